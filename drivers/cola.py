@@ -1,5 +1,6 @@
 """SICK's CoLa-A, as a TiM speaks it: an incremental parser, and the encoders for an emulator."""
 
+import binascii
 import functools
 import math
 import struct
@@ -17,12 +18,9 @@ MAX_TELEGRAM = 65536
 NEAREST_MM, FARTHEST_MM = 50, 25000
 _AHEAD_DEG = 90
 _TICKS_PER_DEG = 10000
-_NOT_HEX = 16
-_HEX_VALUES = bytes(
-    int(chr(c), 16) if c in b"0123456789ABCDEFabcdef" else 0 if c == ord(" ") else _NOT_HEX
-    for c in range(256)
-)
-_MASK_BY_LENGTH = np.array([0, 0xF, 0xFF, 0xFFF, 0xFFFF], np.uint16)
+_SPACE_TO_ZERO = bytes.maketrans(b" ", b"0")
+_MASK_BY_STRIDE = np.array([0, 0, 0xF, 0xFF, 0xFFF, 0xFFFF, 0], np.uint16)
+"""By the distance between two spaces. Zero marks a token that is empty or too long."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,21 +35,21 @@ class Telegram:
 
 def _hex_words(text: bytes, count: int) -> tuple[NDArray[np.integer], bytes]:
     """The first `count` tokens as 16-bit numbers, and the text after them."""
-    ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord(" "))[:count]
-    if not 0 < count == len(ends):
+    spaces = (np.frombuffer(b" " + text, np.uint8) == ord(" ")).nonzero()[0][: count + 1]
+    if not 0 < count == len(spaces) - 1:
         raise ValueError("too few values")
-    lengths = ends.copy()
-    lengths[1:] -= ends[:-1] + 1
-    nibbles = text[: ends[-1]].translate(_HEX_VALUES)
-    if lengths.min() < 1 or lengths.max() > 4 or _NOT_HEX in nibbles:
+    ends = spaces[1:]
+    masks = _MASK_BY_STRIDE.take(ends - spaces[:-1], mode="clip")
+    if np.count_nonzero(masks) < count:
         raise ValueError("not a 16-bit hex number")
     # Read the four characters before each token's end, then mask off what is not the token's.
-    digits = np.frombuffer(bytes(4) + nibbles, np.uint8).astype(np.uint16)
-    pairs = digits[:-1] << 4 | digits[1:]
-    words = (pairs[ends] << 8 | pairs[ends + 2]) & _MASK_BY_LENGTH[lengths]
-    return words, text[ends[-1] + 1 :]
+    digits = b"00000" + text.translate(_SPACE_TO_ZERO)
+    fours: NDArray[np.uint32] = np.ndarray(len(text) + 2, np.uint32, digits, strides=(1,))
+    words = np.frombuffer(binascii.a2b_hex(fours[ends].tobytes()), ">u2")
+    return words & masks, text[ends[-1] :]
 
 
+@functools.lru_cache(maxsize=64)  # all but the time repeat from scan to scan
 def _word(token: bytes, layout: str = ">I") -> float:
     """A 32-bit hex token, read as unsigned, signed (>i) or float (>f)."""
     try:
@@ -59,6 +57,12 @@ def _word(token: bytes, layout: str = ">I") -> float:
     except OverflowError:
         raise ValueError("not a 32-bit number") from None
     return value
+
+
+@functools.lru_cache(maxsize=4)
+def _metres_by_word(gain: float, bias: float) -> NDArray[np.float32]:
+    millimetres = np.arange(0x10000, dtype=np.float32) * np.float32(gain) + np.float32(bias)
+    return to_metres(millimetres, NEAREST_MM, FARTHEST_MM)
 
 
 def _parse_scan(text: bytes) -> Sweep | None:
@@ -78,7 +82,7 @@ def _parse_scan(text: bytes) -> Sweep | None:
             return Sweep(
                 math.radians(_word(start, ">i") / _TICKS_PER_DEG - _AHEAD_DEG),
                 math.radians(_word(step) / _TICKS_PER_DEG),
-                to_metres(values * np.float32(gain) + np.float32(bias), NEAREST_MM, FARTHEST_MM),
+                _metres_by_word(gain, bias).take(values),
                 100 / rate,
                 microseconds / 1e6,
             )

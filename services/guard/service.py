@@ -132,7 +132,9 @@ class Guard(Service[GuardSettings]):
             return _NO_POINTS
         groups = np.arange(0, len(scan.ranges), _POOLED_BEAMS)
         nearest = np.fmin.reduceat(scan.ranges, groups)
-        near = nearest < self._horizon
+        near = (nearest < self._horizon).nonzero()[0]
+        if not len(near):
+            return _NO_POINTS
         sensor = _sensor(self._pose_at(scan.time), self.config.robot.rangefinder)
         first = sensor.heading + scan.first_angle + (_POOLED_BEAMS - 1) / 2 * scan.angle_step
         rays = nearest[near] * np.exp(1j * (first + groups[near] * scan.angle_step))
