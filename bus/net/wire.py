@@ -1,6 +1,7 @@
 """The records that pass between a process and the broker. A frame is an array of them."""
 
-from typing import Annotated, Any
+from collections.abc import Callable
+from typing import Annotated, Any, get_args
 
 import msgspec
 
@@ -165,5 +166,24 @@ _Downward = Welcome | Refused | Denied | Settled | Superseded | Members | Notice
 
 encode_frame = msgspec.msgpack.Encoder().encode
 decode_upward: Any = msgspec.msgpack.Decoder(list[_Shared | _Upward]).decode
-decode_downward: Any = msgspec.msgpack.Decoder(list[_Shared | _Downward]).decode
 MALFORMED = (msgspec.DecodeError, ValueError, RecursionError)
+
+
+class _AnyRecord(msgspec.Struct, array_like=True):
+    kind: str
+
+
+_DOWNWARD_KINDS = {record.__struct_config__.tag for record in get_args(_Shared | _Downward)}
+_decode_known: Callable[[bytes], list[Record]]
+_decode_known = msgspec.msgpack.Decoder(list[_Shared | _Downward]).decode
+
+
+def decode_downward(frame: bytes) -> list[Record]:
+    """Leaves out the kinds that a later broker has added."""
+    try:
+        return _decode_known(frame)
+    except msgspec.ValidationError:
+        decode = msgspec.msgpack.decode
+        raws = decode(frame, type=list[msgspec.Raw])
+        known = [raw for raw in raws if decode(raw, type=_AnyRecord).kind in _DOWNWARD_KINDS]
+        return _decode_known(encode_frame(known))

@@ -8,9 +8,12 @@ import statistics
 import threading
 import time
 
+import msgpack
 import pytest
 
 from bus import BacklogFull, Broker, Client, Topic
+from bus.broker.doors import Door
+from bus.net import wire
 from bus.net.streams import BACKLOG_MESSAGES
 from tests.bus.support import (
     LATCHED,
@@ -333,3 +336,25 @@ def test_domains_do_not_hear_each_other(monkeypatch):
             for client in (red, blue, red):
                 client.flush(PATIENCE)
             assert heard == [[1], [2]]
+
+
+def test_a_client_skips_the_records_of_a_later_broker(broker, connect, monkeypatch):
+    plain_send = Door.send
+
+    def send_with_news(door, identity, frame):
+        records = msgpack.unpackb(frame, strict_map_key=False)
+        return plain_send(door, identity, msgpack.packb([["news", {"a": 1}], *records, ["end"]]))
+
+    monkeypatch.setattr(Door, "send", send_with_news)
+    client = connect()
+    heard = numbers(client, RELIABLE)
+    for n in range(3):
+        client.publish(RELIABLE, Number(n))
+    eventually(lambda: heard == [0, 1, 2])
+    assert client.malformed == 0
+
+
+@pytest.mark.parametrize("records", [[["news"], ["ack", "many"]], [[]], [[7]], ["ack"], {}])
+def test_a_damaged_record_is_not_taken_for_a_new_kind(records):
+    with pytest.raises(wire.MALFORMED):
+        wire.decode_downward(msgpack.packb(records))
