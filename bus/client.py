@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import math
 import os
 import threading
 import weakref
@@ -16,7 +15,7 @@ import msgspec
 
 from bus.errors import BusError
 from bus.goals import Goal, GoalClient, Q, R
-from bus.host import Host, Identity, Outlet, ServiceSpec
+from bus.host import Host, Identity, ServiceSpec
 from bus.inbox import Inbox
 from bus.link import LiveLink
 from bus.message import MAX_MESSAGE_BYTES, M, too_large
@@ -55,7 +54,6 @@ class Client:
         identity = Identity(ServiceSpec(name, Service), 0, session.me.session)
         self._host = Host(identity, LiveLink(session))
         self._service = self._host.service
-        self._outlets: dict[str, Outlet] = {}
         self._relayed: dict[Publication, Publication] = {}
         self._goals: dict[str, GoalClient[Any, Any]] = {}
         self._errands: deque[Callable[[], object]] = deque()
@@ -152,17 +150,14 @@ class Client:
     def age(self, topic: Topic[Any]) -> float:
         """Seconds since the newest message was sent, or infinity."""
         self.check()
-        info = self._service.latest_info(topic)
-        return self.now - min(info.sent, info.received) if info else math.inf
+        return self._host.pulled[topic.name].age(self.now)
 
     def publish(self, topic: Topic[M], message: M, *, strength: int = 0) -> None:
         """Never blocks. Raises BacklogFull if a reliable topic's subscribers are far behind."""
-        outlet = self._outlets.get(topic.name)
-        if outlet is None or outlet.topic is not topic or outlet.publication.strength != strength:
-            outlet = self._outlets[topic.name] = Outlet(topic, self._host.identity, strength)
         if self._failure is not None:
             self.check()
-        self._session.send_soon(outlet.publication, outlet.pack(message))
+        outlet, payload = self._host.outlets.pack(topic, message, strength)
+        self._session.send_soon(outlet.publication, payload)
 
     def send(self, envelope: Envelope) -> None:
         """Publishes a payload as it is, with this client's own session, numbering and time."""
@@ -234,7 +229,7 @@ class Client:
             raise BusError("a callback cannot wait for the bus: it runs on the thread that reads")
 
     def _perform(self, action: Callable[[], object]) -> None:
-        """Runs it on the client's thread, which alone touches the host."""
+        """Runs it on the client's thread, which alone feeds the host and changes its inboxes."""
         self.check()
         if threading.current_thread() is self._thread:
             action()

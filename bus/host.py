@@ -14,10 +14,10 @@ import msgspec
 
 from bus.errors import BusError, MessageError
 from bus.inbox import Inbox
-from bus.message import decoder_for, encode
+from bus.outlets import Outlets
 from bus.port import Port
 from bus.timers import TimerQueue
-from bus.topic import MAX_TOPICS, Envelope, Publication, Subscription, Topic, check_subscription
+from bus.topic import Envelope, Publication, Subscription, Topic, check_subscription
 
 if TYPE_CHECKING:
     import numpy as np
@@ -85,29 +85,14 @@ class Device(msgspec.Struct, frozen=True):
     on_state: Callable[[str | None], object] | None
 
 
-class Outlet:
-    """One publisher's way into one topic, at one strength."""
+class _Pulled(dict[str, Inbox]):
+    """The inbox from which `latest` and `age` answer, by the name of its topic."""
 
-    __slots__ = ("_read", "publication", "seq", "topic")
+    def __init__(self, owner: type) -> None:
+        self._owner = owner
 
-    def __init__(self, topic: Topic[Any], identity: Identity, strength: int, seq: int = 0) -> None:
-        self.topic = topic
-        self.publication = topic.publication(identity.spec.name, identity.session, strength)
-        self.seq = seq
-        message_type: Any = topic.type
-        self._read = decoder_for(message_type)
-
-    def pack(self, message: object) -> bytes:
-        topic = self.topic
-        if not isinstance(message, topic.type):
-            wanted, given = topic.type.__name__, type(message).__name__
-            raise BusError(f"{topic.name} carries {wanted}, not {given}")
-        payload = encode(message)
-        try:
-            self._read(payload)  # a wrong value fails here, where the traceback shows its author
-        except MessageError as error:
-            raise MessageError(f"no subscriber of {topic.name} could read this: {error}") from None
-        return payload
+    def __missing__(self, topic: str) -> Inbox:
+        raise BusError(f"add {topic} to {self._owner.__name__}.reads to pull it")
 
 
 class Host:
@@ -119,14 +104,14 @@ class Host:
         self.now = 0.0
         self.timers = TimerQueue()
         self.devices: dict[str, Device] = {}
-        self.pulled: dict[str, Inbox] = {}
+        self.pulled = _Pulled(identity.spec.service_class)
         self.current: Envelope | None = None
         self.malformed = 0
         self._inboxes: list[Inbox] = []
         self._routes: dict[tuple[str, str, str], list[Inbox]] = {}
         self._last_routes: dict[str, tuple[Publication, list[Inbox]]] = {}
         self._latched: dict[str, Envelope] = {}
-        self._outlets: dict[str, Outlet] = {}
+        self.outlets = Outlets(self.name, identity.session)
         self.service = identity.spec.service_class(self)
 
     @functools.cached_property
@@ -183,13 +168,8 @@ class Host:
     # what the service asks for
 
     def publish(self, topic: Topic[Any], message: object, strength: int) -> None:
-        outlet = self._outlets.get(topic.name)
-        if outlet is None or outlet.topic is not topic or outlet.publication.strength != strength:
-            if outlet is None and len(self._outlets) >= MAX_TOPICS:
-                raise BusError(f"{topic.name} is past the limit of {MAX_TOPICS:,} topics")
-            outlet = Outlet(topic, self.identity, strength, outlet.seq if outlet else 0)
-            self._outlets[topic.name] = outlet
-        envelope = Envelope(outlet.publication, outlet.seq + 1, self.now, outlet.pack(message))
+        outlet, payload = self.outlets.pack(topic, message, strength)
+        envelope = Envelope(outlet.publication, outlet.seq + 1, self.now, payload)
         try:
             self.link.send(envelope)
         except BusError as error:

@@ -49,6 +49,13 @@ class Inbox:
         elif self._deadline or subscription.min_separation:
             self.offer = self._thin
 
+    def age(self, now: float) -> float:
+        """Of the newest message. One stamped by a clock that is ahead counts from its arrival."""
+        if self.newest_envelope is None:
+            return math.inf
+        sent = self.newest_envelope.sent
+        return now - (sent if sent <= self.received else self.received)
+
     def _arbitrate(self, arbiter: Arbiter, envelope: Envelope) -> None:
         if passed := arbiter.offer(envelope, self._host.now):
             self._thin(passed)

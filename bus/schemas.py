@@ -1,4 +1,4 @@
-"""Turns a topic's JSON Schema back into a type, for tools that lack the class."""
+"""A message type as JSON Schema and back, for tools that lack the class."""
 
 import functools
 import operator
@@ -10,6 +10,12 @@ from bus.message import MAX_DEPTH
 
 _SCALARS: dict[str, Any] = {"boolean": bool, "integer": int, "number": float, "null": type(None)}
 _BOUNDS = {"minimum": "ge", "maximum": "le", "exclusiveMinimum": "gt", "exclusiveMaximum": "lt"}
+
+
+@functools.cache
+def schema(message_type: type) -> str:
+    described = msgspec.json.schema(message_type, schema_hook=lambda _: {"type": "array"})
+    return msgspec.json.encode(described).decode()
 
 
 def type_from_schema(schema: str) -> Any:

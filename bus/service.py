@@ -1,7 +1,6 @@
 """The class that a team's code extends, and the decorators that wire its methods."""
 
 import logging
-import math
 import typing
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
@@ -73,7 +72,7 @@ class Service(Generic[C]):
         """About the message that is being handled."""
         if self._host.current is None:
             raise BusError("no message has been handled yet")
-        return _describe(self._host.current, self.now)
+        return _describe(self._host.current, self._host.now)
 
     def log(self, text: str, level: int = logging.INFO) -> None:
         self._host.link.log(level, text)
@@ -109,19 +108,16 @@ class Service(Generic[C]):
         self._host.add_inbox(Inbox(self._host, subscription, Any, callback))
 
     def latest(self, topic: Topic[M]) -> M | None:
-        newest: M | None = self._inbox(topic).newest
+        newest: M | None = self._host.pulled[topic.name].newest
         return newest
 
     def latest_info(self, topic: Topic[Any]) -> MessageInfo | None:
-        inbox = self._inbox(topic)
+        inbox = self._host.pulled[topic.name]
         return _describe(inbox.newest_envelope, inbox.received) if inbox.newest_envelope else None
 
     def age(self, topic: Topic[Any]) -> float:
         """Seconds since the newest message was sent, so time in a queue counts; or infinity."""
-        inbox = self._inbox(topic)
-        if inbox.newest_envelope is None:
-            return math.inf
-        return self._host.now - min(inbox.newest_envelope.sent, inbox.received)
+        return self._host.pulled[topic.name].age(self._host.now)
 
     def after(self, delay: float, callback: Callable[[], object]) -> Timer:
         return self.at(self.now + delay, callback)
@@ -157,12 +153,6 @@ class Service(Generic[C]):
     def write(self, device: str, data: bytes) -> None:
         """Sends bytes to a device. They are dropped while it is absent."""
         self._host.write(device, data)
-
-    def _inbox(self, topic: Topic[Any]) -> Inbox:
-        try:
-            return self._host.pulled[topic.name]
-        except KeyError:
-            raise BusError(f"add {topic.name} to {type(self).__name__}.reads to pull it") from None
 
     def _begin(self) -> None:
         wired: dict[str, list[_Wiring]] = {}

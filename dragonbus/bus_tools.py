@@ -13,7 +13,8 @@ from typing import Any
 import msgspec
 
 from bus import BacklogFull, Client, Envelope, InputError, MessageError, Topic
-from bus.message import decoder_for, encode, from_json, to_json
+from bus.json_form import from_json, to_json
+from bus.message import decoder_for, encode
 from bus.net.waiting import stopped_by_signals
 from bus.schemas import type_from_schema
 from bus.topic import Publication, check_topic_name

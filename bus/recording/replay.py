@@ -7,7 +7,7 @@ import msgspec
 
 from bus.errors import InputError, MessageError
 from bus.host import Identity
-from bus.message import to_json
+from bus.json_form import to_json
 from bus.recording.journal import Batch, Started
 from bus.recording.layout import JOURNAL_PREFIX, Gap, Recorded
 from bus.recording.reader import DAMAGED, Recording, topic_filter

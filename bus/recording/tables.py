@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import IO, Any
 
 from bus.errors import InputError, MessageError
-from bus.message import to_json
+from bus.json_form import to_json
 from bus.recording.layout import Recorded
 
 MAX_COLUMNS = 2000

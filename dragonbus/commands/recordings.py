@@ -130,7 +130,7 @@ def play(
 @app.command(epilog="Example: dragonbus info match.mcap")
 def info(file: File, as_json: AsJson = False) -> None:
     """Show what a recording holds, and any gaps."""
-    from bus.message import to_json
+    from bus.json_form import to_json
     from dragonbus.recordings.summary import summarize
 
     with _reading(file) as recording:
@@ -193,7 +193,7 @@ def verify(
     """
     import logging
 
-    from bus.message import to_json
+    from bus.json_form import to_json
     from dragonbus import recordings
 
     if show_logs:

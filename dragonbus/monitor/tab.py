@@ -15,7 +15,7 @@ from concurrent.futures import ThreadPoolExecutor
 import msgspec
 
 from bus import BusError, Envelope
-from bus.message import to_json
+from bus.json_form import to_json
 from bus.recording.reader import topic_filter
 from dragonbus.monitor import orders, traffic, views
 from dragonbus.monitor.controls import Controls

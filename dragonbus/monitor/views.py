@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from bus import Envelope, MessageError
-from bus.message import decoder_for, to_json
+from bus.json_form import to_json
+from bus.message import decoder_for
 from dragonbus.monitor.catalogue import DEADLINES, STEP_PREFIX, read, type_of
 from dragonbus.monitor.feed import Feed
 from dragonbus.monitor.picture import HISTORY_SECONDS, Picture

@@ -8,10 +8,11 @@ from typing import Any
 import msgspec
 
 from bus import MessageError
-from bus.message import schema, to_json
+from bus.json_form import to_json
 from bus.recording.container import McapWriter
 from bus.recording.layout import to_nanoseconds
 from bus.recording.tables import plain_data
+from bus.schemas import schema
 from configs.sections import Robot
 from dragonbus.recordings.foxglove import drawable
 from dragonbus.recordings.selection import Selection

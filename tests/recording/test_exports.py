@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from bus import InputError, Message, Topic
-from bus.message import schema
 from bus.recording import Recording, container
+from bus.schemas import schema
 from dragonbus.config import load_config
 from dragonbus.recordings.copies import export
 from dragonbus.recordings.selection import Selection

@@ -1,7 +1,7 @@
 import pytest
 
 from bus import InputError, Message, Topic
-from bus.message import fingerprint
+from bus.shapes import fingerprint
 from dragonbus.config import load_config
 from drivers.frames import ERROR, EXTENDED, REMOTE, pack_frame, unpack_frames
 from services import topics
