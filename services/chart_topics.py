@@ -53,14 +53,16 @@ class ChartEvent(Message):
     data: str = "{}"
 
 
-CHART_STEP = "chart/step/*"
-CHART_LAYOUT = "chart/layout/*"
+STEP_PREFIX = "chart/step/"
+LAYOUT_PREFIX = "chart/layout/"
+CHART_STEP = f"{STEP_PREFIX}*"
+CHART_LAYOUT = f"{LAYOUT_PREFIX}*"
 CHART_EVENT = Topic("chart/event", ChartEvent, reliable=True)
 
 
 def step_topic(machine: str) -> Topic[ChartStep]:
-    return Topic(CHART_STEP.replace("*", machine), ChartStep, latched=True)
+    return Topic(STEP_PREFIX + machine, ChartStep, latched=True)
 
 
 def layout_topic(machine: str) -> Topic[MachineLayout]:
-    return Topic(CHART_LAYOUT.replace("*", machine), MachineLayout, latched=True)
+    return Topic(LAYOUT_PREFIX + machine, MachineLayout, latched=True)

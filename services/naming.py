@@ -21,7 +21,7 @@ def import_named(path: str, folders: Iterable[Path] = ()) -> Any:
     try:
         module = importlib.import_module(module_name)
     except Exception as error:
-        raise InputError(f"cannot import {module_name}: {_describe(error)}") from None
+        raise InputError(f"cannot import {module_name}: {describe_import_error(error)}") from None
     if not hasattr(module, name):
         raise InputError(f"{module_name} has no {name}")
     return getattr(module, name)
@@ -45,7 +45,7 @@ def _refuse_hidden(module_name: str, folder: Path) -> None:
         )
 
 
-def _describe(error: Exception) -> str:
+def describe_import_error(error: Exception) -> str:
     """The error, with the line of the team's code that raised it."""
     if isinstance(error, SyntaxError):
         hint = "; Python source must be saved as UTF-8" * ("null bytes" in error.msg)
