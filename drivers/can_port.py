@@ -18,6 +18,9 @@ QUEUE_LIMIT = 64
 QUEUE_LIFETIME = 0.1
 """A frame that the interface has not taken after this many seconds is never sent."""
 
+OVERFLOW = (ERROR | 0x04, bytes((0, 0x02, 0, 0, 0, 0, 0, 0)))
+"""Linux's error frame for frames that were never sent: CAN_ERR_CRTL_TX_OVERFLOW."""
+
 _BUS_OFF = 0x40  # CAN_ERR_BUSOFF, in the id of an error frame
 _RETRY = 0.005
 _FRAMES_PER_READ = 64
@@ -43,7 +46,8 @@ def _is_congestion(error: Exception) -> bool:
 class CanPort:
     """For example CanPort("socketcan", "can0") or CanPort("slcan", "socket://127.0.0.1:4000").
 
-    `options` go to python-can's Bus. `dropped` counts frames that congestion kept off the bus.
+    `options` go to python-can's Bus. `dropped` counts frames that congestion kept off the bus,
+    and the next read after any gives one OVERFLOW frame.
     """
 
     def __init__(
@@ -55,7 +59,7 @@ class CanPort:
     ) -> None:
         self.interface = interface
         self.channel = channel
-        self.dropped = 0
+        self.dropped = self._reported = 0
         self._options: dict[str, Any] = {"bitrate": bitrate, **(options or {})}
         self._bus: can.BusABC | None = None
         self._queue: deque[tuple[float, can.Message]] = deque(maxlen=QUEUE_LIMIT)
@@ -83,6 +87,9 @@ class CanPort:
         if self._queue:
             timeout = min(timeout, _RETRY)
         frames: list[bytes] = []
+        if (dropped := self.dropped) != self._reported:
+            self._reported = dropped
+            frames.append(pack_frame(*OVERFLOW))
         while len(frames) < _FRAMES_PER_READ:
             try:
                 message = bus.recv(0 if frames else timeout)

@@ -10,7 +10,7 @@ from msgspec.structs import astuple
 
 from bus import BusError, Message, Positive, Service, Settings, Topic, every
 from configs.sections import Can, Devices
-from drivers.can_port import CanPort
+from drivers.can_port import OVERFLOW, CanPort
 from drivers.dbc import Dbc, FrameCodec, combine
 from drivers.frames import ERROR, pack_frame, unpack_frames
 from services.can_lamps import FrameLamp, LampSettings
@@ -152,9 +152,13 @@ class CanDaemon(Service[CanSettings]):
         self._heard.clear()
 
     def _receive(self, chunk: bytes) -> None:
-        now = self._traffic_at = self.now
+        now = self.now
         for frame_id, data in unpack_frames(chunk):
             codec = self._codecs.get(frame_id)
+            if codec is None and (frame_id, data) == OVERFLOW:
+                self._note_trouble("commands were dropped: the bus is full, or no board answers")
+                continue  # it is the port's own word, and no sign of traffic
+            self._traffic_at = now
             if codec is None:
                 self._note_unknown(frame_id)
             elif frame_id in self._own:

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from drivers import can_port
-from drivers.can_port import QUEUE_LIFETIME, QUEUE_LIMIT, CanPort
+from drivers.can_port import OVERFLOW, QUEUE_LIFETIME, QUEUE_LIMIT, CanPort
 from drivers.frames import ERROR, EXTENDED, REMOTE, pack_frame, unpack_frames
 from tests.drivers.rigs import address_of, eventually
 
@@ -49,7 +49,8 @@ def test_a_burst_under_enobufs_is_bounded_and_keeps_the_newest_in_order(port, so
     for number in range(1000):
         port.write(pack_frame(0x21, number.to_bytes(2)))
     socketcan.send_error = None
-    port.read(0)
+    assert unpack_frames(port.read(0)) == [OVERFLOW]
+    assert port.read(0) == b""
     sent = [int.from_bytes(data) for _, data in on_the_wire(socketcan)]
     assert sent == list(range(1000 - QUEUE_LIMIT, 1000))
     assert port.dropped == 1000 - QUEUE_LIMIT
@@ -62,6 +63,7 @@ def test_a_command_held_up_by_enobufs_expires(port, socketcan, clock):
     socketcan.send_error = None
     port.write(pack_frame(0x21, b"new"))
     assert on_the_wire(socketcan) == [(0x21, b"new")]
+    assert unpack_frames(port.read(0)) == [OVERFLOW]
 
 
 def test_bus_off_is_a_lost_port_that_opens_again(port, socketcan):

@@ -3,6 +3,7 @@ import pytest
 from bus import InputError, Message, Topic
 from bus.shapes import fingerprint
 from dragonbus.config import load_config
+from drivers.can_port import OVERFLOW
 from drivers.frames import ERROR, EXTENDED, REMOTE, pack_frame, unpack_frames
 from services import topics
 from services.cand import message_type
@@ -97,8 +98,9 @@ def test_a_board_that_comes_back_gets_the_last_actuator_command(bench):
         (pack_frame(0x15 | REMOTE, b""), ("green", "")),
         (pack_frame(0x15, bytes(3)), ("yellow", "Odometry has 3 bytes, not 8")),
         (pack_frame(0x15 | ERROR, bytes(8)), ("yellow", "error frames")),
+        (pack_frame(*OVERFLOW), ("yellow", "commands were dropped")),
     ],
-    ids=["echo", "unknown", "extended twin", "remote", "short", "error"],
+    ids=["echo", "unknown", "extended twin", "remote", "short", "error", "overflow"],
 )
 def test_an_odd_frame_becomes_no_message_and_spares_the_next(bench, frame, lamp):
     bench.run(0)
@@ -128,6 +130,13 @@ def test_lamps_follow_their_rules_and_go_red_in_silence(bench, changes, unwell):
     assert {part: level for part, (level, _) in bench.lamps.items() if level != "green"} == unwell
     bench.run(2.1)
     assert {level for level, _ in bench.lamps.values()} == {"red"}
+
+
+def test_dropped_commands_do_not_pass_for_traffic(bench):
+    for _ in range(15):
+        bench.send(pack_frame(*OVERFLOW))
+        bench.run(0.1)
+    assert bench.lamps["can"] == ("red", "no traffic")
 
 
 def test_the_cord_may_be_out_during_the_match(bench):
