@@ -109,16 +109,21 @@ class Console(Service[ConsoleSettings]):
         self._queue(())
 
     def _power_up(self, image: bytes) -> None:
-        chosen, trouble = None, f"the store cannot be read: {self._store_fault}"
-        if not self._store_fault:
-            self._slots, trouble = slots.decode(image)
-        if trouble:
-            self._say(logging.WARNING, trouble)
-        elif self._slots and (dance := self._slots.dances[self._slots.default]):
-            chosen = f"slot {self._slots.default}", dance
+        chosen = None
+        if self._store_fault:
+            self._say(logging.WARNING, f"the store cannot be read: {self._store_fault}")
+        elif (sound := self._adopt(image)) and (dance := sound.dances[sound.default]):
+            chosen = f"slot {sound.default}", dance
         if (file := self.config.game.choreography) and (dance := self.config.game.dance()):
             chosen = file.name, dance
         self._load(*chosen or ("the built-in plan", BUILT_IN))
+
+    def _adopt(self, image: bytes) -> slots.Slots | None:
+        """Keeps what is sound in the image. Gives the slots if all of it is, and else warns."""
+        self._slots, trouble = slots.decode(image)
+        if trouble:
+            self._say(logging.WARNING, trouble)
+        return None if trouble else self._slots
 
     def _load(self, source: str, dance: Choreography, verb: str = "loaded") -> None:
         self.publish(PLAN, Plan(source, str(dance)))
@@ -133,9 +138,22 @@ class Console(Service[ConsoleSettings]):
         elif match and match.phase == "running":
             self._refuse(request, "commands are accepted only while the robot waits")
         elif self._slots is None:
-            self._refuse(request, f"the store could not be read: {self._store_fault}")
+            self._read_again(request)
         else:
             self._obey(request, self._slots)
+
+    def _read_again(self, request: Request) -> None:
+        """A write must not replace slots that were never read."""
+
+        def finish(image: bytes) -> None:
+            if self._store_fault:
+                self._refuse(request, f"the store cannot be read: {self._store_fault}")
+            else:
+                self._adopt(image)
+                self._serve(request)
+
+        self._on_stored = finish
+        self.write(store.DEVICE, store.READ)
 
     def _obey(self, request: Request, held: slots.Slots) -> None:
         slot, name = request.slot, f"slot {request.slot}"

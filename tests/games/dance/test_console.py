@@ -26,7 +26,7 @@ class Desk(Service[None]):
     reads = (PLAN,)
 
     def start(self):
-        self.printed, self.broken = b"", False
+        self.printed = b""
         self.open_device("console", None, self._print)
         self.open_device("store", None, self._answer)
 
@@ -38,10 +38,10 @@ class Desk(Service[None]):
 
 
 class Bench:
-    def __init__(self, image, *overrides):
+    def __init__(self, image, *overrides, broken=False):
         self.runner = Lockstep([load_config("dance", overrides, check=False).spec("console")])
         self.desk = self.runner.add(ServiceSpec("desk", Desk))
-        self.desk.memory = MemoryStore()
+        self.desk.memory, self.desk.broken = MemoryStore(), broken
         self.desk.memory.answer(WRITE + image)
         self.runner.run(0.1)
         self.greeting = self.type()
@@ -138,6 +138,19 @@ def test_a_failed_write_changes_nothing(bench):
     bench.desk.broken = False
     bench.type(b"D2")
     assert bench.slots == STORED
+
+
+def test_a_store_that_could_not_be_read_is_read_again_for_the_next_command():
+    bench = Bench(encode(STORED), broken=True)
+    assert bench.greeting[0] == "WARNING: the store cannot be read: disk full"
+    assert bench.type(b"C0") == ["ERROR: C0: the store cannot be read: disk full"]
+    assert bench.plan == BUILT_IN
+    bench.desk.broken = False
+    assert bench.type(b"C0L4") == [
+        "INFO: cleared slot 0",
+        "INFO: loaded slot 4: start I9W, 64 steps",
+    ]
+    assert bench.slots == STORED.holding(0, None)
 
 
 def test_a_flood_is_cut_short_and_says_so(bench):
