@@ -80,6 +80,7 @@ class Planner(Service[PlannerSettings]):
         if plan.status != "ok":
             return Plan(plan.status)
         if self.config.forward_only and request.stretch >= 0:
-            way_out = list(plans.through(start, [way_out[-1][:2]]).poses)
+            if len(way_out) > 1:
+                way_out = plans.through(start, [way_out[-1][:2]]).poses
             plan = plans.through(way_out[-1], [pose[:2] for pose in plan.poses], request.heading)
         return Plan("ok", (*way_out[:-1], *plan.poses), len(way_out) - 1)

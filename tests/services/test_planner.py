@@ -13,6 +13,9 @@ from tests.planner import oracle
 from tests.services.map_rig import Rig, Surroundings
 
 START = (0.5, 1.0, 0.0)
+ROUND = Robot(
+    tuple((0.15 * math.cos(a), 0.15 * math.sin(a)) for a in np.arange(16) * math.tau / 16)
+)
 
 
 def is_free(grid, poses):
@@ -32,11 +35,14 @@ def test_a_path_goes_round_the_opponent_and_arrives_along_its_stretch(kind):
     assert rig.ask(START, (1.55, 1.0))[0].status == "goal_blocked"
 
 
-def test_a_round_robot_can_be_kept_from_reversing():
-    circle = tuple((0.15 * math.cos(a), 0.15 * math.sin(a)) for a in np.arange(16) * math.tau / 16)
+def test_a_robot_that_never_reverses_needs_no_escape_from_a_free_start():
+    (plan,) = Rig({"robot": ROUND, "forward_only": True}).ask(START, (2.5, 1.0))
+    assert (plan.escape, plan.poses) == (0, (START, (2.5, 1.0, 0.0)))
 
+
+def test_a_round_robot_can_be_kept_from_reversing():
     def drives(forward_only):
-        rig = Rig({"robot": Robot(footprint=circle), "forward_only": forward_only})
+        rig = Rig({"robot": ROUND, "forward_only": forward_only})
         rig.world.discs = lambda time: [(0.85, 1.0, 0.15)]
         rig.run(0.3)
         (plan,) = rig.ask(START, (2.5, 1.0), 1.0)
