@@ -10,7 +10,8 @@ from planner.geometry import FloatArray, Pose
 # A long stretch shows the scale best, until the wheels' own random error outgrows the sensors'.
 _LONGEST_STRETCH = 5.0
 _FEWEST_STRETCHES = 7
-_FEWEST_MEASUREMENTS = 30
+_FEWEST_MEASUREMENTS = 30  # in a stretch; one with fewer is left out
+_FEWEST_USABLE = 5  # stretches; fewer say too little about the standard errors
 _ROUNDS = 6
 _NUDGE = 1e-6
 _OUTLIER = 3.0
@@ -59,7 +60,7 @@ class Drive:
         Raises ValueError if too little was measured.
         """
         stretches = self._stretches()
-        if len(stretches) < 5:
+        if len(stretches) < _FEWEST_USABLE:
             raise ValueError("too few landmarks were seen")
         shared = np.array([1.0, 1.0, 1.0, 0.0])
         starts = [stretch.about[0].copy() for stretch in stretches]
@@ -125,7 +126,8 @@ class Drive:
         """
         unknowns = np.concatenate((shared, start))
         misfits = self._misfits(stretch, unknowns)
-        nudged = [self._misfits(stretch, unknowns + nudge) for nudge in _NUDGE * np.eye(7)]
+        nudges = _NUDGE * np.eye(len(unknowns))
+        nudged = [self._misfits(stretch, unknowns + nudge) for nudge in nudges]
         slopes = (misfits - np.array(nudged)) / _NUDGE
         weighted = slopes / (1 + (misfits / gate) ** 2)
         matrix, vector = weighted @ slopes.T, weighted @ misfits
