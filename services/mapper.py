@@ -1,7 +1,6 @@
 """Keeps the map: the table's fixed obstacles, and what the rangefinder has lately seen."""
 
 import math
-from collections import deque
 from typing import Annotated
 
 import msgspec
@@ -9,19 +8,16 @@ import numpy as np
 
 from bus import NonNegative, Positive, Service, Settings, every, on
 from configs.sections import Robot, Table
-from planner.beams import Beams
 from planner.echoes import EchoMap, Sweep, sees_through
-from planner.geometry import Pose, wrap
 from planner.grid import Grid, Shape, check_size
 from planner.tracking import Tracker
 from services.maps import runs_of, shape_of, table_grid
+from services.pose_trail import PoseTrail
 from services.topics import MAP, POSE, SCAN, TRACKS, Map, PoseEstimate, Scan, Track, Tracks
 
 _REFRESH = 0.25
 _URGENT = 2.0
 """An echo this near, in a cell that the last map left free, does not wait for the refresh."""
-_LONGEST_GUESS = 0.3
-"""A scan that is further in time from any pose than this cannot be placed."""
 _BODY_DEPTH = 0.8
 """A body's centre is this share of its radius behind its near side, as its corners stick out."""
 
@@ -66,21 +62,18 @@ class Mapper(Service[MapperSettings]):
             self._fixed, visible, config.tolerance, config.margin, config.min_range
         )
         self._tracker = Tracker()
-        self._poses: deque[tuple[float, PoseEstimate]] = deque(maxlen=200)
+        self._trail = PoseTrail(config.robot.rangefinder)
         self._observed = -math.inf
         _warm_up()
         self._publish_map()
 
     @on(POSE)
     def remember(self, pose: PoseEstimate) -> None:
-        self._poses.append((self.info.sent, pose))
+        self._trail.add(self.info.sent, pose)
 
     @on(SCAN)
     def mark(self, scan: Scan) -> None:
-        first = self._sensor_at(scan.time - scan.duration / 2)
-        last = self._sensor_at(scan.time + scan.duration / 2)
-        if first and last:
-            beams = Beams(scan.first_angle, scan.angle_step, scan.ranges, first, last)
+        if beams := self._trail.place(scan):
             self._observed = self.now
             self._observe(Sweep.of(beams), scan.time)
             if self._echoes.nearest_undrawn < _URGENT:
@@ -104,31 +97,6 @@ class Mapper(Service[MapperSettings]):
             for seen in self._tracker.tracks
         )
         self.publish(TRACKS, Tracks(tracks))
-
-    def _sensor_at(self, time: float) -> Pose | None:
-        """Between the two poses round that time or, if there is only one, along its velocity."""
-        around: list[tuple[float, PoseEstimate]] = []
-        for sent, pose in reversed(self._poses):
-            if abs(time - sent) <= _LONGEST_GUESS:
-                around = [(time - sent, pose), *around[:1]]
-            if sent <= time:
-                break
-        if not around:
-            return None
-        elapsed, known = around[0]
-        if elapsed >= 0 and len(around) == 2:
-            share, after = elapsed / (elapsed - around[1][0]), around[1][1]
-            robot = Pose(
-                known.x + share * (after.x - known.x),
-                known.y + share * (after.y - known.y),
-                known.heading + share * wrap(after.heading - known.heading),
-            )
-        else:
-            turn = known.turn_rate * elapsed / 2
-            robot = Pose(known.x, known.y, known.heading + turn)
-            robot = robot.moved(known.speed * elapsed, turn=turn)
-        mount = self.config.robot.rangefinder
-        return robot.moved(mount.x, mount.y, math.radians(mount.heading_deg))
 
     def _publish_map(self) -> None:
         seen, config = self._echoes.cells, self.config

@@ -1,17 +1,19 @@
 """The robot as a strategy sees it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from msgspec.structs import replace
 
-from bus import Call, Service
+from bus import Call, Service, Topic
+from bus.message import M
 from configs.sections import Match, Robot, Shape, Table
-from fsm import Failure, Pending
+from fsm import Failure, Pending, TimedOut, sleep, until
 from planner.geometry import Point, Pose
 from services import topics
-from services.strategy.mirror import Direction, mirror_request, mirror_track
+from services.strategy.mirror import mirror_request, mirror_track
 from services.topics import Ending, MatchState, MoveRequest, MoveResult, Track
+from services.topics.motion import Direction
 
 
 class MoveFailed(Failure):
@@ -31,6 +33,10 @@ class Lost(MoveFailed):
 
 
 _FAILURES = {"unreachable": Unreachable, "blocked": Blocked, "lost": Lost}
+_CHASE_PERIOD = 0.1
+_CHASE_SHIFT = 0.1
+_CHASE_REPLAN_TIME = 1.0
+_PICTURE_TIMEOUT = 1.0
 
 
 def facing(heading: float, direction: Direction = "shortest") -> Ending:
@@ -134,6 +140,26 @@ class Player:
         )
         return self._move(request, absolute, resume=lambda same: same)
 
+    async def chase(
+        self, goal: Callable[[], Pose], avoid: Callable[[Pose], Sequence[Shape]] = lambda goal: ()
+    ) -> None:
+        """Drives to a pose that moves. Given the pose, `avoid` says what to keep out of by now."""
+        move: Pending[None] | None = None
+        aim, asked, kept_out = self.pose, 0.0, False
+        try:
+            while not (move and move.done):
+                target, now = goal(), self.service.now
+                shapes = avoid(target)
+                stale = (shapes or kept_out) and now - asked > _CHASE_REPLAN_TIME
+                if move is None or stale or aim.distance_to(target.x, target.y) > _CHASE_SHIFT:
+                    move = self.go_to(target[:2], facing(target.heading), avoid=shapes)
+                    aim, asked, kept_out = target, now, bool(shapes)
+                await sleep(_CHASE_PERIOD)
+            await move
+        finally:
+            if move:
+                move.cancel()
+
     def move_by(self, distance: float, max_speed: float | None = None) -> Pending[None]:
         """Drives straight ahead, or back if `distance` is negative, with no plan."""
         start = self.pose
@@ -172,6 +198,18 @@ class Player:
 
     def stop(self) -> Pending[None]:
         return self._move(MoveRequest("stop"), absolute=True, resume=lambda same: same)
+
+    async def take_picture(self, topic: Topic[M]) -> M | None:
+        """Runs the recogniser until it answers on a subscribed topic. None if it does not."""
+        service, asked = self.service, self.service.now
+        service.publish(topics.RECOGNIZE, topics.Recognize(active=True))
+        try:
+            await until(lambda: service.age(topic) < service.now - asked, timeout=_PICTURE_TIMEOUT)
+        except TimedOut:
+            return None
+        finally:
+            service.publish(topics.RECOGNIZE, topics.Recognize(active=False))
+        return service.latest(topic)
 
     def _move(
         self,

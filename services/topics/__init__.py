@@ -44,7 +44,19 @@ from services.topics.can import (
     Voltages,
     Wheels,
 )
-from services.topics.mapping import MAP, PLAN, TRACKS, Map, Plan, PlanRequest, Track, Tracks
+from services.topics.mapping import (
+    MAP,
+    MARKERS,
+    PLAN,
+    TRACKS,
+    Map,
+    Marker,
+    Markers,
+    Plan,
+    PlanRequest,
+    Track,
+    Tracks,
+)
 from services.topics.match import (
     GUARD,
     MATCH,
@@ -103,6 +115,7 @@ __all__ = [
     "LIFT",
     "LIFT_STATUS",
     "MAP",
+    "MARKERS",
     "MATCH",
     "MATCH_COMMAND",
     "MOTOR_ODOMETRY",
@@ -147,6 +160,8 @@ __all__ = [
     "LiftStatus",
     "Map",
     "Mark",
+    "Marker",
+    "Markers",
     "MatchCommand",
     "MatchState",
     "MotorOdometry",

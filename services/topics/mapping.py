@@ -42,6 +42,21 @@ class Tracks(Message):
     tracks: tuple[Track, ...]
 
 
+class Marker(Message):
+    """A place on the table that the monitor rings and names."""
+
+    label: str
+    x: float
+    y: float
+    colour: str = "#ffffff"
+
+
+class Markers(Message):
+    """What a strategy wants shown on the field, in the table's frame. It replaces the last."""
+
+    markers: tuple[Marker, ...]
+
+
 class PlanRequest(Message):
     start: PoseTuple
     goal: tuple[float, float]
@@ -60,4 +75,5 @@ class Plan(Message):
 
 MAP = Topic("mapper/map", Map, latched=True)
 TRACKS = Topic("mapper/tracks", Tracks)
+MARKERS = Topic("strategy/markers", Markers, latched=True)
 PLAN = Goal("planner/plan", PlanRequest, Plan)

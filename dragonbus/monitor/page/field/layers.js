@@ -57,6 +57,13 @@ function drawTracks(brush, { tracks }, colour) {
   }
 }
 
+function drawMarkers(brush, { markers }) {
+  for (const { label, x, y, colour } of markers) {
+    brush.cased(disc(x, y, 10 * brush.pixel), colour, 2);
+    brush.label(label, x, y + 20 * brush.pixel, colour);
+  }
+}
+
 function drawScan(brush, _, colour) {
   const points = store.sections.echoes?.points ?? [];
   const side = 3.5 * brush.pixel;
@@ -101,6 +108,7 @@ const LAYERS = [
   layer("Map", "#ff8f3d", "mapper/map", drawSeen),
   layer("Tracks", "#d9b8ff", "mapper/tracks", drawTracks, { lasts: 1 }),
   layer("Scan", "#ff4f70", "rangefinder/scan", drawScan),
+  layer("Markers", "#ffe14d", "strategy/markers", drawMarkers),
   layer("Path", "#4ff0c4", "motion/route", drawRoute),
   layer("Footprint", "#ffffff", "localizer/pose", drawFootprint),
   layer("Motor odometry", "#ff9df0", "localizer/motor_pose", pointer(8), { staleAfter: 1 }),
