@@ -1,5 +1,6 @@
 """The robot as a strategy sees it."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -36,6 +37,7 @@ _FAILURES = {"unreachable": Unreachable, "blocked": Blocked, "lost": Lost}
 _CHASE_PERIOD = 0.1
 _CHASE_SHIFT = 0.1
 _CHASE_REPLAN_TIME = 1.0
+_UNDER_WAY = 0.1
 _PICTURE_TIMEOUT = 1.0
 
 
@@ -102,6 +104,12 @@ class Player:
         return self.flip(estimate.x, estimate.y, estimate.heading)
 
     @property
+    def speed(self) -> float:
+        """Forward, in m/s."""
+        estimate = self.service.latest(topics.POSE)
+        return estimate.speed if estimate else 0.0
+
+    @property
     def tracks(self) -> tuple[Track, ...]:
         """What the rangefinder has found on the table, such as the opponent."""
         seen = self.service.latest(topics.TRACKS)
@@ -145,13 +153,17 @@ class Player:
     ) -> None:
         """Drives to a pose that moves. Given the pose, `avoid` says what to keep out of by now."""
         move: Pending[None] | None = None
-        aim, asked, kept_out = self.pose, 0.0, False
+        aim, asked, kept_out = self.pose, -math.inf, False
         try:
-            while not (move and move.done):
+            while not (move and move.failure):
                 target, now = goal(), self.service.now
-                shapes = avoid(target)
-                stale = (shapes or kept_out) and now - asked > _CHASE_REPLAN_TIME
-                if move is None or stale or aim.distance_to(target.x, target.y) > _CHASE_SHIFT:
+                shifted = move is None or aim.distance_to(target.x, target.y) > _CHASE_SHIFT
+                if move and move.done and not shifted:
+                    break
+                shapes, due = avoid(target), now - asked > _CHASE_REPLAN_TIME
+                # New plans in quick succession would keep a standing robot turning on the spot.
+                urgent = shifted and self.speed > _UNDER_WAY
+                if urgent or (due and (shifted or shapes or kept_out)):
                     move = self.go_to(target[:2], facing(target.heading), avoid=shapes)
                     aim, asked, kept_out = target, now, bool(shapes)
                 await sleep(_CHASE_PERIOD)
