@@ -5,7 +5,8 @@ from collections import deque
 from typing import Any, NamedTuple
 
 from games.sick2018 import rules
-from games.sick2018.world_transporter import BallHand, Store, Transporter
+from games.sick2018.world_hand import BallHand, Store
+from games.sick2018.world_transporter import Transporter
 from planner.geometry import wrap
 from sim import Body, Contact, Mover, Referee, Solid, World
 from sim.referee import CREEP, DOCKING_SPEED

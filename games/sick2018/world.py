@@ -7,8 +7,9 @@ import msgspec
 from configs.sections import Shape
 from games.sick2018 import rules
 from games.sick2018.referee import ArenaReferee
+from games.sick2018.world_hand import BallHand, Store
 from games.sick2018.world_rival import Rival, Spoiler
-from games.sick2018.world_transporter import BallHand, Store, Transporter
+from games.sick2018.world_transporter import Transporter
 from sim import Driver, Mechanisms, Referee, SimSettings, Simulator, World
 
 _FLOOR, _BOX, _STATION = "#b9bbb6", "#b59a63", "#8f938c"

@@ -6,7 +6,8 @@ from collections.abc import Callable, Generator
 import numpy as np
 
 from games.sick2018 import rules
-from games.sick2018.world_transporter import Store, Transporter
+from games.sick2018.world_hand import Store
+from games.sick2018.world_transporter import Transporter
 from planner.geometry import Point, Pose, wrap
 from sim import Driver, Plan, SimSettings, World
 from sim.opponents import Blocker

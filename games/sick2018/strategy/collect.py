@@ -8,17 +8,17 @@ from functools import partial
 from fsm import Event, Failure, State, first
 from games.sick2018 import rules, topics
 from games.sick2018.strategy import goals
-from games.sick2018.strategy.drive import STEP_TIME, Drive, Trip
+from games.sick2018.strategy.drive import STEP_TIME, Drive, Trip, step_aside
 from games.sick2018.strategy.player import NO_IMPROVEMENTS, Collector
 from planner.geometry import wrap
 
 _PERIOD = 0.1
 _APPROACH_TIME = 12.0
-_LOST_TIME = 8.0
+_PAUSE = 0.3
 _SURE_REACH = 0.8
 _SLOW = 0.2
-_STAND_OFF = 12.0
-_LONGEST_STAND_OFF = 20.0
+_STAND_OFF = 13.0
+_LONGEST_STAND_OFF = 17.0
 _NO_ROOM_BETWEEN = 0.3  # this far from stopping, the transporter leaves no room for a third
 
 
@@ -64,11 +64,9 @@ class Sidestep(State[Collector], parent=Collect, timeout=STEP_TIME):
 
     async def run(self) -> type[Decide]:
         robot = self.context
-        await self.sleep(0.5)
+        await self.sleep(_PAUSE)
         x, y = robot.service.random.random(2) * robot.table.size
-        if place := robot.sidestep((float(x), float(y))):
-            await robot.go_to(place, planned=False)
-            robot.note_progress()
+        await step_aside(self, (float(x), float(y)))
         return Decide
 
     def on_stood_off(self, event: StoodOff) -> None:
@@ -201,7 +199,7 @@ async def _receive(state: State[Collector], patience: float) -> bool:
     """
     robot, deadline, looked = state.context, state.now + patience, False
     lookout, circuit = robot.lookout, robot.circuit
-    while state.now < deadline and lookout.age(state.now) < _LOST_TIME:
+    while state.now < deadline and lookout.knows(state.now):
         pose, place = robot.pose, lookout.place(state.now)
         to_come = goals.way_to_us(robot)
         if to_come < 0 or (robot.awaits_refill and lookout.refilled_at > place + to_come):

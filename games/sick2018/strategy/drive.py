@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 from configs.sections import Shape
-from fsm import Event, Finish, State
+from fsm import Event, Finish, State, first
 from games.sick2018 import rules
 from games.sick2018.strategy import traffic
 from games.sick2018.strategy.player import DETECTED, Collector
-from planner.geometry import Pose
-from services.strategy import MoveFailed, facing
+from planner.geometry import Point, Pose
+from services.strategy import MoveFailed
 
 STEP_TIME = 5.0
 """A sidestep that takes longer is crawling along the opponent, and another way is tried."""
 
 _PERIOD = 0.1
-_GOAL_SHIFT = 0.1
-_REPLAN_TIME = 1.0
+_LOOK_ASIDE = 0.25
 _RETRIES = 3
 _RETRY_WAIT = 0.4
 _LEAST_SPEED = 0.4  # to judge by, as we mean to set off again
@@ -47,7 +45,11 @@ class Drive(State[Collector], initial="Choose"):
     def enter(self) -> None:
         self.failures = 0
         self.waited = self.stepped_out = False
+        self.renew_goal()
+
+    def renew_goal(self) -> Pose:
         self.goal = self.argument.goal()
+        return self.goal
 
     def on_move_failed(self, failure: MoveFailed) -> type[Pause]:
         if self.context.pose.distance_to(*self.goal[:2]) < _NEARLY_THERE:
@@ -74,8 +76,7 @@ class StepOut(State[Collector], parent=Drive, timers={Impatient: STEP_TIME}):
     async def run(self) -> type[Choose]:
         drive = self.outer(Drive)
         drive.stepped_out = True
-        if place := self.context.sidestep(drive.goal[:2]):
-            await self.context.go_to(place, planned=False)
+        await step_aside(self, drive.goal[:2])
         return Choose
 
 
@@ -121,22 +122,33 @@ class Pause(State[Collector], parent=Drive):
         return Choose
 
 
+async def step_aside(state: State[Collector], toward: Point) -> None:
+    """Drives straight to a roomy place nearby, or to another if the way there closes."""
+    robot = state.context
+    move, place = None, None
+    while not (move and move.done):
+        if (better := robot.sidestep(toward, place)) and better != place:
+            place, move = better, state.hold(robot.go_to(better, planned=False))
+        if move is None:
+            return
+        await state.sleep(_LOOK_ASIDE)
+    await move
+
+
 async def _travel(state: State[Collector], should_wait: Callable[[], bool]) -> bool:
     """True on arrival, and false as soon as the robot has to stand."""
     robot, drive = state.context, state.outer(Drive)
-    trip, asked, kept_out, move = drive.argument, -math.inf, 0, None
-    while not (move and move.done):
-        if should_wait() or (robot.speed > 0.05 and _must_stop(robot, robot.speed)):
-            return False
-        goal = trip.goal()
-        shapes = _keep_outs(robot, goal, trip)
-        stale = (shapes or kept_out) and robot.now - asked > _REPLAN_TIME
-        if move is None or stale or goal.distance_to(*drive.goal[:2]) > _GOAL_SHIFT:
-            move = state.hold(robot.go_to(goal[:2], facing(goal.heading), avoid=shapes))
-            drive.goal, asked, kept_out = goal, robot.now, len(shapes)
-        await state.sleep(_PERIOD)
-    await move
-    return True
+
+    def has_to_stand() -> bool:
+        return should_wait() or (robot.speed > 0.05 and _must_stop(robot, robot.speed))
+
+    async def arrive() -> bool:
+        await robot.chase(drive.renew_goal, lambda goal: _keep_outs(robot, goal, drive.argument))
+        return True
+
+    return not has_to_stand() and bool(
+        await first(arrive(), state.until(has_to_stand, every=_PERIOD))
+    )
 
 
 def _keep_outs(robot: Collector, goal: Pose, trip: Trip) -> list[Shape]:

@@ -5,22 +5,22 @@ import math
 from msgspec.structs import astuple
 
 from bus import Settings
-from fsm import TimedOut, until
+from fsm import until
 from games.sick2018 import rules, topics
 from games.sick2018.strategy import traffic
 from games.sick2018.strategy.lookout import Lookout
 from planner.geometry import Point, Pose
 from services.strategy import Player, Strategy, StrategySettings
-from services.topics import POSE, RECOGNIZE, SET_POSE, TRACKS, Place, Recognize, Track, Tracks
+from services.topics import RECOGNIZE, SET_POSE, TRACKS, Place, Recognize, Track, Tracks
 
 DETECTED = 2.0
 
 _TRACKING_PERIOD = 0.1
-_PICTURE_TIMEOUT = 1.0
 _HAND_TIMEOUT = rules.HAND_TIME + 2.0
 _TAKEN = 0.25  # a goal is taken by a robot that leaves us less room than this
 _NEAR = 1.6
-_PROGRESS = 0.8
+_NEAR_IF_HIDDEN = 3.0  # from there it may have come up behind us
+_PROGRESS = 1.0
 
 
 class Improvements(Settings):
@@ -72,8 +72,9 @@ class Collector(Player):
         self.lookout = Lookout(self.circuit)
         self.failed_goals: list[Point] = []
         """Since the hand last worked."""
-        self._opponent_near = False
-        self._progress = (self.now, (math.inf, math.inf))
+        self._to_opponent = math.inf
+        self._dwelt: list[tuple[float, Point]] = []
+        """When and where the robot has been, since it last got anywhere."""
 
     def prepare(self) -> None:
         self.service.publish(SET_POSE, Place(*self.table.start_pose(self._second_team)))
@@ -98,11 +99,6 @@ class Collector(Player):
     @property
     def now(self) -> float:
         return self.service.now
-
-    @property
-    def speed(self) -> float:
-        estimate = self.service.latest(POSE)
-        return estimate.speed if estimate else 0.0
 
     @property
     def held(self) -> int:
@@ -138,7 +134,7 @@ class Collector(Player):
     @property
     def stood_off(self) -> float:
         """For how long we have got nowhere, with the opponent near."""
-        return self.now - self._progress[0]
+        return self.now - self._dwelt[0][0] if self._dwelt else 0.0
 
     @property
     def should_drop_off(self) -> bool:
@@ -161,25 +157,16 @@ class Collector(Player):
 
         return min(goals, key=setbacks) if self.improvements.other_goals else goals[0]
 
-    def sidestep(self, goal: Point) -> Point | None:
-        return traffic.sidestep(self.pose, goal, self.radius, self.table, self.tracks)
+    def sidestep(self, goal: Point, chosen: Point | None) -> Point | None:
+        around = traffic.Surroundings(self.pose, self.radius, self.table, self.tracks)
+        return around.sidestep(goal, chosen)
 
     def note_progress(self) -> None:
-        self._progress = (self.now, self.pose[:2])
+        self._dwelt.clear()
 
     async def look(self) -> bool:
         """Takes one picture, and says whether it shows the transporter."""
-        service, asked = self.service, self.now
-        service.publish(RECOGNIZE, Recognize(active=True))
-        try:
-            await until(
-                lambda: service.age(topics.SIGHTING) < self.now - asked, timeout=_PICTURE_TIMEOUT
-            )
-        except TimedOut:
-            return False
-        finally:
-            service.publish(RECOGNIZE, Recognize(active=False))
-        sighting = service.latest(topics.SIGHTING)
+        sighting = await self.take_picture(topics.SIGHTING)
         found = sighting.transporter if sighting else None
         return found is not None and self.lookout.note_sighting(found, self.now)
 
@@ -206,10 +193,14 @@ class Collector(Player):
 
     def _take_stock(self) -> None:
         pose, lookout, now = self.pose, self.lookout, self.now
-        if self.opponents:  # one that is out of sight may stand right behind us
-            self._opponent_near = any(pose.distance_to(t.x, t.y) < _NEAR for t in self.opponents)
-        if not self._opponent_near or pose.distance_to(*self._progress[1]) > _PROGRESS:
+        distances = [pose.distance_to(t.x, t.y) for t in self.opponents]
+        self._to_opponent = min(distances, default=self._to_opponent)
+        if self._to_opponent > (_NEAR if distances else _NEAR_IF_HIDDEN):
             self.note_progress()
+        while any(pose.distance_to(*place) > _PROGRESS for _, place in self._dwelt):
+            del self._dwelt[0]
+        if self.match.phase == "running":
+            self._dwelt.append((now, pose[:2]))
         if lookout.knows(now):
             belief = topics.Belief(*self.transporter[:2], lookout.is_empty(now), lookout.age(now))
             self.service.publish(topics.BELIEF, belief)

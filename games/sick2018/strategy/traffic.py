@@ -9,6 +9,8 @@ from services.topics import Track
 
 CRITICAL_RANGE = 2.0
 CRITICAL_ANGLE = math.radians(60)
+SIDESTEP = 1.15
+"""Far enough to end any stand-off."""
 
 _MOVING = 0.15
 _CROSSING = 0.2  # m/s across our heading
@@ -17,10 +19,12 @@ _GIVE_WAY_TIME = 3.0
 _LAST_MOMENT = 1.2
 _PASSING_RANGE = 4.0
 _PASSING_WIDTH = 1.2
-_SIDESTEP = 0.9
 _DIRECTIONS = 36
 _LEAST_ROOM = 0.06
+_NARROW = 0.12  # the guard lets the robot through less than this only at a crawl
+_AMPLE = 0.35
 _ROOM_WEIGHT = 12.0
+_FORESIGHT = 0.6
 
 
 def must_stop(pose: Pose, speed: float, radius: float, other: Track) -> bool:
@@ -54,27 +58,46 @@ def passing_side(start: Point, goal: Point, other: Track) -> Shape | None:
     return Shape(polygon=tuple(line.moved(*corner)[:2] for corner in corners))
 
 
-def sidestep(
-    pose: Pose, goal: Point, radius: float, table: Table, tracks: Iterable[Track]
-) -> Point | None:
-    """A place nearby with a straight way to it: a roomy one first of all, and toward the goal."""
-    discs = [(track.x, track.y, track.radius) for track in tracks]
-    for shape in table.obstacles:
-        xs, ys = zip(*shape.corners(), strict=True)
-        reach = math.hypot(max(xs) - min(xs), max(ys) - min(ys)) / 2
-        discs.append(((min(xs) + max(xs)) / 2, (min(ys) + max(ys)) / 2, reach))
-    ways = []
-    for step in range(_DIRECTIONS):
-        line = pose._replace(heading=math.tau * step / _DIRECTIONS)
-        end = line.moved(_SIDESTEP)[:2]
-        gaps = [min(at, side - at) for at, side in zip(end, table.size, strict=True)]
-        for x, y, size in discs:
+class Surroundings:
+    """What stands round the robot, and where that will shortly be."""
+
+    def __init__(self, pose: Pose, radius: float, table: Table, tracks: Iterable[Track]) -> None:
+        self._pose, self._radius, self._size = pose, radius, table.size
+        self._discs = [
+            (track.x + track.vx * time, track.y + track.vy * time, track.radius)
+            for track in tracks
+            for time in (0.0, _FORESIGHT)
+        ]
+        for shape in table.obstacles:
+            xs, ys = zip(*shape.corners(), strict=True)
+            reach = math.hypot(max(xs) - min(xs), max(ys) - min(ys)) / 2
+            self._discs.append(((min(xs) + max(xs)) / 2, (min(ys) + max(ys)) / 2, reach))
+
+    def room(self, end: Point) -> float:
+        """The least gap to anything that the robot nears on a straight way to that point."""
+        line = self._pose._replace(heading=self._pose.bearing_to(*end))
+        length = line.distance_to(*end)
+        gaps = [min(at, side - at) for at, side in zip(end, self._size, strict=True)]
+        for x, y, size in self._discs:
             ahead, left = line.local(x, y)
             if ahead > 0:
-                gaps.append(math.hypot(max(ahead - _SIDESTEP, 0.0), left) - size)
-        if (room := min(gaps) - radius) > _LEAST_ROOM:
-            ways.append((math.dist(end, goal) - _ROOM_WEIGHT * min(room, _ROOM), end))
-    return min(ways)[1] if ways else None
+                gaps.append(math.hypot(max(ahead - length, 0.0), left) - size)
+        return min(gaps) - self._radius
+
+    def sidestep(self, goal: Point, chosen: Point | None = None) -> Point | None:
+        """A place nearby with a straight way to it: a roomy one first of all, and toward the goal.
+
+        One that is already `chosen` is kept, unless its way has closed and another's is wider.
+        """
+        kept = -math.inf if chosen is None else self.room(chosen)
+        if kept > _NARROW:
+            return chosen
+        ways = []
+        for step in range(_DIRECTIONS):
+            end = self._pose._replace(heading=math.tau * step / _DIRECTIONS).moved(SIDESTEP)[:2]
+            if (room := self.room(end)) > max(_LEAST_ROOM, kept + _NARROW):
+                ways.append((math.dist(end, goal) - _ROOM_WEIGHT * min(room, _AMPLE), end))
+        return min(ways)[1] if ways else chosen
 
 
 def _velocity(pose: Pose, track: Track) -> Point:

@@ -46,9 +46,18 @@ def test_a_robot_that_comes_head_on_is_passed_on_the_right():
 
 def test_a_sidestep_takes_the_only_way_out_or_none():
     pose, around = Pose(6.0, 0.3, 0.0), [opponent(5.55, 0.3), opponent(6.45, 0.3)]
-    x, y = traffic.sidestep(pose, (0.0, 0.3), 0.175, TABLE, around)
+    x, y = traffic.Surroundings(pose, 0.175, TABLE, around).sidestep((0.0, 0.3))
     assert abs(x - 6.0) < 0.2 and y > 1.0
-    assert traffic.sidestep(pose, (0.0, 0.3), 0.175, TABLE, [*around, opponent(6, 0.8)]) is None
+    boxed_in = traffic.Surroundings(pose, 0.175, TABLE, [*around, opponent(6, 0.8)])
+    assert boxed_in.sidestep((0.0, 0.3)) is None
+
+
+def test_a_sidestep_is_kept_until_its_way_closes():
+    chosen = (US.x + traffic.SIDESTEP, US.y)
+    beside, crossing = opponent(5.6, 3.7), opponent(5.6, 3.7, vy=-0.7)
+    assert traffic.Surroundings(US, 0.175, TABLE, [beside]).sidestep((0, 0), chosen) == chosen
+    around = traffic.Surroundings(US, 0.175, TABLE, [crossing])
+    assert around.room(around.sidestep((13, 3), chosen)) > 0.3
 
 
 def test_each_choice_has_its_switch():
