@@ -15,8 +15,8 @@ from planner.raster import Cells
 
 _NO_ECHO_REACH = 3.0
 """A beam with no echo shows free space only this far: dark things return none from afar."""
-_BEYOND = 0.1
-"""A beam has passed through a place if it ends this far behind it."""
+BEYOND = 0.1
+"""Unless told otherwise, a beam has passed through a place if it ends this far behind it."""
 _HEADING_ERROR = 0.02
 _GAP = 0.12
 """Neighbouring echoes that are nearer to each other than this belong to one thing."""
@@ -66,7 +66,7 @@ class Sweep(NamedTuple):
 
 
 @kernel
-def sees_through(sweep: Sweep, x: float, y: float, radius: float) -> bool:
+def sees_through(sweep: Sweep, x: float, y: float, radius: float, beyond: float) -> bool:
     """Whether the beams that cross a small circle, and those next to them, all go on past it."""
     dx, dy = x - sweep.x - sweep.dx / 2, y - sweep.y - sweep.dy / 2
     distance, step, beams = math.sqrt(dx * dx + dy * dy), abs(sweep.angle_step), len(sweep.ranges)
@@ -77,7 +77,7 @@ def sees_through(sweep: Sweep, x: float, y: float, radius: float) -> bool:
     half = min(radius / (distance * step + 1e-9), float(beams))
     for beam in range(max(0, int(middle - half)), min(beams, int(middle + half) + 2)):
         reach = sweep.ranges[beam] if 0 < sweep.ranges[beam] < math.inf else _NO_ECHO_REACH
-        if reach < distance + _BEYOND:
+        if reach < distance + beyond:
             return False
     return True
 
@@ -90,6 +90,7 @@ def _keep(
     cells: NDArray[np.int32],
     count: int,
     oldest: float,
+    beyond: float,
 ) -> int:
     """Drop the cells that are older than `oldest` or seen through; count the others."""
     left, bottom, side = frame
@@ -97,7 +98,7 @@ def _keep(
     for i in range(count):
         row, column = divmod(cells[i], seen_at.shape[1])
         x, y = left + (column + 0.5) * side, bottom + (row + 0.5) * side
-        if seen_at[row, column] < oldest or sees_through(sweep, x, y, 0.7 * side):
+        if seen_at[row, column] < oldest or sees_through(sweep, x, y, 0.7 * side, beyond):
             seen_at[row, column] = math.nan
         else:
             cells[kept] = cells[i]
@@ -224,9 +225,11 @@ class EchoMap:
         tolerance: float = 0.0,
         margin: float = 0.0,
         min_range: float = 0.0,
+        beyond: float = BEYOND,
     ) -> None:
         self._frame = (*grid.origin, grid.resolution)
         self._filters = (float(tolerance), float(min_range))
+        self._beyond = float(beyond)
         self._to_fixed = _distances(grid, visible)
         self._seen_at = np.full(grid.blocked.shape, math.nan)
         self._cells = np.empty(grid.blocked.size, np.int32)
@@ -255,7 +258,7 @@ class EchoMap:
         Returns the things in view that are at most `widest` across, the nearest if they are many.
         """
         memory = (sweep, self._frame, self._seen_at, self._cells)
-        count = _keep(*memory, self._count, float(oldest))
+        count = _keep(*memory, self._count, float(oldest), self._beyond)
         points = np.empty((len(sweep.ranges), len(Blob._fields)))
         self._count, found, self.nearest_undrawn = _mark(
             *memory, count, float(now), self._to_fixed, *self._filters, self._drawn, points

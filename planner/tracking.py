@@ -4,7 +4,7 @@ import itertools
 import math
 from dataclasses import dataclass
 
-from planner.echoes import Blob, Sweep, sees_through
+from planner.echoes import BEYOND, Blob, Sweep, sees_through
 
 _GATE = 0.3
 _TOP_SPEED = 1.5
@@ -76,7 +76,7 @@ class Tracker:
             or not (
                 index in replaced
                 or track.seen < oldest
-                or sees_through(sweep, track.x, track.y, track.radius / 2)
+                or sees_through(sweep, track.x, track.y, track.radius / 2, BEYOND)
             )
         ]
         for number, blob in enumerate(blobs):

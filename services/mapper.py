@@ -8,7 +8,7 @@ import numpy as np
 
 from bus import NonNegative, Positive, Service, Settings, every, on
 from configs.sections import Robot, Table
-from planner.echoes import EchoMap, Sweep, sees_through
+from planner.echoes import BEYOND, EchoMap, Sweep, sees_through
 from planner.grid import Grid, Shape, check_size
 from planner.tracking import Tracker
 from services.maps import runs_of, shape_of, table_grid
@@ -31,6 +31,8 @@ class MapperSettings(Settings):
     """The side of a cell."""
     memory: Positive = 2.0
     """Seconds after which something that is out of sight is forgotten."""
+    see_through: Annotated[float, msgspec.Meta(gt=0, le=2)] = BEYOND
+    """A cell is cleared by beams that end this far behind it."""
     margin: Length = 0.05
     """Kept free round all that is seen."""
     body_radius: Length = 0.2
@@ -59,7 +61,12 @@ class Mapper(Service[MapperSettings]):
         visible = [shape_of(shape) for shape in table.obstacles if shape.height >= beam_height]
         visible += [Shape.box(x - half, y - half, x + half, y + half) for x, y in table.beacons]
         self._echoes = EchoMap(
-            self._fixed, visible, config.tolerance, config.margin, config.min_range
+            self._fixed,
+            visible,
+            config.tolerance,
+            config.margin,
+            config.min_range,
+            config.see_through,
         )
         self._tracker = Tracker()
         self._trail = PoseTrail(config.robot.rangefinder)
@@ -125,4 +132,4 @@ def _warm_up() -> None:
     echoes, sweep = EchoMap(grid), _BLIND._replace(ranges=np.full(2, 0.5, np.float32))
     echoes.observe(sweep, 0.0, 0.0)
     echoes.draw(grid.blocked.copy())
-    sees_through(sweep, 0.0, 0.0, 0.0)
+    sees_through(sweep, 0.0, 0.0, 0.0, BEYOND)
