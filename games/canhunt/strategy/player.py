@@ -1,0 +1,169 @@
+"""The robot of this game: its gripper, its camera, and what it has learnt of the room."""
+
+import math
+from collections import Counter
+
+from fsm import TimedOut, first, until
+from games.canhunt import rules, topics
+from games.canhunt.strategy.candidates import Candidate, Candidates
+from games.canhunt.strategy.places import Searched, Surroundings
+from planner.arcs import find_arcs
+from planner.beams import Beams
+from planner.geometry import Point, Pose, wrap
+from services import topics as standard
+from services.maps import solid_grid_of
+from services.pose_trail import PoseTrail
+from services.strategy import Player, Strategy, StrategySettings
+
+SCAN_PERIOD = 0.1
+
+_RADII = (0.8 * rules.CAN_RADIUS, 1.2 * rules.CAN_RADIUS)
+_JUMP = 0.04
+_ARC_RANGE = 4.0
+_COLOURS = {"candidate": "#ffe14d", "decoy": "#9aa3af", "can": "#4ff06a", "home": "#6fd3ff"}
+_LABELS = {"candidate": "?", "decoy": "no", "can": "can", "home": "home"}
+
+
+class HunterSettings(StrategySettings):
+    def __post_init__(self) -> None:
+        rules.check(self.match)
+
+
+class Hunter(Player):
+    def __init__(self, service: Strategy[HunterSettings]) -> None:
+        config = service.config
+        super().__init__(service, config.robot, config.table, config.match)
+        self.touching = config.robot.radius + rules.GRIPPER_REACH + rules.CAN_RADIUS
+        """Between the centres, when the feeler touches a can."""
+        self._trail = PoseTrail(config.robot.rangefinder)
+        self._beams: Beams | None = None
+        self._forget()
+        for topic in (topics.GRIPPER_STATUS, topics.CANS_SEEN, standard.MAP):
+            service.subscribe(topic)
+        service.subscribe(standard.POSE, lambda pose: self._trail.add(service.info.sent, pose))
+        service.subscribe(standard.SCAN, self._note_scan, min_separation=0.9 * SCAN_PERIOD)
+        service.repeat(0.5, self._show)
+
+    def _forget(self) -> None:
+        self.candidates = Candidates(self.table.start)
+        self.searched = Searched(self.table.size)
+
+    def prepare(self) -> None:
+        super().prepare()
+        self.service.publish(topics.GRIPPER, topics.Gripper(stow=False))
+        self._forget()
+
+    def begin(self) -> None:
+        self.service.publish(standard.RECOGNIZE, standard.Recognize(active=False))
+
+    def waiting_for(self) -> str:
+        if self.service.age(topics.GRIPPER_STATUS) > 1.0:
+            return "the gripper"
+        return super().waiting_for() if self.service.latest(standard.MAP) else "the map"
+
+    @property
+    def gripper(self) -> topics.GripperStatus:
+        unknown = topics.GripperStatus(False, False, False, False)
+        return self.service.latest(topics.GRIPPER_STATUS) or unknown
+
+    @property
+    def half_field(self) -> float:
+        return math.radians(self.robot.camera.field_deg) / 2
+
+    def surroundings(self) -> Surroundings:
+        latest = self.service.latest(standard.MAP)
+        if latest is None:
+            raise TimedOut("there is no map")
+        return Surroundings(solid_grid_of(latest), self.pose, self.robot.radius)
+
+    def choose(self) -> tuple[Candidate, Point] | None:
+        """The open candidate that is quickest to deal with, and where to stand for it."""
+        waiting, pose = self.candidates.open, self.pose
+        if not waiting:
+            return None
+        around = self.surroundings()
+        if shown := [each for each in waiting if each.verdict != "can" and around.shows(each)]:
+            return min(shown, key=lambda each: abs(self._turn_towards(each))), pose[:2]
+
+        def plan(each: Candidate) -> tuple[float, Point]:
+            if each.verdict == "can":
+                return around.stand_to_grip(each, self.touching)
+            return around.stand_to_see(each)
+
+        (cost, stand), best = min(((plan(each), each) for each in waiting), key=lambda p: p[0])
+        return (best, stand) if cost < math.inf else None
+
+    def somewhere_new(self) -> Point | None:
+        """A random place that shows new floor. With none left, the search starts afresh."""
+        around = self.surroundings()
+        places = around.places(self.service.random)
+        if not len(places):
+            return None
+        if place := around.most_telling(places, self.searched):
+            return place
+        self.searched = Searched(self.table.size)
+        self.candidates.doubt()
+        return float(places[0].real), float(places[0].imag)
+
+    def free_heading_at_home(self) -> float:
+        """One in which to set a can down: behind the start, and clear of those already there."""
+        x, y, heading = self.table.start_pose(mirrored=False)
+        there = [each.place for each in self.candidates.all if each.verdict == "home"]
+
+        def crowding(turn: float) -> int:
+            spot = Pose(x, y, heading + turn).moved(self.touching)
+            return sum(spot.distance_to(*can) < 3 * rules.CAN_RADIUS for can in there)
+
+        return heading + min((math.pi + 0.5 * step for step in (0, 1, -1, 2, -2)), key=crowding)
+
+    async def go_until_news(self, place: Point) -> bool:
+        """Drives there and says True, unless a new candidate turns up on the way."""
+        known = self.candidates.open
+
+        def has_news() -> bool:
+            return any(each not in known for each in self.candidates.open)
+
+        await first(self.go_to(place), until(has_news, every=SCAN_PERIOD))
+        return not has_news()
+
+    async def look(self) -> list[Candidate]:
+        """Takes one picture, and returns what it has judged. Raises TimedOut."""
+        seen, mount = await self.take_picture(topics.CANS_SEEN), self.robot.camera
+        if seen is None or self._beams is None:
+            raise TimedOut("there is no picture, or no scan")
+        lens = self.pose.moved(mount.x, mount.y, math.radians(mount.heading_deg))
+        return self.candidates.note_picture(lens, self.half_field, seen.cans, self._beams)
+
+    async def move_gripper(self, *, stow: bool) -> None:
+        """Raises TimedOut."""
+        self.service.publish(topics.GRIPPER, topics.Gripper(stow))
+        await until(
+            lambda: self.gripper.stowed if stow else self.gripper.lowered,
+            timeout=rules.GRIPPER_TIME + 2.0,
+        )
+
+    def _turn_towards(self, thing: Candidate) -> float:
+        return wrap(self.pose.bearing_to(*thing.place) - self.pose.heading)
+
+    def _note_scan(self, scan: standard.Scan) -> None:
+        beams = self._trail.place(scan)
+        if beams and len(scan.ranges) and self.match.phase == "running":
+            self.candidates.note_arcs(find_arcs(beams, _RADII, _JUMP, _ARC_RANGE), self.service.now)
+            self.searched.note(beams)
+            self._beams = beams
+
+    def _show(self) -> None:
+        real = [each for each in self.candidates.all if each.is_real]
+        markers = tuple(
+            standard.Marker(_LABELS[each.verdict], each.x, each.y, _COLOURS[each.verdict])
+            for each in real
+        )
+        self.service.publish(standard.MARKERS, standard.Markers(markers))
+        counts = Counter(each.verdict for each in real)
+        numbers = counts["candidate"], counts["decoy"], counts["can"], counts["home"]
+        self.service.publish(topics.PROGRESS, topics.Progress(*numbers, self.searched.area))
+
+
+class HunterStrategy(Strategy[HunterSettings]):
+    def make_player(self) -> Hunter:
+        return Hunter(self)
