@@ -1,14 +1,14 @@
 """Keeps a health lamp on the bus."""
 
 import math
-from typing import Any, Literal
+from typing import Any
 
 from bus import Service
 from services.topics import HEALTH, Health
+from services.topics.sensors import Level as Level
 
 __all__ = ["Lamp"]
 
-Level = Literal["green", "yellow", "red"]
 
 _REPEAT = 0.45
 

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
 
 from msgspec.structs import replace
 
@@ -21,8 +20,7 @@ from services.motion.courses import Course
 from services.motion.driver import Driver
 from services.motion.settings import MotionSettings
 from services.topics import MoveRequest, MoveResult, Plan, PlanRequest
-
-Status = Literal["done", "unreachable", "blocked", "lost", "superseded", "refused"]
+from services.topics.motion import MoveStatus
 
 _PLANNER_TIMEOUT = 2.0
 _LOOK_PERIOD = 0.19
@@ -79,7 +77,7 @@ class Pilot:
     def located(self) -> bool:
         return self._service.age(topics.POSE) < (topics.POSE.deadline or 0.0)
 
-    def finish(self, status: Status, detail: str = "") -> None:
+    def finish(self, status: MoveStatus, detail: str = "") -> None:
         self.move.job.finish(MoveResult(status, detail))
 
     async def set_course(self) -> None:

@@ -1,14 +1,11 @@
 """The one place where a strategy's side of the table becomes the other team's."""
 
-from typing import Literal
-
 from msgspec.structs import replace
 
 from configs.sections import Shape, Table
 from planner.geometry import Point
 from services.topics import Ending, MoveRequest, Track
-
-Direction = Literal["shortest", "clockwise", "counterclockwise"]
+from services.topics.motion import Direction
 
 _OTHER_WAY: dict[Direction, Direction] = {
     "shortest": "shortest",

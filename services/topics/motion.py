@@ -5,6 +5,9 @@ from typing import Literal
 from bus import Goal, Message, Topic
 from configs.sections import Shape
 
+Direction = Literal["shortest", "clockwise", "counterclockwise"]
+MoveStatus = Literal["done", "unreachable", "blocked", "lost", "superseded", "refused"]
+
 
 class Place(Message):
     x: float
@@ -41,7 +44,7 @@ class Ending(Message):
     """A turn to `heading` at the goal or, with a `stretch`, a straight arrival along it."""
 
     heading: float
-    direction: Literal["shortest", "clockwise", "counterclockwise"] = "shortest"
+    direction: Direction = "shortest"
     stretch: float = 0.0
 
 
@@ -59,7 +62,7 @@ class MoveRequest(Message):
 
 
 class MoveResult(Message):
-    status: Literal["done", "unreachable", "blocked", "lost", "superseded", "refused"]
+    status: MoveStatus
     detail: str = ""
 
 

@@ -4,6 +4,8 @@ from typing import Literal
 
 from bus import Float32Array, Message, Topic
 
+Level = Literal["green", "yellow", "red"]
+
 
 class Scan(Message):
     """One sweep of the rangefinder, in its own frame. A beam with no echo is NaN."""
@@ -43,7 +45,7 @@ class Health(Message):
     """One lamp. Yellow needs a hand; a lamp that is not repeated in time counts as red."""
 
     part: str
-    level: Literal["green", "yellow", "red"]
+    level: Level
     text: str = ""
 
 
