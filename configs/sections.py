@@ -57,6 +57,11 @@ class Mount(Settings):
     heading_deg: float = 0.0
     """Counter-clockwise from straight ahead."""
 
+    @property
+    def pose(self) -> tuple[float, float, float]:
+        """In the robot's frame, with the heading in radians."""
+        return self.x, self.y, math.radians(self.heading_deg)
+
 
 class Camera(Mount):
     """A pinhole camera on the robot."""

@@ -15,7 +15,7 @@ class Pinhole:
     """The camera of a robot at `pose`. Pixels are (column, row); the first one's centre is 0, 0."""
 
     def __init__(self, mount: Camera, pose: Pose) -> None:
-        lens = pose.moved(mount.x, mount.y, math.radians(mount.heading_deg))
+        lens = pose.moved(*mount.pose)
         cos, sin = math.cos(lens.heading), math.sin(lens.heading)
         pitch = math.radians(mount.pitch_deg)
         right = (sin, -cos, 0.0)

@@ -1,6 +1,5 @@
 """Places each beam of a scan by the pose at its own moment."""
 
-import math
 from collections import deque
 
 from configs.sections import Mount
@@ -16,7 +15,7 @@ class PoseTrail:
     """The recent poses of a robot whose rangefinder sits at `mount`."""
 
     def __init__(self, mount: Mount) -> None:
-        self._mount = mount
+        self._mount = mount.pose
         self._poses: deque[tuple[float, PoseEstimate]] = deque(maxlen=200)
 
     def add(self, sent: float, pose: PoseEstimate) -> None:
@@ -52,5 +51,4 @@ class PoseTrail:
             turn = known.turn_rate * elapsed / 2
             robot = Pose(known.x, known.y, known.heading + turn)
             robot = robot.moved(known.speed * elapsed, turn=turn)
-        mount = self._mount
-        return robot.moved(mount.x, mount.y, math.radians(mount.heading_deg))
+        return robot.moved(*self._mount)

@@ -8,7 +8,7 @@ import numpy as np
 from msgspec.structs import astuple
 
 from bus import NonNegative, Positive, Service, Settings, Topic, on
-from configs.sections import Match, Mount, Robot
+from configs.sections import Match, Robot
 from planner.geometry import FloatArray, Pose
 from services import topics
 from services.guard.braking import BrakingTest
@@ -135,7 +135,7 @@ class Guard(Service[GuardSettings]):
         near = (nearest < self._horizon).nonzero()[0]
         if not len(near):
             return _NO_POINTS
-        sensor = _sensor(self._pose_at(scan.time), self.config.robot.rangefinder)
+        sensor = self._pose_at(scan.time).moved(*self.config.robot.rangefinder.pose)
         first = sensor.heading + scan.first_angle + (_POOLED_BEAMS - 1) / 2 * scan.angle_step
         rays = nearest[near] * np.exp(1j * (first + groups[near] * scan.angle_step))
         points: FloatArray = (rays + complex(sensor.x, sensor.y)).view(np.float64).reshape(-1, 2)
@@ -147,7 +147,7 @@ class Guard(Service[GuardSettings]):
             return _NO_POINTS
         measured = zip(self.config.robot.proximity, astuple(distances), strict=False)
         hits = [
-            _sensor(self._pose_at(self.now - self.age(topics.PROXIMITY)), mount).moved(far, side)
+            self._pose_at(self.now - self.age(topics.PROXIMITY)).moved(*mount.pose).moved(far, side)
             for mount, far in measured
             if far
             for side in (-_SPREAD, 0.0, _SPREAD)
@@ -233,7 +233,3 @@ class Guard(Service[GuardSettings]):
         if share < 1:
             verdict = GuardState(share * verdict.scale, "obstacle", "something is in the way")
         return verdict
-
-
-def _sensor(robot: Pose, mount: Mount) -> Pose:
-    return robot.moved(mount.x, mount.y, math.radians(mount.heading_deg))

@@ -2,6 +2,8 @@
 
 from bus import Message, Topic
 
+COUNTER_MODULUS = 2**24
+
 
 class Odometry(Message):
     """Cumulative counts of the odometry wheels. They wrap at 2**24."""

@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 
+from configs.sections import Robot, Shape, Table
 from planner.odometry import Trail
 from services import localizer, topics
 from tests.services.motion_rig import ARENA, Rig
@@ -112,7 +113,7 @@ def test_nonsense_does_not_move_the_pose():
 
 @pytest.mark.parametrize("order", [1, -1])
 def test_an_upside_down_scan_is_placed_in_the_order_in_which_it_was_measured(order, monkeypatch):
-    monkeypatch.setattr(localizer, "Beams", lambda *parts: parts[-2:])
+    monkeypatch.setattr(localizer.scans, "Beams", lambda *parts: parts[-2:])
     trail = Trail()
     for step in range(11):
         trail.add(0.02 * step, 0.0, 0.02)
@@ -121,3 +122,11 @@ def test_an_upside_down_scan_is_placed_in_the_order_in_which_it_was_measured(ord
     placer.add(topics.Scan(0.15, 0.0, math.pi / 100, ranges, duration=order * 0.05))
     first, last = placer.take(trail)
     assert last.heading - first.heading == pytest.approx(order * 0.05)
+
+
+@pytest.mark.parametrize(("lower", "seen"), [(0.0, True), (0.001, False)])
+def test_what_just_reaches_the_beam_is_a_landmark(lower, seen):
+    height = Robot().rangefinder.height - lower
+    box = Shape(rect=(1.0, 1.0, 2.0, 1.5), height=height)
+    for table in (Table(wall_height=height), Table(obstacles=(box,))):
+        assert (localizer.LocalizerSettings(table=table).walls() is not None) == seen

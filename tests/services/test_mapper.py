@@ -64,6 +64,14 @@ def test_beacons_bystanders_and_tall_fixed_obstacles_are_no_opponents():
     assert len(rig.world.maps) == 1
 
 
+def test_a_fixed_obstacle_that_just_reaches_the_beam_explains_its_echoes():
+    post = (2.0, 1.5, 0.1)
+    rig = Rig(table=Table(obstacles=(Shape(circle=post, height=0.35),)))
+    rig.world.discs = lambda time: [post]
+    rig.run(1)
+    assert len(rig.world.maps) == 1
+
+
 def test_an_opponent_beside_a_low_fixed_obstacle_is_not_mistaken_for_it():
     rig = rig_with_opponent(table=Table(obstacles=(Shape(rect=(1.3, 0, 1.7, 2), height=0.03),)))
     assert len(rig.world.tracks[-1]) == 1

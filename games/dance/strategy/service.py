@@ -16,13 +16,14 @@ from games.dance.strategy.life import Life, Reset, Stage, Start, Stop
 from games.dance.strategy.perform import Button
 from games.dance.topics import LINE, PLAN, LineSensors, Plan
 from planner.geometry import Pose
-from planner.odometry import Odometer, WheelPair
+from planner.odometry import Odometer
 from services import topics
 from services.charts import ChartService
 from services.lamps import Lamp
+from services.localizer.calibration import Calibration
+from services.topics.can import COUNTER_MODULUS
 
 _BOUNCE = 0.3  # a press this soon after the start, or after another, is the same one
-_COUNTER_WRAP = 1 << 24
 _LONGEST_ROLL = 0.3  # between two odometry frames that arrive
 _ZEROS = 5  # in case one is lost
 
@@ -45,10 +46,9 @@ class Dancer(ChartService[DancerSettings]):
     """The button is the `left` switch. If the sensors fall silent, so do its commands."""
 
     def start(self) -> None:
-        config, robot = self.config, self.config.robot
-        count = math.pi * robot.odometry_diameter / robot.odometry_counts
-        wheels = WheelPair(count, count, robot.odometry_track)
-        self._odometer = Odometer(wheels, _COUNTER_WRAP, Pose(0.0, 0.0, 0.0))
+        config = self.config
+        wheels = Calibration().wheels(config.robot)
+        self._odometer = Odometer(wheels, COUNTER_MODULUS, Pose(0.0, 0.0, 0.0))
         self._follower = LineFollower(
             config.game, config.line_sensors, config.speed, config.turn_rate
         )

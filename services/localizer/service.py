@@ -1,141 +1,28 @@
-"""Where the robot is: odometry, corrected by the rangefinder and by ultrasonic beacons."""
+"""Feeds the pose filter from the bus, and publishes the pose."""
 
 import math
 from collections.abc import Callable
-from itertools import pairwise
-from typing import Annotated, ClassVar
 
-import msgspec
-
-from bus import NonNegative, Positive, Service, Settings, on
-from configs.sections import Match, Robot, Table
-from planner.beacons import Beacons
+from bus import Service, on
 from planner.beams import Beams
 from planner.corrections import BeaconCorrection, DistanceCorrection, WallCorrection
-from planner.geometry import Point, Pose
+from planner.geometry import Pose
 from planner.odometry import Odometer, Trail, WheelPair, along_arc
 from planner.pose_filter import OdometryNoise, PoseFilter
-from planner.walls import Walls
 from services import topics
+from services.localizer.scans import ScanPlacer
+from services.localizer.settings import LocalizerSettings
 from services.topics import Bookmark, Place, PoseEstimate
-
-COUNTER_MODULUS = 2**24
+from services.topics.can import COUNTER_MODULUS
 
 _BOOKMARK_PERIOD = 0.19
 _ODOMETRY_PERIOD = 0.09
 _LONGEST_GAP = 0.15
-_OLDEST_SCAN = 0.5
-_SHORT_GUESS = 0.005
-_FEWEST_BEAMS = 8
 # A robot that has stood for this many scans learns little from each further one.
 _SETTLING_SCANS = 10
 _SCANS_PER_LOOK = 4
 # Keeps the filter listening while the robot stands, in case that it is nudged.
 _DOUBT_PER_SCAN = 0.0004
-
-Factor = Annotated[float, msgspec.Meta(ge=0.5, le=2)]
-
-
-class Calibration(Settings):
-    """Measured sizes as multiples of those in `[robot]`. `dragonbus calibrate` writes them."""
-
-    section: ClassVar[str] = "calibration"
-
-    left_wheel: Factor = 1.0
-    """The left odometry wheel's diameter."""
-    right_wheel: Factor = 1.0
-    """The right odometry wheel's diameter."""
-    track: Factor = 1.0
-    """The distance between the odometry wheels."""
-
-    def wheels(self, robot: Robot) -> WheelPair:
-        step = math.pi * robot.odometry_diameter / robot.odometry_counts
-        track = robot.odometry_track * self.track
-        return WheelPair(step * self.left_wheel, step * self.right_wheel, track)
-
-
-class LocalizerSettings(Settings):
-    robot: Robot = Robot()
-    table: Table = Table()
-    match: Match = Match()
-    calibration: Calibration = Calibration()
-    use_beacons: bool = True
-    """Correct the pose from the rangefinder's view of `table.beacons`."""
-    use_walls: bool = True
-    """Correct it from the walls and the straight obstacles that reach the rangefinder's beam."""
-    use_ultrasound: bool = True
-    """Correct it from ultrasonic distances to `table.beacons`."""
-    extra_walls: Annotated[tuple[tuple[Point, Point], ...], msgspec.Meta(max_length=1000)] = ()
-    """More walls that the rangefinder sees, such as the room's; each is two end points."""
-    range_noise: Positive = 0.01
-    """The standard deviation of one beam."""
-    ultrasound_noise: Positive = 0.015
-    """The standard deviation of one ultrasonic distance."""
-    turn_time: NonNegative | None = None
-    """Seconds for a full turn of the rangefinder's mirror. Unset: the time between scans."""
-    scan_stride: Annotated[int, msgspec.Meta(ge=1, le=100)] = 1
-    """Correct from one scan in this many, to spare the processor with a fast rangefinder."""
-    recovery_reach: NonNegative = 0.8
-    """The largest jump, in metres and in radians, by which it recovers from a slip."""
-
-    def __post_init__(self) -> None:
-        if any(start == end for start, end in self.extra_walls):
-            raise ValueError("each of extra_walls needs two different end points")
-
-    def beacons(self) -> Beacons | None:
-        if not (self.use_beacons and self.table.beacons):
-            return None
-        return Beacons(self.table.beacons, self.table.beacon_side, self.range_noise)
-
-    def walls(self) -> Walls | None:
-        table, beam = self.table, self.robot.rangefinder.height
-        outlines = [s.corners() for s in table.obstacles if s.height > beam and not s.circle]
-        if table.wall_height > beam:
-            width, depth = table.size
-            outlines.append(((0.0, 0.0), (width, 0.0), (width, depth), (0.0, depth)))
-        sides = [side for ring in outlines for side in zip(ring, ring[1:] + ring[:1], strict=True)]
-        sides = [(start, end) for start, end in (*sides, *self.extra_walls) if start != end]
-        return Walls(sides, self.range_noise) if self.use_walls and sides else None
-
-
-class ScanPlacer:
-    """Keeps a scan until odometry covers it, and works out where the rangefinder was meanwhile."""
-
-    def __init__(self, config: LocalizerSettings) -> None:
-        mount = config.robot.rangefinder
-        self._mount = Pose(mount.x, mount.y, math.radians(mount.heading_deg))
-        self._turn_time = config.turn_time
-        self._times: list[float] = []
-        self._waiting: list[tuple[topics.Scan, float]] = []
-
-    def add(self, scan: topics.Scan, wanted: bool = True) -> None:
-        """Even a scan that is not wanted tells how fast the mirror turns."""
-        sweep = abs(scan.angle_step) * len(scan.ranges) / math.tau
-        sound = len(scan.ranges) >= _FEWEST_BEAMS and 0 < sweep < 1.1
-        if not (sound and math.isfinite(scan.first_angle + scan.time)):
-            return
-        self._times = [*self._times[-5:], scan.time]
-        if wanted:
-            # The median is not misled by a lost scan.
-            gaps = sorted(b - a for a, b in pairwise(self._times)) or [0.0]
-            guess = min(max(gaps[(len(gaps) - 1) // 2], 0.0), 0.2)
-            turn_time = guess if self._turn_time is None else self._turn_time
-            # A rangefinder that hangs upside down measures its last beam first.
-            half = math.copysign(turn_time * sweep / 2, scan.duration)
-            self._waiting = [*self._waiting[-1:], (scan, half)]
-
-    def take(self, trail: Trail) -> Beams | None:
-        if not self._waiting:
-            return None
-        scan, half = self._waiting[0]
-        if scan.time + abs(half) > trail.time + _SHORT_GUESS:
-            return None
-        del self._waiting[0]
-        if scan.time < trail.time - _OLDEST_SCAN:
-            return None
-        first = trail.offset_at(scan.time - half).moved(*self._mount)
-        last = trail.offset_at(scan.time + half).moved(*self._mount)
-        return Beams(scan.first_angle, scan.angle_step, scan.ranges, first, last)
 
 
 class Localizer(Service[LocalizerSettings]):
