@@ -9,9 +9,10 @@ import msgspec
 from msgspec.structs import astuple
 
 from bus import BusError, Message, Positive, Service, Settings, Topic, every
+from configs.layouts import dbc_of
 from configs.sections import Can, Devices
 from drivers.can_port import OVERFLOW, CanPort
-from drivers.dbc import Dbc, FrameCodec, combine
+from drivers.dbc import Dbc, FrameCodec
 from drivers.frames import ERROR, pack_frame, unpack_frames
 from services.can_lamps import FrameLamp, LampSettings
 from services.lamps import Lamp
@@ -70,7 +71,7 @@ class CanSettings(Settings):
 
     @property
     def dbc(self) -> Dbc:
-        return combine(*((layout.name, layout.text) for layout in self.can.layouts))
+        return dbc_of(self.can)
 
     def port(self) -> CanPort:
         interface, _, channel = self.devices.can.partition(":")

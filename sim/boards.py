@@ -1,12 +1,11 @@
 """The robot's side of the CAN bus: frames in and out, watchdogs and encoders."""
 
-import functools
 import math
 from collections.abc import Callable
 from typing import Any
 
+from configs.layouts import dbc_of
 from configs.sections import Can, Robot
-from drivers.dbc import Dbc, FrameCodec
 from drivers.frames import pack_frame, unpack_frames
 from sim.body import Body
 
@@ -16,8 +15,6 @@ _STEPS_PER_HEARTBEAT = 10
 _STEPS_PER_MOTOR_ODOMETRY = 4
 
 Signals = dict[str, Any]
-
-_parse = functools.lru_cache(maxsize=16)(Dbc)
 
 
 class _Encoders:
@@ -46,11 +43,8 @@ class Boards:
     """Frames go by their DBC names. One that the robot's DBC files lack is not sent."""
 
     def __init__(self, can: Can, robot: Robot, body: Body) -> None:
-        layouts = [_parse(layout.text) for layout in can.layouts]
-        self._by_name: dict[str, FrameCodec] = {}
-        for layout in layouts:
-            self._by_name.update(layout.by_name)
-        self._by_id = {codec.id: codec for codec in self._by_name.values()}
+        dbc = dbc_of(can)
+        self._by_name, self._by_id = dbc.by_name, dbc.by_id
         self.commands: dict[str, Signals] = {}
         """The newest signals of each frame from the computer."""
         self.on_command: Callable[[str, Signals], object] = lambda name, signals: None
