@@ -198,6 +198,21 @@ def test_an_event_is_sent_and_a_field_is_plotted(pages, url, robot):
     assert robot.wait(topics.MATCH_COMMAND) == MatchCommand("stop")
 
 
+@pytest.mark.parametrize("key", ["Escape", "Shift+Escape"])
+def test_escape_stops_the_robot_from_a_text_field(pages, url, robot, key):
+    robot.publish(layout_topic("main"), layout())
+    field = pages.open(url + "#charts").get_by_label("site")
+    field.fill("half a wor")
+    field.press(key)
+    assert robot.wait(topics.MATCH_COMMAND) == MatchCommand("stop")
+    expect(field).to_have_value("half a wor")
+
+
+def test_bytes_take_little_room_in_the_game_card(pages, url, robot):
+    robot.publish(NOTE, Note("QUJD" * 50, ()))
+    expect(pages.open(url).locator(".own dd").first).to_have_text("QUJDQUJDQUJD…")
+
+
 def test_markup_stays_text_and_every_view_fits_a_phone(pages, url, robot):
     robot.publish(topics.MATCH, replace(WAITING, team=MARKUP, strategy=MARKUP))
     robot.publish(layout_topic("main"), layout(MARKUP))

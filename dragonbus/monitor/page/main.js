@@ -66,6 +66,11 @@ function shortcuts() {
 }
 
 addEventListener("keydown", (event) => {
+  // The space bar types in a text field, so there is one key that stops the robot everywhere.
+  if (event.key === "Escape" && !locked()) {
+    event.preventDefault();
+    return command("stop");
+  }
   const typing = event.target.matches("input[type=text], input[type=search]");
   const action = shortcuts()[event.key];
   if (!action || typing || event.ctrlKey || event.altKey || event.metaKey) return;

@@ -1,5 +1,8 @@
 // Numbers and names, for people.
 
+// Bytes come as base64, which nobody reads and which would crowd out the other fields.
+const BASE64 = /^([A-Za-z0-9+/]{12})[A-Za-z0-9+/]{28,}=*$/;
+
 export function clock(seconds) {
   const tenths = Math.floor(Math.max(0, seconds) * 10 + 1e-6);
   const rest = ((tenths % 600) / 10).toFixed(1).padStart(4, "0");
@@ -27,7 +30,7 @@ function spell(value) {
   if (typeof value === "number") return number(value);
   if (value === null) return "none";
   if (Array.isArray(value)) return `[${value.slice(0, 24).map(spell).join(", ")}]`;
-  if (typeof value !== "object") return String(value);
+  if (typeof value !== "object") return String(value).replace(BASE64, "$1…");
   return `{${Object.entries(value)
     .map(([key, item]) => `${key}: ${spell(item)}`)
     .join(", ")}}`;

@@ -27,7 +27,8 @@ function connection() {
 export function top() {
   const [level, word] = connection();
   const { setup, status } = store.sections;
-  const stop = { disabled: Boolean(locked()), onclick: () => command("stop"), title: "Space bar" };
+  const title = "Escape, or the space bar";
+  const stop = { disabled: Boolean(locked()), onclick: () => command("stop"), title };
   return [
     h(
       ".brand",
