@@ -18,6 +18,7 @@ from bus.message import decoder_for, encode
 from bus.net.waiting import stopped_by_signals
 from bus.schemas import type_from_schema
 from bus.topic import Publication, check_topic_name
+from dragonbus.declared import topics_in
 
 PATIENCE = 3.0
 """How long a tool waits for the broker."""
@@ -146,21 +147,19 @@ def compose(client: Client, topic: str, text: str, **promises: Any) -> Envelope:
     own = _standard_topic(topic)
     known = next((info for info in client.registry().topics if info.name == topic), None)
     if own and (known is None or known.fingerprint == own.subscription().fingerprint):
-        publication, described = own.publication(client.name, 0), None
+        publication = own.publication(client.name, 0)
     elif known:
         kind = (known.type_name, known.fingerprint, known.schema)
         rules = (known.persistence, known.reliable, known.latched)
         publication = Publication(topic, *kind, client.name, 0, 0, *rules)
-        own, described = None, type_from_schema(known.schema)
+        own = None
     else:
         publication = Publication(topic, *_UNDECLARED, client.name, 0, 0, 0.25)
-        described = dict[str, Any]
     try:
         if own:
             _refuse_unknown_fields(text, own.type)
-            payload = encode(from_json(text, own.type))
-        else:
-            payload = encode(from_json(text, described))
+        described = from_json(text, type_from_schema(publication.schema))  # strict at any depth
+        payload = encode(from_json(text, own.type) if own else described)
         decoder_for(Any)(payload)
     except MessageError as error:
         wanted = "a JSON object" if publication.fingerprint == "" else publication.type_name
@@ -170,7 +169,7 @@ def compose(client: Client, topic: str, text: str, **promises: Any) -> Envelope:
 
 
 def _refuse_unknown_fields(text: str, message_type: type[msgspec.Struct]) -> None:
-    """A subscriber would pass over a misspelt field in silence."""
+    """A subscriber would pass over a misspelt field in silence. This lists the right ones."""
     fields = message_type.__struct_encode_fields__
     for name in from_json(text, dict[str, Any]):
         if name not in fields:
@@ -180,8 +179,7 @@ def _refuse_unknown_fields(text: str, message_type: type[msgspec.Struct]) -> Non
 def _standard_topic(name: str) -> Topic[Any] | None:
     from services import topics
 
-    declared = (value for value in vars(topics).values() if isinstance(value, Topic))
-    return next((topic for topic in declared if topic.name == name), None)
+    return next((topic for topic in topics_in(topics) if topic.name == name), None)
 
 
 def repeat(

@@ -4,7 +4,6 @@ import importlib.util
 import inspect
 import pkgutil
 import sys
-import traceback
 from collections.abc import Callable
 from contextlib import redirect_stdout, suppress
 from functools import partial
@@ -20,6 +19,7 @@ from fsm import State
 from fsm.discover import charts_among
 from fsm.outline import is_state
 from services.charts import ChartService
+from services.naming import describe_import_error
 
 Chart = type[State[Any]]
 
@@ -113,13 +113,7 @@ def _guarded(target: str, load: Callable[[], ModuleType]) -> ModuleType:
             return load()
     except InputError:
         raise
-    except SyntaxError as error:
-        place = f"{error.filename or target}:{error.lineno or 1}"
-        hint = "; Python source must be saved as UTF-8" * ("null bytes" in error.msg)
-        raise InputError(f"{place}: {error.msg}{hint}") from None
     except (Exception, SystemExit) as error:
-        frames = [f for f in traceback.extract_tb(error.__traceback__) if f.name == "<module>"]
-        place = f"{frames[-1].filename}:{frames[-1].lineno}" if frames else target
         hint = "; if an annotation names a later class, add `from __future__ import annotations`"
         hint *= isinstance(error, NameError)
-        raise InputError(f"{place}: {type(error).__name__}: {error}{hint}") from None
+        raise InputError(f"cannot import {target}: {describe_import_error(error)}{hint}") from None

@@ -1,7 +1,6 @@
 """Works out a camera's pose and a game's colours from one photo taken on the start."""
 
 import math
-from collections.abc import Sequence
 from pathlib import Path
 
 import cv2
@@ -30,17 +29,6 @@ def read_photo(path: Path) -> UInt8Array:
     if not 16 <= min(photo.shape[:2]) <= max(photo.shape[:2]) <= 4096:
         raise InputError(f"{path}: each side must have 16 to 4096 pixels")
     return np.asarray(photo, np.uint8)
-
-
-def parse_numbers(text: str, counts: Sequence[int], option: str) -> list[float]:
-    try:
-        numbers = [float(part) for part in text.split(",")]
-    except ValueError:
-        numbers = []
-    if len(numbers) not in counts or not all(map(math.isfinite, numbers)):
-        wanted = " or ".join(map(str, counts))
-        raise InputError(f"{option}: expected {wanted} numbers with commas between, not {text!r}")
-    return numbers
 
 
 def fit_mount(mount: Camera, pose: Pose, points: FloatArray, pixels: FloatArray) -> Camera:

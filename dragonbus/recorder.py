@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from bus import BusError, Client, Lockstep, ServiceSpec
-from bus.net.waiting import stopped_by_signals
 from bus.recording import About
 from bus.recording.budget import MEGABYTE, new_path
 from bus.recording.layout import JOURNAL_PREFIX
@@ -21,6 +20,7 @@ from bus.recording.settings import RecorderSettings
 from bus.recording.tape import taped_lockstep
 from bus.topic import Envelope
 from dragonbus.config import Config
+from dragonbus.signals import stop_signal
 from services.topics import HEALTH, Health
 
 __all__ = ["recorded_lockstep"]
@@ -123,15 +123,6 @@ def _catch_up(client: Client) -> None:
     """Waits until the broker knows our subscriptions, and has handed over all that it holds."""
     with contextlib.suppress(BusError):
         client.flush(_PATIENCE if client.connected else 0.0)
-
-
-@contextlib.contextmanager
-def stop_signal() -> Iterator[threading.Event]:
-    """An event that SIGTERM and SIGINT set, in place of ending the process."""
-    stop = threading.Event()
-    # From a thread, because the handler may interrupt this one while it holds the event's lock.
-    with stopped_by_signals(lambda: threading.Thread(target=stop.set).start()):
-        yield stop
 
 
 class _Lamp:

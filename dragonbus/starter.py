@@ -4,6 +4,8 @@ from bus import NonNegative, Service, Settings, every, on
 from services import topics
 from sim.topics import SIM_COMMAND, SimCommand
 
+AUTO_START = "starter.auto_start=true"
+
 
 class StarterSettings(Settings):
     auto_start: bool = False

@@ -43,6 +43,8 @@ class Endpoint(NamedTuple):
 
 
 def is_loopback(host: str) -> bool:
+    if host == "localhost":
+        return True
     try:
         return ipaddress.ip_address(host.strip("[]").removeprefix("::ffff:")).is_loopback
     except ValueError:

@@ -10,7 +10,7 @@ from typing import Annotated, Literal, TypeVar
 import msgspec
 import zmq
 
-from bus.errors import InputError
+from bus.errors import InputError, writing
 
 Role = Literal["watch", "control"]
 Z85 = Annotated[str, msgspec.Meta(pattern=r"\A[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}\Z")]
@@ -81,7 +81,7 @@ def update_keys(folder: Path, add: dict[str, Role], revoke: list[str]) -> dict[s
             raise InputError(f"key name {name!r} must be letters, digits, _ and -, and not broker")
         if name in broker.clients or ((folder / f"{name}.key").exists() and name not in revoke):
             raise InputError(f"{folder} already has a key named {name}; --revoke {name} ends it")
-    try:
+    with writing(folder):
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         for name in revoke:
             (folder / f"{name}.key").unlink(missing_ok=True)
@@ -91,8 +91,6 @@ def update_keys(folder: Path, add: dict[str, Role], revoke: list[str]) -> dict[s
             broker.clients[name] = Grant(client.public, role)
         if add or revoke:
             _write_private(broker_path, broker)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be written: {error.strerror}") from None
     return broker.clients
 
 

@@ -1,6 +1,6 @@
 """The records that pass between a process and the broker. A frame is an array of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any, get_args
 
 import msgspec
@@ -174,11 +174,11 @@ class _AnyRecord(msgspec.Struct, array_like=True):
 
 
 _DOWNWARD_KINDS = {record.__struct_config__.tag for record in get_args(_Shared | _Downward)}
-_decode_known: Callable[[bytes], list[Record]]
+_decode_known: Callable[[bytes], Sequence[Record]]
 _decode_known = msgspec.msgpack.Decoder(list[_Shared | _Downward]).decode
 
 
-def decode_downward(frame: bytes) -> list[Record]:
+def decode_downward(frame: bytes) -> Sequence[Record]:
     """Leaves out the kinds that a later broker has added."""
     try:
         return _decode_known(frame)

@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 from mcap.records import Channel, Schema
 
-from bus.message import Message, decoder_for
+from bus.message import Message, decoder_for, encode
 from bus.topic import Envelope, Publication, Topic
 
 FORMAT_VERSION = 1
@@ -67,6 +67,10 @@ class Gap(Message):
 
 
 GAP = Topic("_recorder/gap", Gap)
+
+
+def gap_envelope(gap: Gap) -> Envelope:
+    return Envelope(GAP.publication("recorder", 0), 0, gap.end, encode(gap))
 
 
 class Recorded(msgspec.Struct, frozen=True, gc=False):

@@ -11,11 +11,10 @@ from mcap.opcode import Opcode
 from mcap.records import Channel, Metadata, Schema
 
 from bus.errors import InputError, MessageError
-from bus.message import encode
 from bus.recording import layout, scanner
 from bus.recording.container import LIBRARY, MAGIC, MESSAGE_HEAD, RECORD_HEAD
 from bus.recording.journal import Batch, Started
-from bus.recording.layout import GAP, About, Gap, Recorded
+from bus.recording.layout import About, Gap, Recorded
 from bus.recording.scanner import DAMAGE, Record
 from bus.topic import Envelope, Publication, Subscription
 
@@ -184,5 +183,4 @@ class Recording:
 
 
 def _damage(start: float | None, end: float) -> Recorded:
-    payload = encode(Gap(end if start is None else start, end, DAMAGED))
-    return Damage(end, Envelope(GAP.publication("recorder", 0), 0, end, payload))
+    return Damage(end, layout.gap_envelope(Gap(end if start is None else start, end, DAMAGED)))

@@ -4,12 +4,12 @@ import contextlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from bus.errors import MessageError
+from bus.errors import MessageError, writing
 from bus.host import Identity, ServiceSpec
 from bus.lockstep import Lockstep
 from bus.recording.journal import JournalWriter, journal_topic
 from bus.recording.layout import About
-from bus.recording.writer import RecordingWriter, writing
+from bus.recording.writer import RecordingWriter
 from bus.topic import Envelope
 
 _PERIOD = 0.5

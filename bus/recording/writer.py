@@ -1,14 +1,11 @@
 """Writes envelopes to a recording."""
 
-import contextlib
-from collections.abc import Iterator
 from pathlib import Path
 
-from bus.errors import InputError
-from bus.message import encode
+from bus.errors import writing
 from bus.recording import layout
 from bus.recording.container import McapWriter
-from bus.recording.layout import GAP, About, Gap, to_nanoseconds
+from bus.recording.layout import About, Gap, to_nanoseconds
 from bus.topic import Envelope, Publication
 
 
@@ -35,18 +32,7 @@ class RecordingWriter(McapWriter):
         self.add(number, envelope.seq, logged, sent, envelope.payload)
 
     def write_gap(self, gap: Gap) -> None:
-        self.write(Envelope(GAP.publication("recorder", 0), 0, gap.end, encode(gap)), gap.end)
-
-
-@contextlib.contextmanager
-def writing(path: Path) -> Iterator[None]:
-    """Turns a failure to write `path` into an error for the user."""
-    try:
-        yield
-    except FileExistsError:
-        raise InputError(f"{path}: exists, and is never overwritten; choose another name") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+        self.write(layout.gap_envelope(gap), gap.end)
 
 
 def refuse_taken(path: Path) -> None:

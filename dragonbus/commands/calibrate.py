@@ -39,7 +39,7 @@ def calibrate(
     from configs import DEFAULT_CONFIG
     from dragonbus import calibration
     from dragonbus.config import load_config
-    from dragonbus.launch.lineup import is_served
+    from dragonbus.launch.ports import is_served
 
     if math.isnan(side + speed):
         raise InputError("--side and --speed must be numbers")

@@ -11,7 +11,7 @@ app = typer.Typer()
 
 
 @app.command(
-    epilog="Example: dragonbus camera eurobot2009 start.jpg --point 0.6,1.525,0.03=387,344 "
+    epilog="Example: dragonbus camera robot.toml start.jpg --point 0.6,1.525,0.03=387,344 "
     "--point 0.85,0.925,0.03=520,137 --point 1.1,0.925,0.03=420,105 "
     "--point 1.1,1.525,0.03=163,179 --colour floor=476,227 --colour green=387,344"
 )
@@ -38,8 +38,9 @@ def camera(
 
     from bus import InputError
     from configs.sections import Robot, Table
+    from dragonbus.arguments import parse_numbers
     from dragonbus.config import load_config
-    from dragonbus.photo import FITTED, colour_at, fit_mount, parse_numbers, read_photo
+    from dragonbus.photo import FITTED, colour_at, fit_mount, read_photo
     from planner.geometry import Pose
 
     if not (points or colours):

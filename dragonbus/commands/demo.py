@@ -18,7 +18,7 @@ from dragonbus.options import (
 app = typer.Typer()
 
 
-@app.command(epilog="Example: dragonbus demo eurobot2009 --opponent roaming")
+@app.command(epilog=f"Example: dragonbus demo {DEFAULT_CONFIG} --opponent roaming")
 def demo(
     config: ConfigName = DEFAULT_CONFIG,
     headless: Annotated[bool, typer.Option("--headless", help="Leave the monitor out.")] = False,
@@ -36,8 +36,11 @@ def demo(
     from dragonbus.launch.demo import play_demo
 
     named = match_overrides(overrides, seed, team, strategy, opponent)
-    result = play_demo(load_config(config, named), headless=headless, port=port)
+    crashes: list[str] = []
+    result = play_demo(load_config(config, named), crashes.append, headless=headless, port=port)
     print(f"Score: {result.score} for {result.team}, {result.opponent_score} for the opponent")
     print(f"Collisions: {result.collisions}")
     print(f"Violations: {'; '.join(result.violations) or 'none'}")
     print(f"At rest in time: {'yes' if result.stopped_in_time else 'no'}")
+    for crash in crashes:
+        print(f"Crashed: {crash}")

@@ -35,7 +35,7 @@ def doctor(
     from dragonbus.config import Config, load_config
     from dragonbus.doctor import examine
     from dragonbus.launch.folder import RunFolder
-    from dragonbus.launch.lineup import is_served
+    from dragonbus.launch.ports import is_served
 
     folder = RunFolder()
     local = not bus and folder.is_taken()

@@ -73,7 +73,7 @@ def draw(
 ) -> None:
     """Draw the charts, with faulty states in red."""
     import fsm
-    from bus import InputError
+    from bus.errors import InputError, writing
     from dragonbus.chart_targets import load_charts
 
     is_folder = output.is_dir() or not output.suffix
@@ -90,12 +90,11 @@ def draw(
     for file, shown in files.items():
         try:
             picture = _picture(file.suffix.lower(), shown, faulty, links)
-            folder.mkdir(parents=True, exist_ok=True)
-            file.write_bytes(picture)
-        except OSError as error:
-            raise InputError(f"{file}: cannot be written: {error.strerror}") from None
         except fsm.ChartError as error:
             raise InputError(f"{file}: {error}") from None
+        with writing(file):
+            folder.mkdir(parents=True, exist_ok=True)
+            file.write_bytes(picture)
         print(file)
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from configs import DEFAULT_CONFIG
 from dragonbus import options
 
 if TYPE_CHECKING:
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 
-@app.command(epilog="Example: dragonbus match eurobot2009 --opponent roaming --png match.png")
+@app.command(epilog=f"Example: dragonbus match {DEFAULT_CONFIG} --opponent roaming --png match.png")
 def match(
     config_name: options.ConfigName,
     seed: options.Seed = None,
@@ -30,33 +31,29 @@ def match(
     live: Annotated[bool, typer.Option("--live", help="Real processes, in real time.")] = False,
     as_json: options.AsJson = False,
 ) -> None:
-    """Play one simulated match. Exits 1 on a broken rule or, in lockstep, an exception."""
+    """Play one simulated match. Exits 1 if a rule is broken or a service raises."""
     import msgspec
 
-    from bus import InputError
+    from dragonbus.arguments import require_folder_of
     from dragonbus.config import load_config
     from dragonbus.matches import MatchResult, play
-    from dragonbus.matches.faults import BUS_FAULTS, device_overrides, parse_faults
     from dragonbus.matches.picture import MatchPicture
 
-    chosen = parse_faults(faults or ())
     settings = options.match_overrides(overrides, seed, team, strategy, opponent)
-    config = load_config(config_name, [*settings, *device_overrides(chosen)])
-    if png and not png.parent.is_dir():
-        raise InputError(f"{png}: its folder does not exist")
+    config = load_config(config_name, settings)
+    require_folder_of(png)
     picture = MatchPicture()
     taps = [picture] if png else []
     if live:
         from dragonbus.launch import play_live
 
-        if any(fault.startswith(BUS_FAULTS) for fault in chosen):
-            raise InputError(f"--live cannot inject {', '.join(BUS_FAULTS)}")
+        crashes: list[str] = []
         began = time.perf_counter()
-        verdict = play_live(config, record=record, taps=taps)
-        result = MatchResult.of(config, verdict, time.perf_counter() - began)
+        verdict = play_live(config, record, taps, faults=faults or (), on_crash=crashes.append)
+        result = MatchResult.of(config, verdict, time.perf_counter() - began, crashes=crashes)
     else:
         with contextlib.redirect_stdout(sys.stderr):  # a strategy's prints must not spoil --json
-            result = play(config, chosen, record=record, taps=taps)
+            result = play(config, faults or (), record=record, taps=taps)
     print(msgspec.json.encode(result).decode() if as_json else _in_words(result))
     if png:
         picture.save(png, result)

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from configs import DEFAULT_CONFIG
 from dragonbus import options
 
 app = typer.Typer()
@@ -18,7 +19,8 @@ class Kind(enum.StrEnum):
 
 
 @app.command(
-    epilog="Example: dragonbus plan eurobot2009 --start 0.3,0.3,0 --goal 2.6,1.8 --png plan.png"
+    epilog=f"Example: dragonbus plan {DEFAULT_CONFIG} --start 0.3,0.3,0 --goal 2.6,1.8 "
+    "--png plan.png"
 )
 def plan(
     map_name: Annotated[
@@ -66,6 +68,7 @@ def plan(
     from rich.progress import track
 
     from bus import InputError
+    from dragonbus.arguments import require_folder_of
     from dragonbus.planning.answers import answer_queries, answer_scenarios
     from dragonbus.planning.queries import (
         parse_footprint,
@@ -79,8 +82,7 @@ def plan(
         raise InputError("give --start and --goal, or --queries, or --scen")
     if scen and (footprint is not None or kind is Kind.FOOTPRINT):
         raise InputError("with --scen the robot is one cell, and has no footprint")
-    if png and not png.parent.is_dir():
-        raise InputError(f"{png}: its folder does not exist")
+    require_folder_of(png)
     scene = load_scene(map_name, resolution, at, overrides or [])
     if scen:
         scenarios = read_scenarios(scen, scene.grid)

@@ -11,7 +11,7 @@ from dragonbus.options import AsJson, BusAddress, ConfigName, KeyFile, Overrides
 app = typer.Typer()
 
 
-@app.command(epilog="Example: dragonbus up eurobot2009 --sim --without planner")
+@app.command(epilog=f"Example: dragonbus up {DEFAULT_CONFIG} --sim --without planner")
 def up(
     config: ConfigName = DEFAULT_CONFIG,
     sim: Annotated[bool, typer.Option("--sim", help="Simulate the devices and the table.")] = False,

@@ -65,6 +65,7 @@ def record(
     from bus.recording.settings import RecorderSettings
     from bus.recording.writer import refuse_taken
     from dragonbus import recorder
+    from dragonbus.signals import stop_signal
 
     refuse_taken(file)
     settings = RecorderSettings(file=str(file), budget_mb=budget_mb)
@@ -79,7 +80,7 @@ def record(
             _note(state)
 
     with (
-        recorder.stop_signal() as stop,
+        stop_signal() as stop,
         Client("record", bus, key=key, observer=True, deep=True) as client,
     ):
         if not (patterns or client.may_publish):

@@ -22,6 +22,7 @@ def topics(
     from bus import Client
     from bus.topic import Subscription
     from dragonbus.bus_tools import PATIENCE, printable
+    from dragonbus.columns import aligned
 
     with Client("topics", bus, key, wait=PATIENCE, observer=True) as client:
         listed = [t for t in client.registry().topics if Subscription(pattern).covers(t.name)]
@@ -37,7 +38,5 @@ def topics(
         rules = ",".join(["reliable"] * t.reliable + ["latched"] * t.latched)
         ends = (",".join(t.publishers), ",".join(t.subscribers))
         rows.append((t.name, t.type_name, rules, str(t.messages), *ends))
-    widths = [max(len(cell) for cell in column) for column in zip(*rows, strict=True)]
-    for row in rows:
-        cells = ((cell or "-").ljust(width) for cell, width in zip(row, widths, strict=True))
-        print(printable("  ".join(cells).rstrip()))
+    for line in aligned([[cell or "-" for cell in row] for row in rows], "<<<<<<"):
+        print(printable(line))

@@ -1,15 +1,13 @@
 """`dragonbus tournament`."""
 
-import contextlib
 import os
-import signal
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from configs import DEFAULT_CONFIG
 from dragonbus import options
 
 app = typer.Typer()
@@ -19,7 +17,7 @@ _LAST_SEED = 2**53
 
 
 @app.command(
-    epilog="Example: dragonbus tournament eurobot2009 --matches 200 --opponent roaming "
+    epilog=f"Example: dragonbus tournament {DEFAULT_CONFIG} --matches 200 --opponent roaming "
     "--alternate-teams --report report.html"
 )
 def tournament(
@@ -59,6 +57,7 @@ def tournament(
 ) -> None:
     """Play many simulated matches. Exits 1 if any broke a rule or crashed."""
     from bus import BusError, InputError
+    from dragonbus.signals import termination_as_ctrl_c
     from dragonbus.tournament import Entry, run_tournament
     from dragonbus.tournament.console import in_words, progress_bar
 
@@ -77,7 +76,7 @@ def tournament(
     if first + matches - 1 > _LAST_SEED:
         raise InputError(f"--seed {first}: the last seed may be at most {_LAST_SEED}")
 
-    with _termination_as_ctrl_c(), progress_bar(2 * matches if other else matches) as advance:
+    with termination_as_ctrl_c(), progress_bar(2 * matches if other else matches) as advance:
         standings = run_tournament(
             entry,
             range(first, first + matches),
@@ -100,12 +99,3 @@ def tournament(
         raise typer.Exit(_INTERRUPTED)
     if not standings.clean:
         raise typer.Exit(1)
-
-
-@contextlib.contextmanager
-def _termination_as_ctrl_c() -> Iterator[None]:
-    usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, usual)

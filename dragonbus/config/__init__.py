@@ -83,7 +83,10 @@ class Config:
         return msgspec.json.encode({**head, "tables": self._layers.tree}).decode()
 
     @classmethod
-    def from_json(cls, text: str, overrides: Iterable[str] = ()) -> "Config":
+    def from_json(
+        cls, text: str, overrides: Iterable[str] = (), *, folders: Iterable[Path] | None = None
+    ) -> "Config":
+        """`folders` replace the stored ones, which join Python's path: give () for a stranger's."""
         try:
             stored = msgspec.json.decode(text, type=_Resolved)
         except msgspec.DecodeError as error:
@@ -93,12 +96,13 @@ class Config:
         layers = Layers(stored.tables)
         for override in overrides:
             layers.add_override(override)
-        return cls(stored.name, layers, map(Path, stored.folders))
+        return cls(stored.name, layers, map(Path, stored.folders) if folders is None else folders)
 
-    def with_overrides(self, overrides: Iterable[str]) -> "Config":
+    def with_overrides(self, overrides: Iterable[str], *, check: bool = True) -> "Config":
         changed = Config.from_json(self.to_json(), overrides)
         changed.files = self.files
-        changed.check()
+        if check:
+            changed.check()
         return changed
 
     def _import(self, key: Key, path: object) -> Any:

@@ -25,7 +25,7 @@ def examine(config: Config, client: Client | None, seconds: float) -> list[Findi
     else:
         settings = [spec.config for spec in config.specs(without=SIMULATED)]
         with ThreadPoolExecutor(len(settings) or 1) as pool:
-            for found in pool.map(lambda each: probe(each, seconds), settings):
+            for found in pool.map(lambda each: probe(config, each, seconds), settings):
                 findings += found
         remedy = "start it with `dragonbus up`, and run the doctor again"
         findings.append(Finding("topics", "skipped", "the robot is not running", remedy))

@@ -10,6 +10,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from bus import InputError, Port
+from configs.sections import Can, Devices
+from dragonbus.config import Config
 from dragonbus.doctor.finding import Finding, from_lamp
 from dragonbus.launch.folder import lock_motors
 from drivers.camera_port import GRAB
@@ -28,7 +30,7 @@ _START_UP = 3.0
 _WIRING = "check the boards' power, CAN-H and CAN-L, both 120 ohm terminators and can.bitrate"
 
 
-def probe(settings: Any, seconds: float) -> list[Finding]:
+def probe(config: Config, settings: Any, seconds: float) -> list[Finding]:
     """The findings on the device of a service with these settings, if it has one."""
     if isinstance(settings, CanSettings):
         device, findings = "can", _probe_can(settings, seconds)
@@ -38,23 +40,23 @@ def probe(settings: Any, seconds: float) -> list[Finding]:
         device, findings = "camera", _probe_camera(settings, seconds)
     else:
         return []
-    address = getattr(settings.devices, device)
     try:
         return list(findings)
     except OSError as error:
-        return [Finding(device, "failed", str(error), remedy_for(device, address, error.errno))]
+        return [Finding(device, "failed", str(error), remedy_for(device, config, error.errno))]
     except InputError as error:
         return [Finding(device, "failed", str(error), "stop the other robot with `dragonbus down`")]
 
 
-def remedy_for(device: str, address: str, code: int | None = None) -> str:
+def remedy_for(device: str, config: Config, code: int | None = None) -> str:
+    address = getattr(config.section(Devices), device)
     if device == "can":
         interface, _, address = address.partition(":")
         if interface == "socketcan":
             return (
                 f"if `ip link show {address}` lists it, run `sudo ip link set {address} up "
-                "type can bitrate 1000000 restart-ms 100`; if not, plug the adapter in or "
-                "enable its overlay"
+                f"type can bitrate {config.section(Can).bitrate} restart-ms 100`; if not, plug "
+                "the adapter in or enable its overlay"
             )
     if "//127.0.0.1" in address:
         return (

@@ -9,6 +9,7 @@ from typing import Any
 from bus import Client, Topic
 from configs.sections import Devices
 from dragonbus.config import SIMULATED, Config
+from dragonbus.declared import topics_in
 from dragonbus.doctor.devices import remedy_for
 from dragonbus.doctor.finding import Finding, from_lamp
 from services import topics
@@ -41,7 +42,7 @@ def listen(client: Client, config: Config, seconds: float) -> list[Finding]:
         if lamp.part == "battery" and (battery := client.latest(topics.BATTERY)):
             text = ", ".join(filter(None, (f"volts {battery.volts:.4g}", text)))
         if lamp.level == "red" and lamp.part in Devices.__struct_fields__:
-            remedy = remedy_for(lamp.part, getattr(config.section(Devices), lamp.part))
+            remedy = remedy_for(lamp.part, config)
         findings.append(from_lamp(lamp.part, lamp.level, text, remedy))
     for topic, service in expected.items():
         times = [at for at in sent[topic.name] if began <= at <= ended]
@@ -53,7 +54,7 @@ def listen(client: Client, config: Config, seconds: float) -> list[Finding]:
 
 def _steady_topics(config: Config) -> Iterator[tuple[Topic[Any], str]]:
     """The topics that must keep coming while the robot waits, and who sends each."""
-    standard = [topic for topic in vars(topics).values() if isinstance(topic, Topic)]
+    standard = topics_in(topics)
     for spec in config.specs(without=SIMULATED):
         yield from ((topic, spec.name) for topic in _STEADY.get(spec.name, ()))
         if isinstance(spec.config, CanSettings):

@@ -7,9 +7,9 @@ from bus import bus_address
 from configs.sections import Devices
 from dragonbus.config import Config
 from dragonbus.launch.lineup import BROKER, MOTOR_WRITER, STARTER
-from dragonbus.launch.live_match import exit_on_signals
 from dragonbus.launch.progress import Progress
 from dragonbus.launch.robot import NotReady, Robot
+from dragonbus.signals import exit_on_signals
 
 _START_HINT = """dragonbus pub guard/command '{"action": "start"}'"""
 

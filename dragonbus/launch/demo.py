@@ -5,19 +5,25 @@ import sys
 import threading
 import time
 import webbrowser
+from collections.abc import Callable
 
 from bus import InputError
 from bus.net.address import current_domain
 from dragonbus import extras
 from dragonbus.config import Config
-from dragonbus.launch.lineup import MONITOR, free_ports, is_served
-from dragonbus.launch.live_match import AUTO_START, simulated_robot, watch
+from dragonbus.launch.lineup import MONITOR
+from dragonbus.launch.live_match import simulated_robot
+from dragonbus.launch.ports import free_ports, is_served
 from dragonbus.launch.progress import Progress
+from dragonbus.launch.watching import watch
 from dragonbus.launch.worker import MONITOR_PORT_VARIABLE
+from dragonbus.starter import AUTO_START
 from sim.topics import Result
 
 
-def play_demo(config: Config, *, headless: bool, port: int | None = None) -> Result:
+def play_demo(
+    config: Config, on_crash: Callable[[str], object], *, headless: bool, port: int | None = None
+) -> Result:
     if port and not headless and is_served(f"127.0.0.1:{port}"):
         raise InputError(f"--port {port}: another program is using it")
     with Progress(config) as progress:
@@ -27,7 +33,7 @@ def play_demo(config: Config, *, headless: bool, port: int | None = None) -> Res
             headless = True
         port = port or next(free_ports())
         with simulated_robot(
-            Config.from_json(config.to_json(), [AUTO_START]),
+            config.with_overrides([AUTO_START], check=False),
             at_home=True,
             extra=[] if headless else [MONITOR],
             environment={MONITOR_PORT_VARIABLE: str(port)},
@@ -40,7 +46,7 @@ def play_demo(config: Config, *, headless: bool, port: int | None = None) -> Res
             if not headless:
                 _show_monitor(port, progress)
             robot.wait_ready(progress.starting)
-            return watch(robot, config, progress)
+            return watch(robot, config, progress, on_crash)
 
 
 def _show_monitor(port: int, progress: Progress) -> None:

@@ -1,20 +1,18 @@
 """Which processes make up a robot, and the config that they share."""
 
-import contextlib
-import random
 import re
-import socket
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
 import msgspec
 
 from bus import InputError
-from bus.net.address import Endpoint, is_loopback
+from bus.net.address import is_loopback
 from bus.recording.settings import RecorderSettings
 from configs.sections import Devices
 from dragonbus.config import SIMULATED, Config
 from dragonbus.config.layers import suggest
+from dragonbus.launch.ports import free_ports, is_local
 
 BROKER, RECORDER, MONITOR = "broker", "recorder", "monitor"
 SIMULATOR, STARTER = SIMULATED
@@ -59,7 +57,7 @@ def can_lend_camera(config: Config) -> bool:
 def borrows_camera(config: Config, address: str, key: Path | None) -> bool:
     """On another host, a device, a file or a loopback stream can only mean the robot's."""
     source = re.match(r"\w+://(?:[^/@]*@)?(\[.*?\]|[^/:]*)", config.section(Devices).camera)
-    reachable = source and source[1] != "localhost" and not is_loopback(source[1])
+    reachable = source and not is_loopback(source[1])
     return not reachable and (key is not None or not is_local(address))
 
 
@@ -84,30 +82,4 @@ def with_simulated_devices(config: Config) -> Config:
 def with_devices(config: Config, devices: Devices) -> Config:
     addresses = msgspec.structs.asdict(devices).items()
     overrides = [f"devices.{name}={msgspec.json.encode(at).decode()}" for name, at in addresses]
-    return Config.from_json(config.to_json(), overrides)
-
-
-def free_ports() -> Iterator[int]:
-    """Below the range of outgoing connections, which could take a port before its server does."""
-    for port in random.SystemRandom().sample(range(10_000, 32_000), 200):
-        with socket.socket() as probe:
-            try:
-                probe.bind(("127.0.0.1", port))
-            except OSError:
-                continue
-        yield port
-    raise InputError("no loopback port is free")
-
-
-def is_local(address: str) -> bool:
-    host = Endpoint.parse(address).host
-    return host in ("localhost", "0.0.0.0") or is_loopback(host)
-
-
-def is_served(address: str) -> bool:
-    """Whether something listens at this `HOST:PORT` of this machine."""
-    if is_local(address):
-        host, port = Endpoint.parse(address)
-        with contextlib.suppress(OSError), socket.create_connection((host.strip("[]"), port), 1):
-            return True
-    return False
+    return config.with_overrides(overrides, check=False)

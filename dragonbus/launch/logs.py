@@ -10,6 +10,7 @@ from dragonbus.config.layers import suggest
 from dragonbus.launch.folder import RunFolder
 
 _STAMP = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d,\d{3} ")
+_ERROR, _FRAME = "ERROR ", '  File "'
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")  # a log must not steer the terminal
 
 
@@ -59,13 +60,24 @@ class Logs:
 
 
 def last_words(folder: RunFolder, name: str) -> str:
-    """The last entry of a log, indented. Of a traceback, only the line that raised."""
+    """The last error of a log or else its last entry, indented. Of a traceback, only its end."""
+    return "\n".join(f"  {line}" for line in _last_entry(folder, name)[-8:])
+
+
+def last_error(folder: RunFolder, name: str) -> str:
+    """The last error of a log in one line; empty if it has none."""
+    first, *rest = _last_entry(folder, name) or [""]
+    if first.startswith(_FRAME):
+        return next((line for line in rest if not line.startswith(" ")), "")
+    return first.removeprefix(_ERROR) if first.startswith(_ERROR) else ""
+
+
+def _last_entry(folder: RunFolder, name: str) -> list[str]:
     lines = Logs(folder, name).new_lines() if folder.log(name).exists() else []
     entries = [index for index, line in enumerate(lines) if _STAMP.match(line)]
-    errors = [index for index in entries if " ERROR " in lines[index]]
+    errors = [index for index in entries if f" {_ERROR}" in lines[index]]
     first = (errors or entries or [0])[-1]
     last = next((index for index in entries if index > first), len(lines))
-    entry = lines[first:last]
-    frames = [index for index, line in enumerate(entry) if line.startswith('  File "')]
-    shown = entry[frames[-1] :] if frames else entry
-    return "\n".join(f"  {_STAMP.sub('', line)}" for line in shown[-8:])
+    entry = [_STAMP.sub("", line) for line in lines[first:last]]
+    frames = [index for index, line in enumerate(entry) if line.startswith(_FRAME)]
+    return entry[frames[-1] :] if frames else entry

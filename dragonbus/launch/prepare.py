@@ -8,13 +8,8 @@ from bus import BusError, InputError, bus_address
 from configs.sections import Devices
 from dragonbus.config import Config, load_config
 from dragonbus.launch.folder import RunFolder, lock_motors
-from dragonbus.launch.lineup import (
-    BROKER,
-    MOTOR_WRITER,
-    is_local,
-    is_served,
-    with_simulated_devices,
-)
+from dragonbus.launch.lineup import BROKER, MOTOR_WRITER, with_simulated_devices
+from dragonbus.launch.ports import is_local, is_served
 
 ORPHAN_PATIENCE = 2.0
 """The processes of a supervisord that was killed are gone within this time."""

@@ -81,10 +81,10 @@ def from_peer(text: str, name: str, overrides: Iterable[str] = ()) -> Config:
         for path in filter(None, needed):
             if path not in trusted:
                 raise InputError(f"the robot's {name} is made of {str(path)[:80]!r}; {_ADVICE}")
-        safe = json.dumps({**stored, "folders": [], "tables": _disarm(tables, trusted)})
+        safe = json.dumps({**stored, "tables": _disarm(tables, trusted)})
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise InputError(f"the config on the bus cannot be read; {_ADVICE}") from None
-    config = Config.from_json(safe, overrides)
+    config = Config.from_json(safe, overrides, folders=())
     log.info("using the settings of the robot's %r", config.name[:80])
     return config
 

@@ -11,6 +11,7 @@ from bus import InputError, Lockstep
 from bus.topic import Envelope
 from dragonbus.config import SIMULATED, Config
 from dragonbus.config.layers import suggest
+from dragonbus.starter import AUTO_START
 from sim.topics import FAULTS as DEVICE_FAULTS
 
 BUS_FAULTS = ("message_loss", "message_delay", "service_crash")
@@ -33,10 +34,10 @@ def parse_faults(typed: Iterable[str]) -> list[str]:
     return faults
 
 
-def device_overrides(faults: Iterable[str]) -> list[str]:
-    """The simulator makes these faults itself, so they go in the config and in the recording."""
+def playing_overrides(faults: Iterable[str]) -> list[str]:
+    """Has the cord pulled. A device's fault is the simulator's work, so it goes in the config."""
     chosen = [fault for fault in faults if fault in DEVICE_FAULTS]
-    return [f"sim.faults={json.dumps(chosen)}"] if chosen else []
+    return [AUTO_START, f"sim.faults={json.dumps(chosen)}"] if chosen else [AUTO_START]
 
 
 def inject(runner: Lockstep, config: Config, faults: list[str]) -> None:

@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from bus import InputError
+from bus.errors import writing
 from bus.message import decoder_for
 from bus.topic import Envelope
 from dragonbus.matches.play import MatchResult
@@ -55,10 +56,8 @@ class MatchPicture:
             f"collisions {result.collisions}   violations {len(result.violations)}",
             "yellow: our path   grey: others   outlines: where pieces began",
         )
-        try:
+        with writing(path):
             path.write_bytes(cv2.imencode(".png", canvas.image)[1].tobytes())
-        except OSError as error:
-            raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
 def _colour(text: str) -> Colour:

@@ -13,7 +13,7 @@ from bus import BusError, InputError
 from bus.message import decoder_for
 from bus.topic import Envelope
 from dragonbus.config import Config
-from dragonbus.matches.faults import RESTART_DELAY, device_overrides, inject, parse_faults
+from dragonbus.matches.faults import RESTART_DELAY, inject, parse_faults, playing_overrides
 from dragonbus.recorder import recorded_lockstep
 from sim.topics import RESULT, Result
 
@@ -82,7 +82,7 @@ def play(
     if "sim" not in config.services:
         raise InputError(f"{config.name}: services.sim is off, so there is nothing to play against")
     faults = parse_faults(faults)
-    config = config.with_overrides(["starter.auto_start=true", *device_overrides(faults)])
+    config = config.with_overrides(playing_overrides(faults))
     verdicts: list[Result] = []
 
     def hear_verdict(envelope: Envelope) -> None:

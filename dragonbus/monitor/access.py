@@ -25,7 +25,7 @@ class Access:
             raise InputError(f"--token: it needs at least {_SHORTEST_TOKEN} characters")
         self.host = host.strip("[]").lower()
         self._names = {"localhost", self.host} - set(_EVERYWHERE)
-        if not _is_local(self.host):
+        if not is_loopback(self.host):
             machine = socket.gethostname().lower()
             self._names |= {machine, f"{machine.partition('.')[0]}.local"}
             token = token or secrets.token_urlsafe(16)
@@ -55,7 +55,7 @@ class Access:
 
     def _is_ours(self, name: str, request: web.Request) -> bool:
         reached = request.get_extra_info("sockname", ("",))[0]
-        return bool(name) and (name in self._names or name == reached or _is_local(name))
+        return bool(name) and (name in self._names or name == reached or is_loopback(name))
 
     def _demand_token(self, request: web.Request, secret: str, cookie: str) -> None:
         """The token moves from the address into a cookie, and so out of sight."""
@@ -67,10 +67,6 @@ class Access:
             raise web.HTTPForbidden(
                 text="This monitor needs a token: open the address that it printed."
             )
-
-
-def _is_local(name: str) -> bool:
-    return name == "localhost" or is_loopback(name)
 
 
 def _digest(text: str) -> str:

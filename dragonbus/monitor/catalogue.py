@@ -1,28 +1,15 @@
 """The standard topics. Whatever else is on the bus is a game's or a team's own."""
 
-from collections.abc import Iterator
 from typing import Any
 
-from bus import Envelope, Goal, MessageError, Topic
+from bus import Envelope, MessageError
 from bus.message import M, decoder_for
+from dragonbus.declared import topics_in
 from services import chart_topics, topics
-from services.chart_topics import CHART_LAYOUT, CHART_STEP, ChartStep, MachineLayout
+from services.chart_topics import LAYOUT_PREFIX, STEP_PREFIX, ChartStep, MachineLayout
 from sim import topics as sim_topics
 
-STEP_PREFIX = CHART_STEP.removesuffix("*")
-LAYOUT_PREFIX = CHART_LAYOUT.removesuffix("*")
-
-
-def _declared() -> Iterator[Topic[Any]]:
-    for module in (topics, chart_topics, sim_topics):
-        for value in vars(module).values():
-            if isinstance(value, Topic):
-                yield value
-            elif isinstance(value, Goal):
-                yield from (value.requests, value.replies)
-
-
-_STANDARD = {topic.name: topic for topic in _declared()}
+_STANDARD = {topic.name: topic for topic in topics_in(topics, chart_topics, sim_topics)}
 DEADLINES = {name: topic.deadline for name, topic in _STANDARD.items() if topic.deadline}
 
 

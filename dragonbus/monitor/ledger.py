@@ -8,8 +8,8 @@ from msgspec import Struct
 
 from bus import Envelope
 from bus.message import encode
-from dragonbus.monitor.catalogue import DEADLINES, STEP_PREFIX, read
-from services.chart_topics import ChartStep
+from dragonbus.monitor.catalogue import DEADLINES, read
+from services.chart_topics import STEP_PREFIX, ChartStep
 from services.topics import VELOCITY, Velocity
 
 _AT_REST = encode(Velocity(0.0, 0.0))

@@ -32,10 +32,9 @@ def setup_from(text: str) -> Setup:
     if not text:
         return Setup()
     try:
-        stored = msgspec.json.decode(text) | {"folders": []}
-        config = Config.from_json(msgspec.json.encode(stored).decode())
+        config = Config.from_json(text, folders=())
         robot, table, match = config.section(Robot), config.section(Table), config.section(Match)
-        lamps = stored["tables"].get("display", {}).get("parts", PARTS)
+        lamps = msgspec.json.decode(text)["tables"].get("display", {}).get("parts", PARTS)
         return Setup(
             config.name,
             table.size,

@@ -11,12 +11,12 @@ import numpy as np
 from bus import Envelope, MessageError
 from bus.json_form import to_json
 from bus.message import decoder_for
-from dragonbus.monitor.catalogue import DEADLINES, STEP_PREFIX, read, type_of
+from dragonbus.monitor.catalogue import DEADLINES, read, type_of
 from dragonbus.monitor.feed import Feed
 from dragonbus.monitor.picture import HISTORY_SECONDS, Picture
 from fsm import ChartError
 from fsm.diagram import to_svg
-from services.chart_topics import ChartStep, MachineLayout
+from services.chart_topics import STEP_PREFIX, ChartStep, MachineLayout
 from services.panel import Panel, PanelContent
 from services.topics import POSE, SCAN, Health, PoseEstimate
 from sim.topics import SCENE, Figure, Scene

@@ -8,7 +8,8 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from bus import Float32Array, InputError, UInt8Array
+from bus import Float32Array, UInt8Array
+from bus.errors import writing
 from dragonbus.planning.queries import Query
 from planner.collision import Footprint
 from planner.escape import swept_cells
@@ -116,10 +117,8 @@ class PlanPicture:
                     image, pose.place(np.vstack([footprint.points, footprint.points[:1]])), name, 2
                 )
                 self._line(image, pose.place(np.array([(0, 0), (nose, 0)])), name, 2)
-        try:
+        with writing(path):
             path.write_bytes(cv2.imencode(".png", self._with_legend(image, title))[1].tobytes())
-        except OSError as error:
-            raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
     def _with_legend(self, image: UInt8Array, title: str) -> UInt8Array:
         names = [name for name in _COLOURS if name in self._shown]

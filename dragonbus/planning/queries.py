@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bus import InputError
-from dragonbus.photo import parse_numbers
+from dragonbus.arguments import parse_numbers
 from dragonbus.textfile import read_text
 from planner.collision import Footprint
 from planner.geometry import Point, Pose

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from bus import InputError
+from bus.errors import writing
 from bus.recording import Recording, tables
 from bus.recording.survey import Survey
-from bus.recording.writer import RecordingWriter, writing
+from bus.recording.writer import RecordingWriter
 from dragonbus.recordings.selection import Selection
 
 _FORMATS = {".csv": "csv", ".jsonl": "jsonl", ".ndjson": "jsonl", ".mcap": "mcap"}

@@ -4,6 +4,7 @@ import msgspec
 
 from bus.recording import Gap, Recording
 from bus.recording.survey import Survey, TopicCount
+from dragonbus.columns import aligned
 from dragonbus.recordings.verification import recorded_config
 
 _SHOWN_GAPS = 10
@@ -49,9 +50,7 @@ class Summary(msgspec.Struct):
             rate = f"{topic.messages / self.duration:.1f}" if self.duration else "-"
             counts = (f"{topic.messages:,}", rate, f"{topic.size:,}", f"{topic.lost:,}")
             rows.append((name, topic.type, *counts))
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        layout = "  ".join(f"{{:{side}{w}}}" for side, w in zip("<<>>>>", widths, strict=True))
-        return [layout.format(*row) for row in rows]
+        return aligned(rows, "<<>>>>")
 
 
 def summarize(recording: Recording) -> Summary:

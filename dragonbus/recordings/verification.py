@@ -5,8 +5,6 @@ import os
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
-import msgspec
-
 from bus import InputError
 from bus.host import Identity
 from bus.recording import Recording
@@ -25,16 +23,10 @@ def _parse(
     recording: Recording, text: str, overrides: Sequence[str], code: Sequence[Path] | None
 ) -> Config:
     try:
-        if code is not None:
-            folders = [str(folder.resolve()) for folder in code]
-            text = msgspec.json.encode(msgspec.json.decode(text) | {"folders": folders}).decode()
-        config = Config.from_json(text)
-    except (InputError, msgspec.DecodeError, TypeError) as error:
+        config = Config.from_json(text, folders=code)
+    except InputError as error:
         raise InputError(f"{recording.path}: its config cannot be used: {error}") from None
-    if overrides:
-        config = Config.from_json(text, overrides)
-        config.check()
-    return config
+    return config.with_overrides(overrides) if overrides else config
 
 
 def verify(
@@ -57,6 +49,7 @@ def verify(
     for folder in folders:
         if not folder.is_dir():
             raise InputError(f"{folder}: no such folder")
+    resolved = [folder.resolve() for folder in folders]
     configs: dict[str, Config] = {}
     reseeded = any("".join(o.lower().split()).startswith("match.seed=") for o in overrides)
 
@@ -64,7 +57,7 @@ def verify(
         if not run.config:
             raise InputError(f"{recording.path}: holds no config from which to make {run.name}")
         if run.config not in configs:
-            configs[run.config] = _parse(recording, run.config, overrides, folders or None)
+            configs[run.config] = _parse(recording, run.config, overrides, resolved or None)
         config = configs[run.config]
         try:
             spec = config.spec(run.name)

@@ -10,7 +10,7 @@ import msgspec
 
 from bus import InputError
 from dragonbus.config import Config, load_config
-from dragonbus.matches.faults import device_overrides, parse_faults
+from dragonbus.matches.faults import parse_faults
 from dragonbus.options import match_overrides
 
 
@@ -47,7 +47,7 @@ class Entry:
     @cached_property
     def config(self) -> Config:
         settings = match_overrides([*self.overrides], None, self.team, self.strategy, self.opponent)
-        return load_config(self.config_name, [*settings, *device_overrides(self._faults)])
+        return load_config(self.config_name, settings)
 
     @property
     def conditions(self) -> list[str]:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import msgspec
 
-from bus import InputError
+from bus.errors import writing
 from bus.message import decoder_for
 from dragonbus.tournament.console import SIDE_NAMES
 from dragonbus.tournament.coverage import ChartCoverage, chart_coverage
@@ -29,10 +29,8 @@ _LOWEST = 5
 
 
 def write_report(path: Path, standings: Standings) -> None:
-    try:
+    with writing(path):
         path.write_text(_Page(standings).html(), encoding="utf-8", errors="replace")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
 class _Page:

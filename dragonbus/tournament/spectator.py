@@ -9,12 +9,11 @@ from bus.message import decoder_for
 from bus.topic import Envelope
 from dragonbus.tournament.outcome import MachineTrace, Polyline, PoseError, Trace
 from planner.geometry import FloatArray
-from services.chart_topics import CHART_LAYOUT, CHART_STEP, ChartStep
+from services.chart_topics import LAYOUT_PREFIX, STEP_PREFIX, ChartStep
 from services.topics import ODOMETRY_POSE, POSE, Place
 from sim.topics import SCENE, SCENERY, Scene, Scenery
 
-_STEPS, _LAYOUTS = CHART_STEP.removesuffix("*"), CHART_LAYOUT.removesuffix("*")
-_WATCHED = (POSE.name, ODOMETRY_POSE.name, SCENERY.name, _STEPS, _LAYOUTS)
+_WATCHED = (POSE.name, ODOMETRY_POSE.name, SCENERY.name, STEP_PREFIX, LAYOUT_PREFIX)
 _LONGEST_GAP = 0.1  # the pose between two estimates that are farther apart is not known
 _PATH_DETAIL = 0.0015  # of the table's longer side
 
@@ -50,7 +49,9 @@ class Spectator:
         scenery = self._heard[SCENERY.name][-1].payload
         detail = _PATH_DETAIL * max(decoder_for(Scenery)(scenery).size)
         paths = tuple(_simplified(rows, detail) for rows in self._truth.values() if rows)
-        names = [topic.removeprefix(_LAYOUTS) for topic in self._heard if _LAYOUTS in topic]
+        names = [
+            topic.removeprefix(LAYOUT_PREFIX) for topic in self._heard if LAYOUT_PREFIX in topic
+        ]
         return Trace(scenery, paths, {name: self._machine(name) for name in names})
 
     def _poses(self, topic: str) -> FloatArray:
@@ -59,7 +60,7 @@ class Spectator:
         return np.array([(time, at.x, at.y, at.heading) for time, at in places]).reshape(-1, 4)
 
     def _machine(self, name: str) -> MachineTrace:
-        heard, end = self._heard[_STEPS + name], self._cord + self._duration
+        heard, end = self._heard[STEP_PREFIX + name], self._cord + self._duration
         steps: list[ChartStep] = [decoder_for(ChartStep)(each.payload) for each in heard]
         times = np.clip([*(each.sent for each in heard), end], self._cord, end)
         seconds: dict[str, float] = defaultdict(float)
@@ -69,7 +70,9 @@ class Spectator:
         taken = dict.fromkeys(move for step in steps for move in step.transitions)
         for move in taken:
             seconds.setdefault(move.source, 0.0)  # perhaps entered and left within one step
-        return MachineTrace(self._heard[_LAYOUTS + name][-1].payload, dict(seconds), tuple(taken))
+        return MachineTrace(
+            self._heard[LAYOUT_PREFIX + name][-1].payload, dict(seconds), tuple(taken)
+        )
 
 
 def pose_errors(

@@ -213,6 +213,9 @@ def test_pulling_gives_the_newest_value_and_its_age(world):
     world.wait(lambda: len(seen) == 2)
     assert seen[0] == (None, float("inf"))
     assert 0.0999 < seen[1] < (0.1001 if world.exact else 60)
+    assert (puller.latest_info(PLAIN).publisher, puller.latest_info(PLAIN).seq) == ("talker", 2)
+    with pytest.raises(BusError, match=r"add test/other to \w+\.reads"):
+        puller.age(OTHER)
 
 
 def test_reliable_messages_come_once_and_in_order(world):

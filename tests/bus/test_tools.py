@@ -148,3 +148,9 @@ def test_the_plain_client_of_the_manual_talks_to_typed_ones(broker, address, con
     ]
     talker.join()
     plain.close()
+
+
+def test_pub_refuses_a_misspelt_field_inside_a_standard_message(broker, run):
+    order = {"id": "a", "request": {"kind": "stop", "sped": 0.1}}
+    with pytest.raises(InputError, match="unknown field `sped`"):
+        run("pub", "motion/move/request", json.dumps(order))

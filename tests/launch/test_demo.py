@@ -1,3 +1,5 @@
+import json
+import re
 import signal
 
 import pytest
@@ -6,7 +8,7 @@ from bus import Broker, Client, InputError
 from bus.net.address import domain_address
 from dragonbus.config import load_config
 from dragonbus.launch import play_live
-from dragonbus.launch.lineup import is_served
+from dragonbus.launch.ports import is_served
 from tests.system.processes import descendants, living, wait_for
 
 DEMO = ("demo", "toy.toml", "--headless", "--set", "match.duration=600")
@@ -64,3 +66,15 @@ def test_a_live_match_never_overwrites_a_recording(home):
     (home / "old.mcap").write_text("precious")
     with pytest.raises(InputError, match="never overwritten"):
         play_live(load_config(home / "toy.toml", check=False), home / "old.mcap")
+
+
+def test_a_service_that_raises_makes_a_live_match_bad(shell, home):
+    (home / "undecided").touch()
+    options = "--set", "services.belt=toy:Brittle", "--set", "match.duration=1"
+    match = shell.start("match", "toy.toml", "--live", "--json", *options)
+    assert any("belt stopped" in line for line in match.stderr)
+    (home / "undecided").unlink()
+    result = json.loads(match.communicate()[0])
+    (crash,) = result["crashes"]
+    assert re.fullmatch(r"belt (at \S+ s|before the start): RuntimeError: the belt snapped", crash)
+    assert (match.returncode, result["score"]) == (1, 7)

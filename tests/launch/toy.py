@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from bus import Service, Settings, every
+from bus import Service, Settings, every, on
 from configs.sections import Devices, Match
 from sim.topics import RESULT, SCENE, Result, Scene
 
@@ -46,5 +46,15 @@ class Table(Service[BeatSettings]):
     def judge(self):
         time = self.now - self.began
         self.publish(SCENE, Scene(0, "green", time, 3, 0, 0, (), ()))
-        if time > self.config.match.duration:
+        if time > self.config.match.duration and not Path("undecided").exists():
             self.publish(RESULT, Result(0, "green", 7, 2, 0, (), True, time, {}))
+
+
+class Brittle(Service):
+    """Raises the first time that it is shown the table."""
+
+    @on(SCENE)
+    def snap(self, scene):
+        if not Path("snapped").exists():
+            Path("snapped").touch()
+            raise RuntimeError("the belt snapped\nat the pulley")

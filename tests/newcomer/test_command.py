@@ -1,5 +1,6 @@
 """The help of every command, and what is said of a missing extra."""
 
+import re
 import shlex
 import sys
 
@@ -12,6 +13,7 @@ from dragonbus.cli import build_app
 from fsm import ChartError
 from fsm.diagram import render
 from tests.newcomer.running import COMMANDS, parse, run
+from tools.reference import ROOT
 
 ALL_HELP = """
 import contextlib, sys
@@ -63,3 +65,11 @@ def test_the_monitor_and_the_drawings_name_their_extra(monkeypatch):
         CliRunner().invoke(build_app(), ["monitor"], catch_exceptions=False)
     with pytest.raises(ChartError, match=r"dragonbus\[monitor\].*pip install 'pygraphviz"):
         render("digraph {}", "svg")
+
+
+def test_the_core_names_no_game():
+    named = re.compile("|".join(path.parent.name for path in ROOT.glob("games/*/rules.py")))
+    for package in ("bus", "fsm", "drivers", "dragonbus"):
+        for path in (ROOT / package).rglob("*.*"):
+            if path.suffix != ".pyc":
+                assert not named.search(path.read_text(encoding="utf-8")), path

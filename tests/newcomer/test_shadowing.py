@@ -52,6 +52,13 @@ def test_a_script_in_that_folder(tmp_path, first):
     assert f"ImportError: {tmp_path / 'planner.py'} shadows" in said
 
 
+def test_a_script_that_begins_with_the_shadowed_name_is_told_the_file(tmp_path):
+    own(tmp_path, "fsm.py")
+    (tmp_path / "script.py").write_text("from fsm import State\n")
+    said = run(sys.executable, "script.py", cwd=tmp_path, status=1).stderr
+    assert f"cannot import name 'State' from 'fsm' ({tmp_path / 'fsm.py'})" in said
+
+
 def test_pytest_in_that_folder(project):
     own(project, "fsm.py")
     environment = {**os.environ, "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}

@@ -35,6 +35,7 @@ def worst(findings):
 def test_each_failure_of_a_robot_with_no_devices_has_its_remedy(tmp_path):
     absent = [
         "devices.can=socketcan:nocan7",
+        "can.bitrate=250000",
         "devices.rangefinder=/dev/absent",
         "devices.camera=/dev/video97",
     ]
@@ -44,7 +45,7 @@ def test_each_failure_of_a_robot_with_no_devices_has_its_remedy(tmp_path):
     failed = {c["check"]: c for c in report["checks"] if c["status"] == "failed"}
     assert (done.returncode, report["ok"]) == (1, False)
     assert list(failed) == ["can", "rangefinder", "camera", "disk"]
-    assert "ip link set nocan7 up" in failed["can"]["remedy"]
+    assert "ip link set nocan7 up type can bitrate 250000 " in failed["can"]["remedy"]
     assert failed["camera"]["detail"] == "/dev/video97: No such file or directory"
     assert failed["rangefinder"]["remedy"].startswith("plug it in, or set devices.rangefinder")
     assert "old recordings" in failed["disk"]["remedy"]
@@ -66,8 +67,10 @@ def test_a_wrong_config_is_bad_input(tmp_path):
 
 
 def test_remedies_for_a_device_that_is_there():
-    assert "usermod -aG" in remedy_for("rangefinder", "/dev/null", errno.EACCES)
-    assert "fuser -v /dev/null" in remedy_for("can", "slcan:/dev/null@115200", errno.EBUSY)
+    present = ["devices.rangefinder=/dev/null", "devices.can=slcan:/dev/null@115200"]
+    config = load_config("reference", present, check=False)
+    assert "usermod -aG" in remedy_for("rangefinder", config, errno.EACCES)
+    assert "fuser -v /dev/null" in remedy_for("can", config, errno.EBUSY)
 
 
 def test_devices_that_open_but_say_nothing(tmp_path):

@@ -6,7 +6,7 @@ import pytest
 def test_a_short_live_match_is_recorded_and_replays_exactly(shell):
     options = "--live", "--json", "--record", "m.mcap", "--png", "m.png", "--set", "game.card=3"
     result = json.loads(shell.run("match", "eurobot2009", *options, "--set", "match.duration=3"))
-    assert result["stopped_in_time"]
+    assert result["stopped_in_time"] and not result["crashes"]
     assert result["details"]["recognised_card"] == 3
     assert (shell.folder / "m.png").stat().st_size
     verified = json.loads(shell.run("verify", "m.mcap", "--service", "guard", "--json"))

@@ -2,7 +2,7 @@ import pytest
 
 from bus import InputError, Lockstep, Message, Service, ServiceSpec, Topic, every, on
 from dragonbus.config import load_config
-from dragonbus.matches.faults import RESTART_DELAY, device_overrides, inject, parse_faults
+from dragonbus.matches.faults import RESTART_DELAY, inject, parse_faults, playing_overrides
 
 
 class Count(Message):
@@ -77,6 +77,6 @@ def test_crashing_a_service_that_is_down_changes_nothing():
 def test_faults_as_people_type_them():
     faults = parse_faults([" Wheel-Slip, service_crash:Guard", "jammed_lift"])
     assert faults == ["wheel_slip", "service_crash:guard", "jammed_lift"]
-    assert device_overrides(faults) == ['sim.faults=["wheel_slip", "jammed_lift"]']
+    assert 'sim.faults=["wheel_slip", "jammed_lift"]' in playing_overrides(faults)
     with pytest.raises(InputError, match="did you mean 'message_loss'"):
         parse_faults(["message_los"])

@@ -4,21 +4,18 @@ import functools
 import importlib
 import pkgutil
 from collections.abc import Iterable
-from types import ModuleType
 from typing import Any
 
 from msgspec import inspect
 
 import games
-from bus import Goal, Topic
+from bus import Topic
+from dragonbus.declared import Declared, topics_in
 from services import chart_topics, topics
 from sim import topics as sim_topics
 from tools.reference.kinds import Record, in_words, records_in
 from tools.reference.markdown import document, table
 from tools.reference.source import summary
-
-Declared = dict[Topic[Any], str]
-"""Each topic, and the constant that holds it."""
 
 _INTRODUCTION = """
 [The bus](bus.md) explains the promises: *latched*, *reliable*, *exclusive* and a *deadline*. A goal
@@ -39,7 +36,7 @@ def topics_by_module() -> dict[str, Declared]:
     known: Declared = {}
     declared = {}
     for name, modules in groups.items():
-        declared[name] = {t: held for t, held in _declared_in(modules).items() if t not in known}
+        declared[name] = {t: held for t, held in topics_in(*modules).items() if t not in known}
         known |= declared[name]
     declared[chart_topics.__name__] |= {
         chart_topics.step_topic("MACHINE"): "CHART_STEP",
@@ -63,17 +60,6 @@ def page() -> str:
             table(["message", "fields", "meaning"], messages),
         ]
     return document("Topics", *blocks)
-
-
-def _declared_in(modules: Iterable[ModuleType]) -> Declared:
-    declared: Declared = {}
-    for module in modules:
-        for name, value in vars(module).items():
-            if isinstance(value, Topic):
-                declared[value] = name
-            elif isinstance(value, Goal):
-                declared |= dict.fromkeys((value.requests, value.replies), name)
-    return declared
 
 
 def _new_records(types: Iterable[inspect.Type], described: set[type]) -> list[Record]:
