@@ -14,6 +14,7 @@ from collections.abc import Callable
 import numpy as np
 import psutil
 
+from benchmarks.processes import COMMAND, cpu_seconds
 from bus import Client
 from configs import DEFAULT_CONFIG
 from dragonbus.config import SIMULATED, load_config
@@ -67,11 +68,6 @@ def wait_for_start(client: Client) -> None:
     wait_until(lambda: (status := client.latest(topics.STRATEGY)) and status.ready, 60)
 
 
-def cpu_seconds(process: psutil.Process) -> float:
-    times = process.cpu_times()
-    return float(times.user + times.system)
-
-
 def measure_matches(overrides: list[str], matches: int, seconds: float) -> None:
     config = load_config(DEFAULT_CONFIG, [*overrides, f"match.duration={seconds}"])
     with simulated_robot(config) as robot:
@@ -88,11 +84,12 @@ def measure_matches(overrides: list[str], matches: int, seconds: float) -> None:
             if number:
                 client.publish(topics.MATCH_COMMAND, topics.MatchCommand("reset"))
             wait_for_start(client)
-            before, began = {name: cpu_seconds(p) for name, p in stack.items()}, time.monotonic()
+            before = {name: cpu_seconds(process.pid) for name, process in stack.items()}
+            began = time.monotonic()
             score = play(client, number, seconds)
             played += time.monotonic() - began
             for name, process in stack.items():
-                used[name] += cpu_seconds(process) - before[name]
+                used[name] += cpu_seconds(process.pid) - before[name]
             memory = {name: process.memory_full_info() for name, process in stack.items()}
             if not number:
                 first = memory
@@ -121,14 +118,14 @@ def measure_start(overrides: list[str]) -> None:
     """The real command, from its launch until it reports every process ready."""
     with Robot(f"benchmark-{os.getpid()}") as robot:
         environment = {**os.environ, "DRAGONBUS_DOMAIN": robot.folder.domain, "DRAGONBUS_URL": ""}
-        command = [sys.executable, "-m", "dragonbus", "up", "--sim", "--without", "sim,starter"]
+        command = [*COMMAND, "up", "--sim", "--without", "sim,starter"]
         command += [word for override in overrides for word in ("--set", override)]
         try:
             began, children = time.monotonic(), os.times()
             subprocess.run(command, env=environment, check=True, capture_output=True)
             elapsed = time.monotonic() - began
             supervisord = psutil.Process(robot.pid())
-            work = sum(map(cpu_seconds, [supervisord, *supervisord.children()]))
+            work = sum(cpu_seconds(each.pid) for each in (supervisord, *supervisord.children()))
             work += sum(os.times()[2:4]) - sum(children[2:4])
         finally:
             robot.down()

@@ -11,17 +11,18 @@ import tempfile
 import time
 from pathlib import Path
 
-from msgspec.structs import replace
 from playwright.sync_api import Browser
 
-from benchmarks.recording import COMMAND, cpu_seconds, write
-from bus.recording import Recorded, Recording
+from benchmarks.processes import COMMAND, cpu_seconds, record_match
+from benchmarks.recording import write
+from bus.recording import Recording
 from configs import DEFAULT_CONFIG
 from dragonbus.config import load_config
-from dragonbus.launch.live_match import AUTO_START, simulated_robot
+from dragonbus.launch.live_match import simulated_robot
 from dragonbus.monitor import views
 from dragonbus.monitor.playback import Playback, Reel
-from tests.monitor.browser import NO_BROWSER, chromium, find_chromium
+from dragonbus.starter import AUTO_START
+from tools.browser import NO_BROWSER, chromium, find_chromium
 
 SEEKS = 30
 WATCHED_SECONDS = 10
@@ -69,17 +70,6 @@ def frame_rate() -> None:
     print(f"  the server took {100 * serving / WATCHED_SECONDS:.0f}% of a core")
 
 
-def lengthened(source: Recording, times: int, path: Path) -> Path:
-    messages = list(source.messages())
-    length = messages[-1].time - messages[0].time
-    again = [
-        Recorded(m.time + turn * length, replace(m.envelope, sent=m.envelope.sent + turn * length))
-        for turn in range(times)
-        for m in messages
-    ]
-    return write(path, source.about, again)
-
-
 def seek_cost(path: Path, times: int, cold: bool) -> float:
     """Mean CPU time until all that the page shows is ready, at the same moments of each match.
 
@@ -103,11 +93,9 @@ def seek_cost(path: Path, times: int, cold: bool) -> float:
 def seeks(path: Path | None) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        if path is None:
-            path = folder / "match.mcap"
-            match = ["match", DEFAULT_CONFIG, "--opponent", "roaming", "--record", str(path)]
-            subprocess.run([*COMMAND, *match], stdout=subprocess.DEVNULL, check=False)
-        files = {n: lengthened(Recording(path), n, folder / f"x{n}.mcap") for n in (1, 10)}
+        source = Recording(path or record_match(folder))
+        messages = list(source.messages())
+        files = {n: write(folder / f"x{n}.mcap", source.about, messages, n) for n in (1, 10)}
         print("CPU for a seek in one match, and in a recording ten times as long:")
         for label, cold in (("nothing cached", True), ("after other seeks", False)):
             near, far = (1000 * seek_cost(file, n, cold) for n, file in files.items())

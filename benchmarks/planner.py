@@ -5,7 +5,6 @@ Times are the CPU time of this thread.
 """
 
 import argparse
-import functools
 import math
 import time
 from collections.abc import Callable
@@ -15,15 +14,11 @@ import cv2
 import numpy as np
 import pyastar2d
 
-from bus import Lockstep, Service, ServiceSpec
-from bus.topic import Envelope
-from configs.sections import Robot, Table
+from configs.sections import Robot
 from planner import Footprint, FootprintPlanner, Grid, PointPlanner, Pose, Shape, collides
 from planner.collision import drive_is_free
 from planner.geometry import FloatArray
 from planner.plans import Planner
-from services.mapper import Mapper, MapperSettings
-from services.topics import MAP, POSE, SCAN, PoseEstimate, Scan
 
 FOOTPRINT = Footprint(Robot().footprint)
 TABLE = (3.0, 2.1)
@@ -124,41 +119,6 @@ def print_histogram(times: FloatArray) -> None:
         print(f"{low:5} to {high:4} ms {count:6} {bar}".rstrip())
 
 
-def time_mapper(size: tuple[float, float], scans: int = 1500) -> None:
-    """811 beams at 15 Hz inside a fence, with two robots circling; with the bus's work."""
-    table = Table(size=size)
-    runner = Lockstep([ServiceSpec("mapper", Mapper, MapperSettings(table=table))])
-    sender = runner.add(ServiceSpec("sender", Service))
-    maps: list[Envelope] = []
-    runner.taps.append(lambda e: maps.append(e) if e.publication.topic == MAP.name else None)
-    rng, middle, taken = np.random.default_rng(0), np.array(size) / 2, 0.0
-    angles = np.radians(np.linspace(-135, 135, 811)) + 1e-6
-    rays = np.column_stack([np.cos(angles), np.sin(angles)])
-
-    def send(ranges: FloatArray) -> None:
-        sender.publish(POSE, PoseEstimate(middle[0] - 0.05, middle[1], 0.0))
-        sender.publish(SCAN, Scan(runner.now, angles[0], angles[1] - angles[0], ranges.astype("f")))
-
-    runner.run(0.0)
-    for scan in range(scans):
-        ranges = (middle / abs(rays)).min(axis=1)
-        for phase in (0.0, 2.0):
-            turned, orbit = scan / 15 * 0.5 / middle[1] + phase, 0.7 * middle[1]
-            ahead, aside = orbit * np.cos(angles - turned), orbit * np.sin(angles - turned)
-            hit = (ahead > 0) & (abs(aside) < 0.175)
-            ranges[hit] = ahead[hit] - np.sqrt(0.175**2 - aside[hit] ** 2)
-        action = functools.partial(send, ranges + rng.normal(0, 0.01, len(ranges)))
-        began = time.thread_time()
-        runner.act("sender", action)
-        runner.run(1 / 15)
-        taken += time.thread_time() - began
-    sent = [len(envelope.payload) for envelope in maps]
-    print(
-        f"Mapper, {size[0]} x {size[1]} m: {1e3 * taken / scans:.3f} ms a scan; "
-        f"{len(sent) / scans * 15:.1f} maps a second, of {np.mean(sent):.0f} bytes"
-    )
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", type=int, default=10_000, help="in steps of 2,000")
@@ -168,9 +128,6 @@ def main() -> None:
     experiment("An obstacle on the straight line", count // 10, 0.025, "hidden")
     experiment("Ten times the cells", count // 20, 0.025 / math.sqrt(10))
     experiment("Both ends too near to obstacles for a point planner", count // 10, 0.025, "tight")
-    print()
-    time_mapper(TABLE)
-    time_mapper((13.0, 7.0))
 
 
 if __name__ == "__main__":

@@ -6,7 +6,6 @@ python -m benchmarks.recording [RECORDING]; with no file, it first plays and rec
 import argparse
 import contextlib
 import io
-import os
 import subprocess
 import sys
 import tempfile
@@ -17,6 +16,7 @@ from pathlib import Path
 from mcap.writer import Writer
 from msgspec.structs import replace
 
+from benchmarks.processes import COMMAND, cpu_seconds, record_match
 from bus import Client, private_address
 from bus.message import encode
 from bus.recording import About, Recorded, Recording
@@ -24,11 +24,9 @@ from bus.recording.layout import JOURNAL_PREFIX, to_nanoseconds
 from bus.recording.live_journal import Parcel
 from bus.recording.writer import RecordingWriter
 from bus.topic import Envelope
-from configs import DEFAULT_CONFIG
 
 SPEED = 20
 SHORT_SECONDS = 12.0
-COMMAND = [sys.executable, "-m", "dragonbus"]
 
 # A child's peak starts from its parent's, so each tool is started by a process that is small.
 _PEAK = """
@@ -45,11 +43,6 @@ def running(*arguments: object) -> Iterator[subprocess.Popen[bytes]]:
             yield process
         finally:
             process.terminate()
-
-
-def cpu_seconds(pid: int) -> float:
-    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
-    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
 
 def seconds_until_still(path: Path) -> float:
@@ -123,7 +116,10 @@ def write(path: Path, about: About, messages: list[Recorded], repeats: int = 1) 
     length, committed = messages[-1].time - messages[0].time, 0.0
     for turn in range(repeats):
         for message in messages:
-            writer.write(message.envelope, message.time + turn * length)
+            envelope, shift = message.envelope, turn * length
+            if turn:
+                envelope = replace(envelope, sent=envelope.sent + shift)
+            writer.write(envelope, message.time + shift)
             if writer.time > committed + 0.5:
                 committed = writer.time
                 writer.commit()
@@ -156,10 +152,7 @@ def main() -> None:
     address = private_address()
     with tempfile.TemporaryDirectory() as name, running("broker", "--bus", address):
         folder = Path(name)
-        if path is None:
-            path = folder / "match.mcap"
-            match = ["match", DEFAULT_CONFIG, "--opponent", "roaming", "--record", str(path)]
-            subprocess.run([*COMMAND, *match], stdout=subprocess.DEVNULL, check=False)
+        path = path or record_match(folder)
         source = Recording(path)
         messages = list(source.everything())
         duration, size = messages[-1].time - source.start, path.stat().st_size

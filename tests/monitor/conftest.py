@@ -3,8 +3,9 @@ import os
 import pytest
 
 from bus import Broker, private_address
-from tests.monitor.browser import NO_BROWSER, chromium, find_chromium, monitor_thread
+from tests.monitor.browser import monitor_thread
 from tests.monitor.rig import Pages, standing_robot
+from tools.browser import NO_BROWSER, chromium, find_chromium
 
 
 @pytest.fixture
