@@ -1,10 +1,9 @@
 """The base of a recogniser that says where pieces stand, from wherever the robot is."""
 
 import math
-import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
-from typing import Any, ClassVar, TypeVar
+from collections.abc import Iterable
+from typing import Any, TypeVar
 
 import cv2
 import numpy as np
@@ -12,10 +11,11 @@ from numpy.typing import NDArray
 
 from bus import UInt8Array
 from configs.sections import Camera, Table
+from games.eurobot.palette import PaletteSettings
 from games.eurobot.topics import CELL, SIGHTING, Seen, Sighting
 from planner.geometry import FloatArray, Pose
 from services.pinhole import Pinhole
-from services.recognizer import Recognizer, RecognizerSettings
+from services.recognizer import Recognizer
 from services.topics import POSE, Mark
 
 Mask = NDArray[np.bool_]
@@ -83,20 +83,8 @@ class View:
         return 0.008 + _TILT * (distance**2 + self._height**2) / self._height
 
 
-class SpotterSettings(RecognizerSettings):
+class SpotterSettings(PaletteSettings):
     table: Table = Table()
-    colours: dict[str, str] = {}
-    """How the game's colours look to the camera, as #rrggbb. Empty means the paint's."""
-
-    paints: ClassVar[Mapping[str, str]]
-
-    def __post_init__(self) -> None:
-        for name, colour in self.colours.items():
-            if name not in self.paints or not re.fullmatch("#[0-9a-fA-F]{6}", colour):
-                raise ValueError(f"colours.{name}: expected {', '.join(self.paints)}, as #rrggbb")
-
-    def palette(self) -> dict[str, str]:
-        return {**self.paints, **self.colours}
 
 
 def sighting(

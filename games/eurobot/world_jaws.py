@@ -1,12 +1,12 @@
 """What the simulated bay, jaws and lift do to pieces. `jaws` has the geometry."""
 
 from collections.abc import Sequence
+from typing import TypeVar
 
+from configs.sections import Point
 from games.eurobot import jaws
-from games.eurobot.world import EurobotSettings
+from games.eurobot.world import EurobotSettings, EurobotSimulator
 from sim import Mechanisms, Mover, Piece, Solid, World
-
-Point = tuple[float, float]
 
 _GRIP = 0.8
 _JAW_HEIGHT = 0.015
@@ -89,3 +89,12 @@ class Gripper(Mechanisms):
             else:
                 _, gap, nx, ny, _, _ = load.contact(piece)
                 world.shove(piece, -gap * nx, -gap * ny, self._body)
+
+
+C = TypeVar("C", bound=JawSettings)
+
+
+class JawSimulator(EurobotSimulator[C]):
+    def make_mechanisms(self) -> Mechanisms:
+        self.gripper = Gripper(self.world, self.body, self.config.robot.footprint)
+        return self.gripper

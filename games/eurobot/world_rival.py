@@ -5,9 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterable
 from typing import ClassVar
 
+from configs.sections import Point
 from sim import Driver, Piece, Plan, Solid
-
-Point = tuple[float, float]
 
 _ARM = 0.05
 _REMEMBERED = 6

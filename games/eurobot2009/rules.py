@@ -3,14 +3,14 @@
 Positions are the green team's; red's are their `mirror`. Lengths are in metres.
 """
 
-from configs.sections import Shape
+from configs.sections import Point, Shape
+from games.eurobot.rules import WIDTH, mirror
 
-Point = tuple[float, float]
 Cell = tuple[int, int]
 
 # The table
 
-SIZE = (3.0, 2.1)
+SIZE = (WIDTH, 2.1)
 TEAMS = ("green", "red")
 COLOURS = {"green": "#4fa833", "red": "#c7171e", "floor": "#2a72b8", "building": "#6b4226"}
 START_ZONE = (0.0, 1.6, 0.5, 2.1)
@@ -56,10 +56,6 @@ GRID: tuple[Cell, ...] = tuple((nx, ny) for nx in range(3) for ny in range(4))
 
 def cell_position(cell: Cell) -> Point:
     return 0.6 + 0.25 * cell[0], 0.925 + 0.2 * cell[1]
-
-
-def mirror(point: Point) -> Point:
-    return SIZE[0] - point[0], point[1]
 
 
 def for_team(point: Point, team: str) -> Point:

@@ -59,7 +59,7 @@ def make_puck(team: str, x: float, y: float, z: float = 0.0) -> Piece:
 
 def make_lintel(team: str, x: float, y: float, z: float) -> Piece:
     a, b = (side / 2 for side in rules.LINTEL_SIZE)
-    points = [(-a, -b), (a, -b), (a, b), (-a, b)]
+    points = Shape(rect=(-a, -b, a, b)).corners()
     lintel = Piece(
         "lintel", rules.COLOURS[team], x, y, points=points, z=z, height=rules.PUCK_HEIGHT
     )

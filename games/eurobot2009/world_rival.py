@@ -2,6 +2,7 @@
 
 import math
 
+from configs.sections import Point
 from games.eurobot.world_rival import Rival
 from games.eurobot2009 import rules
 from sim import Piece, Plan
@@ -29,7 +30,7 @@ class TowerBuilder(Rival):
                     self.load = []
                     return
 
-    def _round_acropolis(self, degrees: float, radius: float) -> rules.Point:
+    def _round_acropolis(self, degrees: float, radius: float) -> Point:
         (x, y), angle = rules.ACROPOLIS_CENTRE, math.radians(degrees)
         point = x + radius * math.cos(angle), y + radius * math.sin(angle)
         return self.own(point)

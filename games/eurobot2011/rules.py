@@ -1,11 +1,11 @@
 """What everyone knows before a match of Chess'Up. Positions are red's, and lengths in metres."""
 
-from configs.sections import Shape
+from configs.sections import Point, Shape
+from games.eurobot.rules import WIDTH
 
-Point = tuple[float, float]
 Square = tuple[int, int]
 
-SIZE = (3.0, 2.1)
+SIZE = (WIDTH, 2.1)
 TEAMS = ("red", "blue")
 COLOURS = {"red": "#c1121c", "blue": "#1f62b4", "green": "#48a43f", "piece": "#fcc916"}
 START_ZONE = (0.0, 1.7, 0.4, 2.1)
@@ -46,10 +46,6 @@ GREEN_SLOTS = tuple((0.2, 0.28 * (SLOTS - slot)) for slot in range(SLOTS))
 PAWN_COLUMNS = tuple(
     tuple((x, SIDE * (SLOTS - slot)) for slot in range(SLOTS)) for x in (0.8, 1.15)
 )
-
-
-def mirror(point: Point) -> Point:
-    return SIZE[0] - point[0], point[1]
 
 
 def owner(square: Square) -> str:

@@ -11,13 +11,14 @@ import zxingcpp
 
 from bus import Settings, on
 from configs.sections import Shape, Table
+from games.eurobot.rules import mirror
 from games.eurobot.topics import SIGHTING, Sighting
-from games.eurobot.world import EurobotSimulator, paint_start_zones
-from games.eurobot.world_jaws import Gripper, JawSettings
+from games.eurobot.world import paint_start_zones
+from games.eurobot.world_jaws import JawSettings, JawSimulator
 from games.eurobot2011 import rules
 from games.eurobot2011.referee import ChessReferee
 from games.eurobot2011.world_rival import ChessRival
-from sim import Mechanisms, Piece, Referee, World
+from sim import Piece, Referee, World
 
 Card = tuple[int, int]
 
@@ -63,7 +64,7 @@ def set_table(table: Table, cards: Sequence[Card], random: np.random.Generator) 
     for column, card in zip(rules.PAWN_COLUMNS, cards[1:], strict=True):
         half_table += [(rules.PAWN, column[slot]) for slot in card]
     for kind, place in half_table:
-        for x, y in (place, rules.mirror(place)):
+        for x, y in (place, mirror(place)):
             world.add(make_piece(kind, x, y, random.uniform(0, math.tau)))
     world.add(make_piece(rules.PAWN, *rules.CENTRE))
     return world
@@ -85,7 +86,7 @@ def _rim(text: str) -> bytes:
     return bytes(greys * rules.BARCODE_REPEATS)
 
 
-class ChessUp(EurobotSimulator[ChessSettings]):
+class ChessUp(JawSimulator[ChessSettings]):
     """Chess'Up: the board, its nineteen pieces, the robot's jaws and the scoring."""
 
     rival = ChessRival
@@ -100,10 +101,6 @@ class ChessUp(EurobotSimulator[ChessSettings]):
         drawn = [CARDS[index] for index in self.draw.permutation(len(CARDS))[:3]]
         self.cards = self.config.game.cards or drawn
         return set_table(self.config.table, self.cards, self.draw)
-
-    def make_mechanisms(self) -> Mechanisms:
-        self.gripper = Gripper(self.world, self.body, self.config.robot.footprint)
-        return self.gripper
 
     def make_referee(self) -> Referee:
         duration = self.config.match.duration

@@ -1,10 +1,9 @@
 """What everyone knows before a match of Treasure Island. Positions are purple's, in metres."""
 
 from configs.sections import Shape
+from games.eurobot.rules import WIDTH
 
-Point = tuple[float, float]
-
-SIZE = (3.0, 2.0)
+SIZE = (WIDTH, 2.0)
 TEAMS = ("purple", "red")
 COLOURS = {
     "purple": "#7d3f98",
@@ -36,10 +35,6 @@ BAR_PLACE = (1.5, 0.65)
 COIN_PLACES = ((1.0, 1.5), (1.3, 1.35), (0.78, 1.0), (0.65, 0.25), (1.0, 0.25), (1.33, 0.25))
 """Each has a twin on the other side."""
 BLACK_PAIRS = 2
-
-
-def mirror(point: Point) -> Point:
-    return SIZE[0] - point[0], point[1]
 
 
 def ship_under(x: float, y: float) -> str | None:

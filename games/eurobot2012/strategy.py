@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from fsm import Failure, Next, State
+from games.eurobot.rules import mirror
 from games.eurobot.strategy import Carrier, Layout, Wishes
 from games.eurobot.topics import Known
 from games.eurobot2012 import rules
@@ -22,10 +23,9 @@ _ASHORE = 2.0  # seconds for each metre between a coin and the ship
 
 class Pirate(Carrier):
     layout = Layout(
-        width=rules.SIZE[0],
         start=(
             Known(BAR, *rules.BAR_PLACE, 0.0),
-            *(Known(UNKNOWN, *at, 0.0) for p in rules.COIN_PLACES for at in (p, rules.mirror(p))),
+            *(Known(UNKNOWN, *at, 0.0) for p in rules.COIN_PLACES for at in (p, mirror(p))),
         ),
         radius=lambda kind: math.hypot(*rules.BAR_SIZE) / 2 if kind == BAR else rules.COIN_RADIUS,
         vague={UNKNOWN: (COIN, BLACK_COIN)},

@@ -5,17 +5,16 @@ import math
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
-from msgspec.structs import replace
 
 from configs.sections import Shape
 from fsm import Pending, TimedOut, sleep, until, within
 from games.eurobot import jaws
 from games.eurobot.strategy import lanes, survey
-from games.eurobot.strategy.contestant import Contestant
 from games.eurobot.strategy.lanes import Approach, Disc
+from games.eurobot.strategy.resumable import Resumable
 from games.eurobot.topics import MEMORY, SIGHTING, Known, Memory, Seen, Sighting
 from planner.geometry import Point, Pose
 from services.strategy import MoveFailed, Strategy, facing
@@ -40,19 +39,17 @@ _AS_DRAWN = 3.0  # seconds into the match, until which the opponent can have mov
 _JAW_WAIT = jaws.JAW_TIME + 0.05
 
 
-class Carrier(Contestant):
+class Carrier(Resumable[Memory]):
     """A year gives its `layout`, and says which pieces and sites it wishes for."""
 
     layout: ClassVar[survey.Layout]
 
     def __init__(self, service: Strategy) -> None:
-        super().__init__(service)
-        self.memory = Memory(None, self.layout.start)
-        self.lanes = lanes.Lanes(self.robot, self.table)
+        super().__init__(service, MEMORY)
+        self.lanes = lanes.Lanes(self.robot, self.table, jaws.FRONT - jaws.JAW_X)
         self._keep_out = lanes.outline_discs(self.layout.keep_out)
         self._planner = service.client(PLAN)
         self._picture: Pending[Sighting] = Pending()
-        service.subscribe(MEMORY)
         service.subscribe(SIGHTING, lambda sighting: self._picture.resolve(sighting))
 
     @abstractmethod
@@ -68,15 +65,8 @@ class Carrier(Contestant):
         self.parts.set_jaws(jaws.OPEN)
         self.parts.set_lift(0.0)
 
-    def begin(self) -> None:
-        kept = self.service.latest(MEMORY)
-        resumed = kept and kept.started == self.match.started
-        self.memory = kept if kept and resumed else Memory(self.match.started, self.layout.start)
-        self.remember()
-
-    def remember(self, **changes: Any) -> None:
-        self.memory = replace(self.memory, **changes)
-        self.service.publish(MEMORY, self.memory)
+    def fresh_memory(self) -> Memory:
+        return Memory(self.match.started, self.layout.start)
 
     async def get_ready(self) -> None:
         """Finishes what a restart or a failure cut short. At the start it surveys the table."""

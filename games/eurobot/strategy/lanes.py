@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from configs.sections import Robot, Shape, Table
-from games.eurobot import jaws
 from planner.geometry import FloatArray, Point, Pose
 
 STANDOFFS = (0.35, 0.42)
@@ -43,13 +42,13 @@ def outline_discs(shapes: Iterable[Shape]) -> list[Disc]:
 
 
 class Lanes:
-    """A lane is what the robot sweeps from its stop until the target is between the jaws.
+    """A lane is what the robot sweeps from its stop until its front is `overrun` past the target.
 
     Each method takes N approaches as rows of x, y, heading and standoff, and gives N numbers.
     """
 
-    def __init__(self, robot: Robot, table: Table) -> None:
-        self._robot, self._size = robot, table.size
+    def __init__(self, robot: Robot, table: Table, overrun: float) -> None:
+        self._robot, self._size, self._overrun = robot, table.size, overrun
         self._rear = min(x for x, _ in robot.footprint)
         self._side = max(abs(y) for _, y in robot.footprint)
         self._fixtures = outline_discs(table.obstacles)
@@ -63,7 +62,7 @@ class Lanes:
         offsets = x + 1j * y - targets
         local = offsets * np.exp(-1j * rows[:, 2:3]).astype(np.complex64)
         behind = (self._rear - rows[:, 3:]).astype(np.float32) - local.real
-        along = np.maximum(behind, local.real - (jaws.FRONT - jaws.JAW_X)).clip(0)
+        along = np.maximum(behind, local.real - self._overrun).clip(0)
         across = (np.abs(local.imag) - self._side).clip(0)
         gaps = np.sqrt(along * along + across * across) - radius
         gaps[(offsets == 0) & (radius > 0)] = math.inf
@@ -72,21 +71,23 @@ class Lanes:
     def fixed_gaps(self, rows: FloatArray) -> FloatArray:
         """From each lane to the walls and the table's obstacles."""
         gaps = self.gaps(rows, self._fixtures)
-        ends = (self._rear - rows[:, 3], np.full(len(rows), jaws.FRONT - jaws.JAW_X))
+        ends = (self._rear - rows[:, 3], np.full(len(rows), self._overrun))
         for along, across in itertools.product(ends, (-self._side, self._side)):
             corner = rows[:, 0] + 1j * rows[:, 1] + (along + 1j * across) * np.exp(1j * rows[:, 2])
-            for at, side in zip((corner.real, corner.imag), self._size, strict=True):
-                gaps = np.minimum(gaps, np.minimum(at, side - at))
+            gaps = np.minimum(gaps, self._to_walls(corner))
         return gaps
 
-    def turning_room(self, rows: FloatArray, discs: Sequence[Disc]) -> FloatArray:
-        """What is left round a robot that turns on each stop."""
+    def turning_gaps(self, rows: FloatArray, discs: Sequence[Disc]) -> FloatArray:
+        """From a robot that turns on each stop to the nearest disc."""
         stops = _stops(rows)
         x, y, radius = np.array([*discs, (math.inf, 0, 0)]).T
-        room = (np.hypot(stops.real[:, None] - x, stops.imag[:, None] - y) - radius).min(axis=1)
-        for at, side in zip((stops.real, stops.imag), self._size, strict=True):
-            room = np.minimum(room, np.minimum(at, side - at))
-        return np.asarray(room - self._robot.radius)
+        gaps = np.hypot(stops.real[:, None] - x, stops.imag[:, None] - y) - radius
+        return np.asarray(gaps.min(axis=1) - self._robot.radius)
+
+    def turning_room(self, rows: FloatArray, discs: Sequence[Disc]) -> FloatArray:
+        """The same, or to a wall if that is nearer."""
+        to_walls = self._to_walls(_stops(rows)) - self._robot.radius
+        return np.asarray(np.minimum(self.turning_gaps(rows, discs), to_walls))
 
     def direct_times(self, rows: FloatArray, start: Pose) -> FloatArray:
         """To turn, drive to the stop and turn again, with nothing in the way."""
@@ -105,6 +106,10 @@ class Lanes:
         steps = np.diff(np.array(poses), axis=0)
         turns = np.abs(np.angle(np.exp(1j * steps[:, 2])))
         return float((self._driving(np.hypot(*steps.T[:2])) + self._turning(turns)).sum())
+
+    def _to_walls(self, places: NDArray[np.complex128]) -> FloatArray:
+        (width, depth), x, y = self._size, places.real, places.imag
+        return np.asarray(np.min([x, width - x, y, depth - y], axis=0))
 
     def _driving(self, distances: FloatArray) -> FloatArray:
         return _rest_to_rest(distances, self._robot.max_speed, self._robot.max_acceleration)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 
 from configs.sections import Shape
+from games.eurobot.rules import mirror
 from games.eurobot.topics import Known, Seen
 from planner.geometry import Point
 
@@ -17,7 +18,6 @@ _CLOSE_LOOK = 0.05  # an error below which a picture may contradict a known kind
 class Layout:
     """A year's pieces, as far as the rules tell. The draw is the same on both sides."""
 
-    width: float
     start: tuple[Known, ...]
     """Every place where a piece may begin, with an error of zero."""
     radius: Callable[[str], float]
@@ -47,7 +47,7 @@ def revise(
     gone = [piece for piece in unseen if is_gone(piece)]
     kept = []
     for piece in unseen:
-        mirrored = (layout.width - piece.x, piece.y)
+        mirrored = mirror((piece.x, piece.y))
         twin = None if piece.error else nearest([p for p in found if not p.error], mirrored, 1e-6)
         if piece in gone or (as_drawn and nearest(gone, mirrored, 1e-6)):
             continue

@@ -1,30 +1,29 @@
 """Publishes the card while the robot waits for the start."""
 
-import re
+from collections.abc import Mapping
+from typing import ClassVar
 
 from bus import UInt8Array, on
 from configs.sections import Match, Table
+from games.eurobot.palette import PaletteSettings
 from games.eurobot2009 import rules
 from games.eurobot2009.recognizer.reader import CardReader
 from games.eurobot2009.topics import CARD, Card
 from planner.geometry import Pose
-from services.recognizer import Recognizer, RecognizerSettings
+from services.recognizer import Recognizer
 from services.topics import MATCH, Mark, MatchState
 
 _UNSURE = Card(None, tuple(rules.CARDS))
 _BLIND_PICTURES = 10  # for which a card is kept while someone stands in the way
 
 
-class CardSettings(RecognizerSettings):
+class CardSettings(PaletteSettings):
     table: Table = Table()
     match: Match = Match()
-    colours: dict[str, str] = {}
-    """How `floor`, `green` and `red` look in one photo, as #rrggbb. Empty means the paint's."""
 
-    def __post_init__(self) -> None:
-        for name, colour in self.colours.items():
-            if name not in ("floor", *rules.TEAMS) or not re.fullmatch("#[0-9a-fA-F]{6}", colour):
-                raise ValueError(f"colours.{name}: expected floor, green or red, as #rrggbb")
+    paints: ClassVar[Mapping[str, str]] = {
+        name: rules.COLOURS[name] for name in ("floor", *rules.TEAMS)
+    }
 
 
 class CardRecognizer(Recognizer[CardSettings]):
@@ -43,8 +42,7 @@ class CardRecognizer(Recognizer[CardSettings]):
             config = self.config
             self._round = (match.round, match.team)
             start = Pose(*config.table.start_pose(config.match.is_mirrored(match.team)))
-            colours = rules.COLOURS | config.colours
-            self._reader = CardReader(config.robot.camera, start, match.team, colours)
+            self._reader = CardReader(config.robot.camera, start, match.team, config.palette())
             self._announce(_UNSURE)
 
     def recognize(self, picture: UInt8Array) -> tuple[Mark, ...]:

@@ -6,12 +6,12 @@ from fsm import Failure, State
 from games.eurobot2009 import rules
 from games.eurobot2009.strategy import act, routes
 from games.eurobot2009.strategy.player import Builder
-from games.eurobot2009.strategy.routes import Pickup, Site
+from games.eurobot2009.strategy.routes import BACK_OFF, SLOW, Pickup, Site
 from services.strategy import MoveFailed
 
 LAST_CALL = 30.0  # seconds before the end, after which whatever is held gets built
-SLOW, VERY_SLOW = 0.2, 0.08
-BACK_OFF = 0.15
+VERY_SLOW = 0.08
+"""m/s, for the last push on a tower."""
 
 
 class Competition(State[Builder], initial="Resume"):

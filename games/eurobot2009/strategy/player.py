@@ -1,15 +1,17 @@
 """The robot of this game: what it holds, what it knows of the table, and what it tries next."""
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
-from msgspec.structs import replace
+import numpy as np
 
 from configs.sections import Shape
 from fsm import Event, Pending, sleep
-from games.eurobot.strategy import Contestant
+from games.eurobot.rules import mirror
+from games.eurobot.strategy import Resumable
+from games.eurobot.strategy.lanes import Lanes
 from games.eurobot2009 import rules
 from games.eurobot2009.strategy import act, routes
 from games.eurobot2009.strategy.routes import Pickup, Site
@@ -24,24 +26,23 @@ _DISPENSERS = [
     for team in rules.TEAMS
 ]
 _TOWER_GAP = 2 * rules.PUCK_RADIUS + 0.025
-_SLOW = 0.2
+_OPPONENT_MARGIN = 0.1
+_FOR_THE_OPPONENT, _FOR_A_FLOOR = 8.0, 12.0  # seconds of detour
 
 
-class Builder(Contestant):
+class Builder(Resumable[Memory]):
     def __init__(self, service: Strategy) -> None:
-        super().__init__(service)
-        self.memory = Memory(None, tuple(rules.CARDS))
+        service.subscribe(CARD)
+        super().__init__(service, MEMORY)
         self._hands = act.Hands(
             self.parts, lambda: self.held, lambda held: self.remember(held=held, loading=False)
         )
         self._act = service.start_machine(act.Act, self._hands, name="act")
-        self._lanes = routes.Lanes(self.robot.footprint)
-        service.subscribe(CARD)
-        service.subscribe(MEMORY)
+        self._lanes = Lanes(self.robot, self.table, overrun=max(x for x, _ in self.robot.footprint))
 
     def prepare(self) -> None:
         super().prepare()
-        self.memory = Memory(None, tuple(rules.CARDS))
+        self.memory = self.fresh_memory()
         self._act.send(act.FreeSpace())
         self.service.publish(RECOGNIZE, Recognize(active=True))
 
@@ -49,14 +50,13 @@ class Builder(Contestant):
         card = self.service.latest(CARD)
         return super().waiting_for() or ("" if card and card.number else "the card")
 
+    def fresh_memory(self) -> Memory:
+        card = self.service.latest(CARD)
+        cards = card.possible if card and card.possible else tuple(rules.CARDS)
+        return Memory(self.match.started, cards)
+
     def begin(self) -> None:
-        kept, card = self.service.latest(MEMORY), self.service.latest(CARD)
-        if kept and kept.started == self.match.started:
-            self.memory = kept
-        else:
-            cards = card.possible if card and card.possible else tuple(rules.CARDS)
-            self.memory = Memory(self.match.started, cards)
-        self.remember()
+        super().begin()
         self.service.publish(RECOGNIZE, Recognize(active=False))
 
     @property
@@ -70,10 +70,6 @@ class Builder(Contestant):
         return any(
             0 < ahead < rules.PUSHED_X + 0.08 and abs(left) < 0.03 for ahead, left in offsets
         )
-
-    def remember(self, **changes: Any) -> None:
-        self.memory = replace(self.memory, **changes)
-        self.service.publish(MEMORY, self.memory)
 
     def command(self, event: Event) -> Pending[None]:
         """Has the act chart do something. Awaiting it raises ActError if that fails."""
@@ -91,7 +87,7 @@ class Builder(Contestant):
     async def fetch_one(self) -> None:
         cell = min(rules.ALWAYS, key=lambda c: self.pose.distance_to(*rules.cell_position(c)))
         await self._approach_any(self.clear_approaches(cell))
-        await self.move_by(routes.CREEP, _SLOW)
+        await self.move_by(routes.CREEP, routes.SLOW)
         await self.command(act.Grasp())
         self.note_visit(cell, found=True)
 
@@ -104,7 +100,7 @@ class Builder(Contestant):
         await self.command(act.Spit())
 
     async def back_away(self) -> None:
-        await self.move_by(-0.15, _SLOW)
+        await self.move_by(-routes.BACK_OFF, routes.SLOW)
         self.command(act.FreeSpace())
 
     def note_opponent_at_work(self, place: Point) -> None:
@@ -124,7 +120,8 @@ class Builder(Contestant):
         """When unsure of the card, goes for the pucks that most possible cards have."""
         votes = self._votes()
         targets = [cell for cell, count in votes.items() if count == max(votes.values())]
-        penalties = {p: self.hindrance(p.stop) for cell in targets for p in routes.pickups(cell)}
+        pickups = (pickup for cell in targets for pickup in routes.pickups(self._lanes, cell))
+        penalties = {pickup: self.hindrance(pickup.stop) for pickup in pickups}
         choices = (targets, list(votes)) if len(targets) < len(votes) else (targets,)
         for cells in choices:
             others = self._pucks_except(cells)
@@ -136,32 +133,30 @@ class Builder(Contestant):
 
     def clear_approaches(self, cell: rules.Cell) -> list[Pose]:
         """The stops in front of this puck that touch no other."""
-        others = self._pucks_except([cell])
-        stops = [p.stop for p in routes.pickups(cell) if self._lanes.fits_table(p.stop)]
-        return [
-            stop
-            for stop in stops
-            if all(self._lanes.delay(stop, puck, routes.CREEP) < math.inf for puck in others)
-        ]
+        stops = [pickup.stop for pickup in routes.pickups(self._lanes, cell)]
+        rows = routes.lanes_to(stops, routes.CREEP)
+        delays = routes.delays(self._lanes, rows, self._pucks_except([cell]))
+        return list(itertools.compress(stops, np.isfinite(delays)))
 
     def next_site(self) -> Site | None:
-        pucks = self._pucks_except(())
+        rows = routes.lanes_to((site.stop for site in routes.SITES), routes.RUN_IN)
+        delays = routes.delays(self._lanes, rows, self._pucks_except(())).tolist()
 
-        def cost(site: Site) -> float:
+        def cost(site: Site, delay: float) -> float:
             if any(math.dist(site.tower, tower) < _TOWER_GAP for tower in self.memory.built):
                 return math.inf
-            lower = (rules.ACROPOLIS_FLOOR - site.floor) * 12.0
-            delay = sum(self._lanes.delay(site.stop, puck, routes.RUN_IN) for puck in pucks)
+            lower = (rules.ACROPOLIS_FLOOR - site.floor) * _FOR_A_FLOOR
             travel = routes.travel_time(self.pose, site.stop)
             return travel + delay + lower + self.hindrance(site.stop)
 
-        best = min(routes.SITES, key=cost)
-        return best if math.isfinite(cost(best)) else None
+        costs = list(map(cost, routes.SITES, delays))
+        return routes.SITES[int(np.argmin(costs))] if math.isfinite(min(costs)) else None
 
     def hindrance(self, stop: Pose) -> float:
         """Seconds to add to an approach that the opponent is on, or that failed not long ago."""
-        in_way = any(self._lanes.gap(stop, (t.x, t.y), 0.1) < t.radius + 0.1 for t in self.tracks)
-        return 8.0 * in_way + self.reluctance(stop)
+        robots = [(track.x, track.y, track.radius) for track in self.tracks]
+        gap = self._lanes.gaps(routes.lanes_to([stop], _OPPONENT_MARGIN), robots).item()
+        return _FOR_THE_OPPONENT * (gap < _OPPONENT_MARGIN) + self.reluctance(stop)
 
     async def _approach_any(self, stops: list[Pose]) -> None:
         """Goes to the nearest of the stops that it can reach, however long that takes."""
@@ -181,7 +176,7 @@ class Builder(Contestant):
     def _pucks_except(self, cells: Sequence[rules.Cell]) -> list[Point]:
         theirs = dict.fromkeys(cell for card in self.memory.cards for cell in rules.CARDS[card])
         ours = [rules.cell_position(cell) for cell in self._votes() if cell not in cells]
-        return ours + [rules.mirror(rules.cell_position(cell)) for cell in theirs]
+        return ours + [mirror(rules.cell_position(cell)) for cell in theirs]
 
 
 class BuilderStrategy(Strategy):

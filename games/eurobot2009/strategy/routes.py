@@ -1,18 +1,23 @@
 """In what order to take the pucks, from which side, and where to build."""
 
 import functools
+import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from games.eurobot.strategy.lanes import Approach, Lanes, rows_of
 from games.eurobot2009 import rules
 from planner.geometry import FloatArray, Point, Pose
 
 STRETCH = 0.1
 """Each approach ends with this much driving straight."""
 CREEP = 0.02
+BACK_OFF = 0.15
+SLOW = 0.2
+"""m/s, next to a puck or a tower."""
 RUN_IN = 0.11
 """From the end of the approach to where a tower is unloaded."""
 
@@ -20,6 +25,7 @@ _HEADINGS = [math.tau * step / 24 for step in range(24)]
 _CLEARANCE = rules.PUCK_RADIUS + 0.045  # a map cell's diagonal, and a little for the follower
 _TIGHT_TURN = 2.0  # seconds: the robot may have to shuffle to get onto a stretch with no room
 _SPEED, _TURN_RATE = 0.45, 1.6  # on average over a short move; only their ratio matters much
+_TURNING_ROOM = 0.04
 _MOST_TARGETS = 6
 
 
@@ -67,38 +73,28 @@ def _travel_times(starts: FloatArray, stops: FloatArray) -> FloatArray:
     return times
 
 
-class Lanes:
-    """Tells whether an approach is clear for a robot of this outline."""
-
-    def __init__(self, footprint: Sequence[Point]) -> None:
-        self._rear = min(x for x, _ in footprint)
-        self._front = max(x for x, _ in footprint)
-        self._side = max(abs(y) for _, y in footprint)
-        self._radius = max(math.hypot(*corner) for corner in footprint)
-
-    def gap(self, stop: Pose, point: Point, further: float = 0.0) -> float:
-        """From a point to what the robot sweeps along the stretch, and `further` beyond it."""
-        ahead, left = stop.local(*point)
-        along = max(self._rear - STRETCH - ahead, ahead - self._front - further, 0.0)
-        return math.hypot(along, max(abs(left) - self._side, 0.0))
-
-    def delay(self, stop: Pose, puck: Point, further: float) -> float:
-        """Seconds that a puck which must stay where it is adds to an approach."""
-        if self.gap(stop, puck, further) < _CLEARANCE:
-            return math.inf
-        tight = stop.moved(-STRETCH).distance_to(*puck) < self._radius + _CLEARANCE
-        return _TIGHT_TURN if tight else 0.0
-
-    def fits_table(self, stop: Pose) -> bool:
-        entry = stop.moved(-STRETCH)
-        room = self._radius + 0.04
-        inside = room < entry.x < rules.SIZE[0] - room and room < entry.y < rules.SIZE[1] - room
-        return inside and entry.distance_to(*rules.ACROPOLIS_CENTRE) > rules.ACROPOLIS_RADIUS + room
+def lanes_to(stops: Iterable[Pose], further: float = 0.0) -> FloatArray:
+    """Rows for `Lanes`, whose targets are the robot's axis: the stretch, and `further` beyond."""
+    return rows_of(Approach(s.moved(further)[:2], s.heading, STRETCH + further) for s in stops)
 
 
-def pickups(cell: rules.Cell) -> list[Pickup]:
+def delays(lanes: Lanes, rows: FloatArray, pucks: Iterable[Point]) -> FloatArray:
+    """Seconds that pucks which must stay where they are add to each approach."""
+    total = np.zeros(len(rows))
+    for puck in pucks:
+        centre = [(*puck, 0.0)]
+        total += _TIGHT_TURN * (lanes.turning_gaps(rows, centre) < _CLEARANCE)
+        total[lanes.gaps(rows, centre) < _CLEARANCE] = math.inf
+    return total
+
+
+def pickups(lanes: Lanes, cell: rules.Cell) -> list[Pickup]:
+    """Those that leave room to turn onto their stretch."""
     puck = rules.cell_position(cell)
-    return [Pickup(cell, Pose(*puck, h).moved(-rules.CATCH_X - CREEP)) for h in _HEADINGS]
+    stops = [Pose(*puck, h).moved(-rules.CATCH_X - CREEP) for h in _HEADINGS]
+    acropolis = (*rules.ACROPOLIS_CENTRE, rules.ACROPOLIS_RADIUS)
+    roomy = lanes.turning_room(lanes_to(stops), [acropolis]) > _TURNING_ROOM
+    return [Pickup(cell, stop) for stop in itertools.compress(stops, roomy)]
 
 
 def next_pickup(
@@ -116,22 +112,17 @@ def next_pickup(
     """
     fixed = [*others, *map(rules.cell_position, targets[_MOST_TARGETS:])]
     targets = targets[:_MOST_TARGETS]
-    options = [p for cell in targets for p in pickups(cell) if lanes.fits_table(p.stop)]
+    options = [p for cell in targets for p in pickups(lanes, cell)]
     if not options:
         return None
     stops = np.array([option.stop for option in options])
     bits = np.array([1 << targets.index(option.cell) for option in options])
-
-    def delays(puck: Point) -> FloatArray:
-        return np.array(
-            [
-                0.0 if rules.cell_position(o.cell) == puck else lanes.delay(o.stop, puck, CREEP)
-                for o in options
-            ]
-        )
-
-    by_fixed = sum((delays(puck) for puck in fixed), np.zeros(len(options)))
-    by_target = [delays(rules.cell_position(cell)) for cell in targets]
+    rows = lanes_to((option.stop for option in options), CREEP)
+    by_fixed = delays(lanes, rows, fixed)
+    by_target = [
+        np.where(bits == 1 << index, 0.0, delays(lanes, rows, [rules.cell_position(cell)]))
+        for index, cell in enumerate(targets)
+    ]
     between = _travel_times(stops, stops)
     to_build = np.hypot(*(stops[:, :2] - rules.ACROPOLIS_CENTRE).T) / _SPEED
     given_up = 30.0  # for each puck that no approach reaches

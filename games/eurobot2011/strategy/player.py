@@ -3,6 +3,7 @@
 import math
 
 from configs.sections import Shape
+from games.eurobot.rules import mirror
 from games.eurobot.strategy import Approach, Carrier, Layout, Wishes, lanes, survey
 from games.eurobot.topics import Known
 from games.eurobot2011 import rules
@@ -29,7 +30,7 @@ _IN_THE_AISLE = 6.0  # a piece beside the green zone shuts off what stands in it
 def _start() -> tuple[Known, ...]:
     half = [(UNKNOWN, place, True) for place in rules.GREEN_SLOTS]
     half += [(PAWN, place, False) for column in rules.PAWN_COLUMNS for place in column]
-    pieces = [Known(k, *at, 0.0, sure) for k, p, sure in half for at in (p, rules.mirror(p))]
+    pieces = [Known(k, *at, 0.0, sure) for k, p, sure in half for at in (p, mirror(p))]
     return (*pieces, Known(PAWN, *rules.CENTRE, 0.0))
 
 
@@ -40,7 +41,6 @@ def _square(piece: Known) -> rules.Square | None:
 
 class ChessPlayer(Carrier):
     layout = Layout(
-        width=rules.SIZE[0],
         start=_start(),
         radius=lambda kind: rules.RADIUS,
         vague={UNKNOWN: (PAWN, UNREAD, QUEEN, KING), UNREAD: (QUEEN, KING)},

@@ -15,7 +15,7 @@ from games.eurobot.topics import Known, Seen
 from games.eurobot2012.rules import FIXTURES
 from planner.geometry import Pose
 
-LAYOUT = Layout(3.0, (), lambda kind: 0.1, {"head": ("king", "queen")}, 0.06)
+LAYOUT = Layout((), lambda kind: 0.1, {"head": ("king", "queen")}, 0.06)
 TWINS = (Known("head", 0.5, 1.0, 0.0, sure=False), Known("head", 2.5, 1.0, 0.0, sure=False))
 
 
@@ -52,7 +52,7 @@ def test_a_stranger_is_added_and_what_is_hidden_is_kept():
 
 def test_gaps_agree_with_shapely():
     robot, random = Robot(), np.random.default_rng(0)
-    lanes = Lanes(robot, Table(size=(3.0, 2.0), obstacles=FIXTURES))
+    lanes = Lanes(robot, Table(size=(3.0, 2.0), obstacles=FIXTURES), jaws.FRONT - jaws.JAW_X)
     solid = unary_union([*(Polygon(f.corners(200)) for f in FIXTURES), box(0, 0, 3, 2).exterior])
     free = 0
     for x, y, heading, u, v in random.uniform(0, 1, (200, 5)) * (3, 2, math.tau, 3, 2):
@@ -69,7 +69,7 @@ def test_gaps_agree_with_shapely():
 
 
 def test_a_straight_way_takes_as_long_as_its_estimate():
-    lanes, start = Lanes(Robot(), Table()), Pose(0.5, 1.0, 0.0)
+    lanes, start = Lanes(Robot(), Table(), 0.1), Pose(0.5, 1.0, 0.0)
     approach = Approach((2.85, 1.0), 0.0, 0.35)
     assert lanes.direct_times(rows_of([approach]), start)[0] == pytest.approx(3.0)
     assert lanes.time_along([start, approach.stop]) == pytest.approx(3.0)
