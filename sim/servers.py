@@ -162,6 +162,16 @@ class MjpegServer(StreamServer):
         self._request, self._next_grab = b"", None
 
 
+class NoServer(StreamServer):
+    """For a device that the simulator plays in lockstep only. Live, it stays absent."""
+
+    def __init__(self) -> None:
+        super().__init__("")
+
+    def open(self) -> None:
+        raise OSError("it is simulated in lockstep only")
+
+
 def _loopback(address: str) -> tuple[str, int]:
     with contextlib.suppress(ValueError):
         url = urlsplit(address.removeprefix("slcan:"))

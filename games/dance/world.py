@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import time
 from typing import Annotated, ClassVar, Literal
 
 import msgspec
@@ -15,6 +14,7 @@ from games.dance.referee import DanceReferee
 from games.dance.settings import Game, SensorBar
 from games.dance.topics import PLAN, PRINTED, TYPED, ConsoleText, Plan
 from sim import Piece, SimSettings, Simulator, StreamServer, World
+from sim.servers import NoServer
 from sim.simulator import STEP
 from sim.topics import SimCommand
 
@@ -46,20 +46,6 @@ class DanceFloorSettings(SimSettings):
             raise ValueError(f"this grid and robot need a table.size of {needed:.2f} m each way")
 
 
-class _Unconnected:
-    """Live, the robot keeps its slots in its own file, so nothing reaches the simulator."""
-
-    def open(self) -> None: ...
-
-    def read(self, timeout: float) -> bytes:
-        time.sleep(timeout)
-        return b""
-
-    def write(self, data: bytes) -> None: ...
-
-    def close(self) -> None: ...
-
-
 class DanceFloor(Simulator[DanceFloorSettings]):
     """Puts the robot on the start of whichever plan its console has loaded."""
 
@@ -73,10 +59,10 @@ class DanceFloor(Simulator[DanceFloorSettings]):
         self._printed = b""
         super().start()
         self._bar = ReflectanceSensors(config.line_sensors, self._floor, self.body, self.noise)
-        memory = store.MemoryStore()
+        memory = store.MemoryStore()  # live, the robot keeps its slots in its own file
         self.serve("console", StreamServer(config.devices.console), self._hear_console)
         self.serve(
-            store.DEVICE, _Unconnected(), lambda ask: self.write(store.DEVICE, memory.answer(ask))
+            store.DEVICE, NoServer(), lambda ask: self.write(store.DEVICE, memory.answer(ask))
         )
 
     def start_pose(self) -> tuple[float, float, float]:

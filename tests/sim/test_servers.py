@@ -14,7 +14,7 @@ from drivers.camera_port import GRAB, CameraPort
 from drivers.can_port import CanPort
 from drivers.frames import EXTENDED, pack_frame
 from drivers.stream_port import StreamPort
-from sim.servers import MjpegServer, SlcanServer, StreamServer
+from sim.servers import MjpegServer, NoServer, SlcanServer, StreamServer
 
 PATIENCE = 20
 
@@ -105,3 +105,10 @@ def test_opencv_reads_the_stream_and_pictures_are_asked_for_only_while_it_does()
 def test_a_hardware_address_is_refused_with_the_reason(address):
     with pytest.raises(OSError, match="serves only loopback"):
         StreamServer(address).open()
+
+
+def test_a_device_of_lockstep_alone_is_absent_live():
+    server = NoServer()
+    with pytest.raises(OSError, match="lockstep only"):
+        server.open()
+    server.close()
