@@ -173,8 +173,9 @@ class World:
         counts = {base.riders[-1]: len(base.riders) + 1 for base in self.loose if base.riders}
         figures = [solid.figure() for solid in self.fixtures if solid.kind == "placed"]
         for piece in self.pieces:
-            if piece in counts and not piece.label:
-                figures.append(msgspec.structs.replace(piece.figure(), label=str(counts[piece])))
+            if piece in counts:
+                label = f"{piece.label}{counts[piece]}"
+                figures.append(msgspec.structs.replace(piece.figure(), label=label))
             elif not piece.carried:
                 figures.append(piece.figure())
         return figures

@@ -5,7 +5,7 @@ import math
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from games.eurobot.strategy.resumable import Resumable
 from games.eurobot.topics import MEMORY, SIGHTING, Known, Memory, Seen, Sighting
 from planner.geometry import Point, Pose
 from services.strategy import MoveFailed, Strategy, facing
-from services.topics import PLAN, RECOGNIZE, Plan, PlanRequest, Recognize
+from services.topics import MARKERS, PLAN, RECOGNIZE, Marker, Markers, Plan, PlanRequest, Recognize
 
 Wishes = Mapping[Point, float]
 """Pieces or sites, each with the seconds to add to its way. Less is better."""
@@ -67,6 +67,15 @@ class Carrier(Resumable[Memory]):
 
     def fresh_memory(self) -> Memory:
         return Memory(self.match.started, self.layout.start)
+
+    def remember(self, **changes: Any) -> None:
+        """The monitor is shown the pieces too. One that the draw may have left out gets a ?."""
+        super().remember(**changes)
+        markers = (
+            Marker(piece.kind + "?" * (not piece.sure), *self.flip(piece.x, piece.y)[:2])
+            for piece in self.memory.pieces
+        )
+        self.service.publish(MARKERS, Markers(tuple(markers)))
 
     async def get_ready(self) -> None:
         """Finishes what a restart or a failure cut short. At the start it surveys the table."""

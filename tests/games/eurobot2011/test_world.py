@@ -95,3 +95,10 @@ def test_pushing_the_opponents_protected_pawn_is_a_violation():
     bench.face(pawn, heading=DOWN, left=0.2)
     bench.forward(0.2)
     assert "protected zone" in bench.verdict().violations[0]
+
+
+def test_a_tower_shows_its_head_and_its_height():
+    world = JawBench("eurobot2011", bare=True).world
+    stack = [world.add(make_piece(kind, 1.0, 1.0), loose=False) for kind in ("pawn", "king")]
+    world.put(stack, 1.0, 1.0, 0.0)
+    assert [figure.label for figure in world.figures()] == ["", "K2"]
