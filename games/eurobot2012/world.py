@@ -54,5 +54,5 @@ class TreasureIsland(JawSimulator[TreasureSettings]):
         return TreasureReferee(self.world, self.body, self.gripper, self.team, duration)
 
     def parking_place(self) -> tuple[float, float]:
-        """On the way between the two halves. Nearer the ship it would leave no way round."""
-        return 1.5, 1.65
+        """Between the start and the nearest coin. The way along the ship stays open."""
+        return 0.75, 1.6

@@ -3,13 +3,15 @@
 import sys
 
 import pytest
+from shapely import Polygon
 
 from configs.sections import Table
 from dragonbus.config import load_config
 from dragonbus.tournament import Entry, run_tournament
 from games.eurobot2011 import rules as chess
 from games.eurobot2012 import rules as treasure
-from sim.topics import RESULT
+from services.topics import MARKERS
+from sim.topics import RESULT, SCENE
 from tests.games.eurobot.table import JawBench
 from tests.games.matches import assert_clean, played
 
@@ -34,6 +36,15 @@ def test_the_rival_scores_for_itself(game, team, least):
     assert (result.score, result.contacts, result.violations) == (0, (), ())
 
 
+def test_the_monitor_is_shown_what_the_robot_believes_in_the_frame_of_the_table():
+    _, traffic = played("eurobot2012", "match.team=red", "match.duration=14")
+    markers, pieces = traffic[MARKERS][-1][1].markers, traffic[SCENE][-1][1].pieces
+    (bar,) = (marker for marker in markers if marker.label == "bar")
+    (truth,) = (piece for piece in pieces if piece.kind == "bar")
+    assert truth.x > 2.5
+    assert (bar.x, bar.y) == pytest.approx((truth.x, truth.y), abs=0.03)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("opponent", ["roaming", "rival"])
 @pytest.mark.parametrize("game", YEARS)
@@ -43,14 +54,27 @@ def test_fifty_matches_with_no_collision_and_no_violation(game, opponent):
     assert [match for match in standings.sides[0].matches if not match.clean] == []
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("game", YEARS[1:])
-def test_homologation_scores_beside_a_parked_robot(game):
-    result, _ = played(
-        game, "match.strategy=homologation", "sim.opponent=parked", "match.duration=25"
+@pytest.mark.parametrize(
+    ("game", "parking"),
+    [
+        pytest.param("eurobot2011", ["sim.opponent_at=[1.1, 1.35]"], marks=pytest.mark.slow),
+        ("eurobot2012", []),
+    ],
+)
+def test_homologation_scores_and_avoids_a_robot_that_is_parked_on_its_route(game, parking):
+    _, alone = played(game, "match.strategy=homologation", "match.duration=8")
+    result, traffic = played(
+        game, "match.strategy=homologation", "match.duration=15", "sim.opponent=parked", *parking
     )
     assert_clean(result)
     assert result.score > 0
+    parked = Polygon(traffic[SCENE][0][1].robots[1].corners())
+
+    def least_gap(run):
+        return min(parked.distance(Polygon(scene.robots[0].corners())) for _, scene in run[SCENE])
+
+    assert least_gap(alone) == 0
+    assert least_gap(traffic) > 0.04
 
 
 @pytest.mark.slow
