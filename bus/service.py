@@ -1,5 +1,6 @@
 """The class that a team's code extends, and the decorators that wire its methods."""
 
+import inspect
 import logging
 import typing
 from collections.abc import Callable
@@ -38,6 +39,15 @@ class Service(Generic[C]):
         self._host = host
         self.name = host.name
         self.config: C = host.identity.spec.config
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        """Refuses, at the class's own line, what would fail obscurely or never run."""
+        super().__init_subclass__(**keywords)
+        if len(inspect.signature(cls.__init__).parameters) < 2:
+            raise BusError(f"{cls.__name__} is set up in `def start(self)`, not in __init__")
+        if isinstance(cls.reads, Topic):
+            raise BusError(f"{cls.__name__}.reads is a tuple: write a comma after its one topic")
+        _refuse_coroutine(cls.start)
 
     @classmethod
     def settings_class(cls) -> type[Settings] | None:
@@ -184,8 +194,14 @@ def _describe(envelope: Envelope, received: float) -> MessageInfo:
     )
 
 
+def _refuse_coroutine(method: Any) -> None:
+    if inspect.iscoroutinefunction(method):
+        raise BusError(f"{method.__qualname__} cannot be `async def`: nothing would await it")
+
+
 def _wired(wiring: _Wiring) -> Callable[[Any], Any]:
     def mark(method: Any) -> Any:
+        _refuse_coroutine(method)
         method._bus_wiring = [*getattr(method, "_bus_wiring", ()), wiring]
         return method
 
@@ -196,6 +212,8 @@ def on(
     topic: Topic[M], *, min_separation: float = 0.0
 ) -> Callable[[Callable[[S, M], None]], Callable[[S, M], None]]:
     """The method gets each message of the topic."""
+    if not isinstance(topic, Topic):
+        raise BusError(f"@on takes a Topic, such as one of services.topics, not {topic!r}")
     return _wired(lambda s, method: s.subscribe(topic, method, min_separation=min_separation))
 
 

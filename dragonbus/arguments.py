@@ -20,5 +20,7 @@ def parse_numbers(text: str, counts: Sequence[int], option: str) -> list[float]:
 
 def require_folder_of(output: Path | None) -> None:
     """Refuses before the work, rather than after it, a file that has nowhere to go."""
+    if output and output.is_dir():
+        raise InputError(f"{output}: is a folder; name a file")
     if output and not output.parent.is_dir():
         raise InputError(f"{output}: its folder does not exist")

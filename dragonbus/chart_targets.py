@@ -67,7 +67,7 @@ def _defined_in(modules: list[ModuleType]) -> list[Chart]:
 
 
 def _of_config(name: str) -> list[Chart]:
-    config = load_config(name)
+    config = load_config(name, check=False)  # which would stop at a strategy's first fault
     values: list[Any] = []
     for spec in config.specs():
         if issubclass(spec.service_class, ChartService):
@@ -76,11 +76,7 @@ def _of_config(name: str) -> list[Chart]:
                 names = list(vars(sys.modules[base.__module__]).values())
                 modules = filter(inspect.ismodule, names)
                 values += [*names, *(value for each in modules for value in vars(each).values())]
-    strategies = config.strategies()
-    for strategy, chart in strategies.items():
-        if not is_state(chart):
-            raise InputError(f"{name}: match.strategies.{strategy} is no statechart")
-    return list(dict.fromkeys([*charts_among(values), *strategies.values()]))
+    return list(dict.fromkeys([*charts_among(values), *config.strategies().values()]))
 
 
 def _import_file(path: Path) -> ModuleType:

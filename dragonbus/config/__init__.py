@@ -12,6 +12,9 @@ from bus.recording.settings import RecorderSettings
 from configs.sections import Match
 from dragonbus.config.binding import Binder, S
 from dragonbus.config.layers import CONFIG_VERSION, SHIPPED, Key, Layers, shipped_configs, suggest
+from fsm import ChartError
+from fsm.model import prepare
+from fsm.outline import is_state
 from services.naming import import_named
 from services.shadowing import warn_of_hidden
 
@@ -61,19 +64,28 @@ class Config:
 
     def strategies(self) -> dict[str, Any]:
         """Name to the root state of each strategy's chart."""
-        named = self.match.strategies.items()
-        return {name: self._import(("match", "strategies", name), path) for name, path in named}
+        charts = {}
+        for name, path in self.match.strategies.items():
+            key = ("match", "strategies", name)
+            charts[name] = self._import(key, path)
+            if not is_state(charts[name]):
+                raise self._layers.error(key, f"{path} is no statechart")
+        return charts
 
     def check(self) -> None:
         """Imports every class, reads every named file and refuses any key that nothing knows."""
-        self.specs()
-        self.strategies()
+        specs = self.specs()
+        self._refuse_malformed_strategy()
         self.section(BrokerSettings)
         self.section(RecorderSettings)
         listed = self._layers.tree["services"]
         self._binder.claimed["services"] = {name.lower() for name in listed}
         for name in self._binder.claimed["services"] - set(self.services):
             self._layers.tree.pop(name, None)  # settings of a service that is switched off
+        for spec in specs:
+            if spec.name in self._layers.tree and spec.name not in self._binder.claimed:
+                cause = "has no settings; name their class, as in Service[MySettings]"
+                raise self._layers.error((spec.name,), f"{spec.service_class.__name__} {cause}")
         self._binder.refuse_unclaimed()
 
     def to_json(self) -> str:
@@ -104,6 +116,15 @@ class Config:
         if check:
             changed.check()
         return changed
+
+    def _refuse_malformed_strategy(self) -> None:
+        """Or else it would be found out only when the cord is pulled."""
+        chosen = self.match.strategy
+        try:
+            if chart := self.strategies().get(chosen):
+                prepare(chart._node)
+        except ChartError as error:
+            raise self._layers.error(("match", "strategies", chosen), str(error)) from None
 
     def _import(self, key: Key, path: object) -> Any:
         try:

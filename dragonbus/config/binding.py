@@ -15,6 +15,7 @@ from dragonbus.textfile import read_text
 S = TypeVar("S", bound=Settings)
 
 _FILE_LIMIT = 4 * 1024 * 1024
+_NO_FIELDS = "its Settings class has no field; a field needs a type, as in `rate: float = 1.0`"
 _CODE_PAGES = {".dbc": "cp1252"}
 
 
@@ -63,7 +64,8 @@ class Binder:
                 raise self._layers.error((table_name,), f"unknown section; {hint}")
             for name in table if isinstance(table, dict) else ():
                 if name.lower() not in self.claimed[table_name]:
-                    hint = suggest(name, self.claimed[table_name])
+                    known = self.claimed[table_name]
+                    hint = suggest(name, known) if known else _NO_FIELDS
                     raise self._layers.error((table_name, name), f"unknown key; {hint}")
 
     def _tidy(self, value: Any, info: inspect.Type, key: Key) -> Any:

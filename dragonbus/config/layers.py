@@ -42,9 +42,20 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 def _toml_hint(text: str, error: str) -> str:
     """The likely cause, which is often invisible, on the line that the parser names."""
+    if re.match(r"Cannot declare .* twice", error):
+        return "; put these keys under the heading that is already there"
     number = re.search(r"at line (\d+)", error)
     line = text.split("\n")[int(number[1]) - 1].partition("#")[0] if number else ""
     return next((f"; {hint}" for sign, hint in _TOML_HINTS if re.search(sign, line)), "")
+
+
+def _file_hint(missing: Path) -> str:
+    """A config of a like name beside it, or of that name a folder down."""
+    folder = missing.parent
+    beside = {path.name: path for path in folder.glob("*.toml")}
+    close = [beside[name] for name in difflib.get_close_matches(missing.name, beside, cutoff=0.66)]
+    below = sorted(path for path in folder.glob("*/robot.toml") if path.name == missing.name)
+    return next((f"; did you mean {path}?" for path in (*close, *below)), "")
 
 
 @dataclass(frozen=True)
@@ -132,7 +143,7 @@ class Layers:
             elif path.is_file():
                 raise InputError(f"{path}: extends itself")
             elif Path(name).suffix or len(Path(name).parts) > 1:
-                raise FileNotFoundError(f"{path}: no such file")
+                raise FileNotFoundError(f"{path}: no such file{_file_hint(path)}")
             else:
                 hint = suggest(name, shipped_configs())
                 raise FileNotFoundError(f"{name!r} is neither a shipped game nor a file; {hint}")
