@@ -20,7 +20,7 @@ def import_named(path: str, folders: Iterable[Path] = ()) -> Any:
             _refuse_hidden(module_name, folder)
     try:
         module = importlib.import_module(module_name)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(f"cannot import {module_name}: {describe_import_error(error)}") from None
     if not hasattr(module, name):
         raise InputError(f"{module_name} has no {name}")
@@ -45,7 +45,7 @@ def _refuse_hidden(module_name: str, folder: Path) -> None:
         )
 
 
-def describe_import_error(error: Exception) -> str:
+def describe_import_error(error: BaseException) -> str:
     """The error, with the line of the team's code that raised it."""
     if isinstance(error, SyntaxError):
         hint = "; Python source must be saved as UTF-8" * ("null bytes" in error.msg)
