@@ -15,6 +15,7 @@ PARTS = ("motors", "odometry", "jaws", "power", "rangefinder", "application", "l
 _FIRST_CHARTS = ("main", "act", "motion")
 _MOST_ROWS = 64
 _FRESH = 1.5
+_HOUR = 3600
 
 
 class Reading(Struct, frozen=True):
@@ -95,11 +96,12 @@ class Panel:
             phase = Reading("match", "EMERGENCY STOP", "red")
         elif match.phase in ("running", "practice") and guard and guard.cause == "stale":
             phase = Reading("match", f"held: {guard.detail}", "red")
+        left = match.duration - match.elapsed(now)
         return (
             Reading("team", match.team),
             Reading("strategy", match.strategy),
             phase,
-            Reading("left", f"{match.duration - match.elapsed(now):.0f} s"),
+            Reading("left", f"{left:.0f} s" if left < _HOUR else f"{left / _HOUR:.1f} h"),
         )
 
     def _pose(self, now: float) -> tuple[Reading, ...]:
