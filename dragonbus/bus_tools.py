@@ -1,6 +1,7 @@
 """What `echo`, `pub`, `hz` and `ping` do. None of them needs a topic's class."""
 
 import contextlib
+import difflib
 import itertools
 import math
 import statistics
@@ -145,7 +146,8 @@ def compose(client: Client, topic: str, text: str, **promises: Any) -> Envelope:
     """A message for the topic as the bus knows it, else as our own table does, else untyped."""
     check_topic_name(topic)
     own = _standard_topic(topic)
-    known = next((info for info in client.registry().topics if info.name == topic), None)
+    listed = {info.name: info for info in client.registry().topics}
+    known = listed.get(topic)
     if own and (known is None or known.fingerprint == own.subscription().fingerprint):
         publication = own.publication(client.name, 0)
     elif known:
@@ -155,6 +157,8 @@ def compose(client: Client, topic: str, text: str, **promises: Any) -> Envelope:
         own = None
     else:
         publication = Publication(topic, *_UNDECLARED, client.name, 0, 0, 0.25)
+        for meant in difflib.get_close_matches(topic, listed, n=1, cutoff=0.8):
+            print(f"warning: no process declares {topic}; did you mean {meant}?", file=sys.stderr)
     try:
         if own:
             _refuse_unknown_fields(text, own.type)

@@ -110,6 +110,4 @@ def _guarded(target: str, load: Callable[[], ModuleType]) -> ModuleType:
     except InputError:
         raise
     except (Exception, SystemExit) as error:
-        hint = "; if an annotation names a later class, add `from __future__ import annotations`"
-        hint *= isinstance(error, NameError)
-        raise InputError(f"cannot import {target}: {describe_import_error(error)}{hint}") from None
+        raise InputError(f"cannot import {target}: {describe_import_error(error)}") from None

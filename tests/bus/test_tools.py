@@ -154,3 +154,9 @@ def test_pub_refuses_a_misspelt_field_inside_a_standard_message(broker, run):
     order = {"id": "a", "request": {"kind": "stop", "sped": 0.1}}
     with pytest.raises(InputError, match="unknown field `sped`"):
         run("pub", "motion/move/request", json.dumps(order))
+
+
+def test_pub_warns_of_a_topic_that_looks_misspelt(broker, address, connect, processes):
+    numbers(connect(), PLAIN)
+    pub = processes.command("pub", "test/plian", '{"n": 1}', "--bus", address)
+    assert "did you mean test/plain?" in pub.communicate(timeout=PATIENCE)[1]
