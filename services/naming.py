@@ -1,5 +1,6 @@
 """Finds the classes that a config names."""
 
+import difflib
 import importlib.util
 import traceback
 from collections.abc import Iterable
@@ -21,9 +22,12 @@ def import_named(path: str, folders: Iterable[Path] = ()) -> Any:
     try:
         module = importlib.import_module(module_name)
     except (Exception, SystemExit) as error:
-        raise InputError(f"cannot import {module_name}: {describe_import_error(error)}") from None
+        cause = describe_import_error(error) + "; leave out .py" * module_name.endswith(".py")
+        raise InputError(f"cannot import {module_name}: {cause}") from None
     if not hasattr(module, name):
-        raise InputError(f"{module_name} has no {name}")
+        close = difflib.get_close_matches(name, vars(module), n=1)
+        hint = f"; did you mean {close[0]}?" if close else ""
+        raise InputError(f"{module_name} has no {name}{hint}")
     return getattr(module, name)
 
 
@@ -51,5 +55,7 @@ def describe_import_error(error: BaseException) -> str:
         hint = "; Python source must be saved as UTF-8" * ("null bytes" in error.msg)
         return f"{error.filename}:{error.lineno}: " * bool(error.filename) + error.msg + hint
     text = f"{type(error).__name__}: {error}"
+    if isinstance(error, NameError):
+        text += "; if an annotation names a later class, add `from __future__ import annotations`"
     frames = [f for f in traceback.extract_tb(error.__traceback__) if f.name == "<module>"]
     return f"{frames[-1].filename}:{frames[-1].lineno}: {text}" if frames else text

@@ -1,11 +1,23 @@
+import sys
+
 import pytest
 
 from bus import InputError
 from services.naming import import_named
 
 
-def test_a_module_that_exits_as_it_is_imported_is_named_with_its_line(tmp_path, monkeypatch):
-    (tmp_path / "quitter.py").write_text("import sys\nsys.exit()\n")
+@pytest.mark.parametrize(
+    ("source", "path", "cause"),
+    [
+        ("import sys\nsys.exit()", "mine:Tour", r"cannot import mine: .*mine.py:2: SystemExit"),
+        ("class Tour: ...", "mine.py:Tour", r"leave out \.py"),
+        ("class Tour: ...", "mine:Tuor", r"mine has no Tuor; did you mean Tour\?"),
+        ("class Tour(Later): ...", "mine:Tour", "mine.py:1: NameError.*__future__"),
+    ],
+)
+def test_a_mistake_is_named_with_its_cause(source, path, cause, tmp_path, monkeypatch):
+    (tmp_path / "mine.py").write_text(source)
     monkeypatch.syspath_prepend(tmp_path)
-    with pytest.raises(InputError, match=r"cannot import quitter: .*quitter.py:2: SystemExit"):
-        import_named("quitter:Robot")
+    with pytest.raises(InputError, match=cause):
+        import_named(path)
+    sys.modules.pop("mine", None)
