@@ -33,6 +33,7 @@ _STEPS_PER_SCENE = 5
 _STEPS_PER_STILL_SCENE = 15
 _STEPS_PER_CROWD = 500
 _MOST_PLACED = 100
+_OVERLAP = 0.001  # a start flush against a wall is none
 
 C = TypeVar("C", bound=SimSettings)
 
@@ -152,6 +153,14 @@ class Simulator(Service[C]):
         self.referee = self.make_referee()
         self.world.on_contact = self.referee.touch
         self.publish(SCENERY, self.world.scenery())
+        self._check_start()
+
+    def _check_start(self) -> None:
+        body = self.body
+        for solid in self.world.fixtures:
+            if body.gap(solid) < -_OVERLAP and body.level_with(solid):
+                where = f"{solid.kind} round ({solid.x:.2f}, {solid.y:.2f})"
+                self.log(f"the robot starts in the {where}: check table.start", logging.WARNING)
 
     def _opponent_start(self) -> tuple[float, float]:
         config, table = self.config, self.config.table

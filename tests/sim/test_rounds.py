@@ -194,3 +194,9 @@ def test_a_port_that_cannot_be_served_is_logged(caplog):
     assert not caplog.text
     bench.sim._host.device_state("can", str(OSError(98, "Address already in use")), 0.1)
     assert "cannot serve can: [Errno 98] Address already in use" in caplog.text
+
+
+@pytest.mark.parametrize(("edge", "warned"), [(0.7, False), (0.69, True), (0.0, True)])
+def test_a_start_inside_an_obstacle_is_logged(edge, warned, caplog):
+    Bench(table=Table(start=(0.5, 1.0), obstacles=(Shape(rect=(edge, 0.5, 1.5, 1.5)),)))
+    assert ("the robot starts in the obstacle" in caplog.text) == warned
