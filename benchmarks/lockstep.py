@@ -11,6 +11,7 @@ import cv2
 
 from bus import InputError
 from bus.topic import Envelope
+from configs import DEFAULT_CONFIG
 from dragonbus.config import Config
 from dragonbus.matches import play
 from dragonbus.tournament import Entry, run_tournament
@@ -46,7 +47,7 @@ def tournament_seconds(entry: Entry, matches: int, jobs: int) -> tuple[float, fl
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("config", nargs="?", default="eurobot2009")
+    parser.add_argument("config", nargs="?", default=DEFAULT_CONFIG)
     parser.add_argument("--opponent")
     parser.add_argument("--matches", type=int, default=8, help="under 4 leaves the jobs out")
     arguments = parser.parse_args()

@@ -15,7 +15,7 @@ from typing import Any
 
 from bus import InputError
 from dragonbus.config import load_config, shipped_configs
-from fsm import State
+from fsm import ChartError, State
 from fsm.discover import charts_among
 from fsm.outline import is_state
 from services.charts import ChartService
@@ -67,7 +67,12 @@ def _defined_in(modules: list[ModuleType]) -> list[Chart]:
 
 
 def _of_config(name: str) -> list[Chart]:
-    config = load_config(name, check=False)  # which would stop at a strategy's first fault
+    config = load_config(name, check=False)
+    try:
+        config.check()
+    except InputError as error:
+        if not isinstance(error.__cause__, ChartError):  # the checker lists all of those
+            raise
     values: list[Any] = []
     for spec in config.specs():
         if issubclass(spec.service_class, ChartService):

@@ -75,7 +75,7 @@ class Config:
     def check(self) -> None:
         """Imports every class, reads every named file and refuses any key that nothing knows."""
         specs = self.specs()
-        self._refuse_malformed_strategy()
+        self.strategies()
         self.section(BrokerSettings)
         self.section(RecorderSettings)
         listed = self._layers.tree["services"]
@@ -87,6 +87,7 @@ class Config:
                 cause = "has no settings; name their class, as in Service[MySettings]"
                 raise self._layers.error((spec.name,), f"{spec.service_class.__name__} {cause}")
         self._binder.refuse_unclaimed()
+        self._refuse_malformed_strategy()
 
     def to_json(self) -> str:
         """The resolved config. After `check`, it needs none of the files that it came from."""
@@ -124,7 +125,7 @@ class Config:
             if chart := self.strategies().get(chosen):
                 prepare(chart._node)
         except ChartError as error:
-            raise self._layers.error(("match", "strategies", chosen), str(error)) from None
+            raise self._layers.error(("match", "strategies", chosen), str(error)) from error
 
     def _import(self, key: Key, path: object) -> Any:
         try:

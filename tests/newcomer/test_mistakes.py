@@ -55,6 +55,12 @@ def test_the_checker_still_reads_a_strategy_that_cannot_start(project):
     assert {"Tour has no child named GoHom", "nothing leads to state GoHome"} <= set(said)
 
 
+def test_the_checker_refuses_a_mistyped_key_like_any_other_command(project):
+    mistype(project / "robot.toml", "[display]", "[dispaly]")
+    with pytest.raises(InputError, match="dispaly: unknown section"):
+        load_charts(str(project))
+
+
 @pytest.mark.parametrize("typed", ["team/robot.tml", "team/robot", "robot.toml"])
 def test_a_mistyped_config_is_guessed(project, typed):
     with pytest.raises(InputError, match=re.escape(f"did you mean {project / 'robot.toml'}?")):
