@@ -11,6 +11,7 @@ from planner.pose_filter import GATE, PoseFilter
 
 _BEAMS_USED = 64
 _FEWEST_ECHOES = 8
+_FEWEST_BEHIND = 3
 _MODEL_ERROR = 0.01
 _WIDEST_GATE = 0.25
 # Beams of one scan share errors of timing and mounting, so they count for less than their number.
@@ -75,16 +76,21 @@ class Walls:
         return -side * points.imag[wall, beam], derivatives
 
     def relocate(self, near: Pose, echoes: Echoes, reach: float) -> Pose | None:
-        """A pose within `reach` (metres, and radians) that explains the scan clearly better."""
-        score = self._score(near, echoes) + max(_FEWEST_ECHOES, 0.15 * len(echoes.points))
-        if score > len(echoes.points):
+        """A pose within `reach` (metres, and radians) that explains the scan clearly better.
+
+        Only echoes behind a wall show that `near` is wrong: furniture could explain all others.
+        """
+        on, behind = self._count(near, echoes)
+        score = on - behind + max(_FEWEST_ECHOES, 0.15 * len(echoes.points))
+        if behind < _FEWEST_BEHIND or score > len(echoes.points):
             return None
         best = None
         for turn in (0.0, -0.4 * reach, 0.4 * reach):
             pose = self._settle(near.moved(0.0, 0.0, turn), echoes)
             jump = max(near.distance_to(pose.x, pose.y), abs(wrap(pose.heading - near.heading)))
-            if jump <= reach and (found := self._score(pose, echoes)) > score:
-                best, score = pose, found
+            on, behind = self._count(pose, echoes)
+            if jump <= reach and on - behind > score:
+                best, score = pose, on - behind
         return best
 
     def _settle(self, pose: Pose, echoes: Echoes) -> Pose:
@@ -99,8 +105,8 @@ class Walls:
             pose = Pose(pose.x + dx, pose.y + dy, wrap(pose.heading + turn))
         return pose
 
-    def _score(self, pose: Pose, echoes: Echoes) -> float:
-        """Echoes on a wall, less those behind one."""
+    def _count(self, pose: Pose, echoes: Echoes) -> tuple[int, int]:
+        """The echoes on a wall, and those behind one."""
         residuals, _ = self.measure(pose, echoes)
         tolerance = GATE * self.variance**0.5
-        return float(np.sum(np.abs(residuals) <= tolerance) - np.sum(residuals > tolerance))
+        return int(np.sum(np.abs(residuals) <= tolerance)), int(np.sum(residuals > tolerance))

@@ -111,6 +111,15 @@ def test_walls_give_the_pose_back_after_a_slip():
         assert_near(found, truth, 0.03, 1)
 
 
+def test_a_cupboard_that_fills_the_view_is_not_taken_for_the_wall():
+    random, walls = np.random.default_rng(0), Walls(ROOM, 0.01)
+    for _ in range(40):
+        depth, away, y, heading = random.uniform((0.3, 0.25, 1.5, -0.4), (0.7, 1, 3.5, 0.4))
+        cupboard = box(5 - depth / 2, 2.5, depth, random.uniform(2, 5))
+        truth = Pose(5 - depth - away, y, heading)
+        assert walls.relocate(truth, Echoes.of(scan(truth, ROOM + cupboard, random)), 0.8) is None
+
+
 def test_a_scan_with_no_echo_changes_nothing():
     beams = Beams(-2.0, 0.01, np.full(400, np.nan, np.float32), HERE, HERE)
     estimate = PoseFilter(Pose(1, 1, 0), OdometryNoise())
