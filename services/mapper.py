@@ -13,7 +13,19 @@ from planner.grid import Grid, Shape, check_size
 from planner.tracking import Tracker
 from services.maps import runs_of, shape_of, table_grid
 from services.pose_trail import PoseTrail
-from services.topics import MAP, POSE, SCAN, TRACKS, Map, PoseEstimate, Scan, Track, Tracks
+from services.topics import (
+    MAP,
+    MATCH,
+    POSE,
+    SCAN,
+    TRACKS,
+    Map,
+    MatchState,
+    PoseEstimate,
+    Scan,
+    Track,
+    Tracks,
+)
 
 _REFRESH = 0.25
 _URGENT = 2.0
@@ -70,13 +82,20 @@ class Mapper(Service[MapperSettings]):
         )
         self._tracker = Tracker()
         self._trail = PoseTrail(config.robot.rangefinder)
-        self._observed = -math.inf
+        self._observed = self._round_began = -math.inf
+        self._round = 0
         _warm_up()
         self._publish_map()
 
     @on(POSE)
     def remember(self, pose: PoseEstimate) -> None:
         self._trail.add(self.info.sent, pose)
+
+    @on(MATCH)
+    def note_round(self, match: MatchState) -> None:
+        """The table is set up afresh for each round, so what was seen before it is forgotten."""
+        if match.round != self._round:
+            self._round, self._round_began = match.round, self.now
 
     @on(SCAN)
     def mark(self, scan: Scan) -> None:
@@ -94,7 +113,7 @@ class Mapper(Service[MapperSettings]):
             self._publish_map()
 
     def _observe(self, sweep: Sweep, time: float) -> None:
-        oldest = time - self.config.memory
+        oldest = max(time - self.config.memory, self._round_began)
         blobs = self._echoes.observe(sweep, time, oldest, self.config.widest_body)
         if not (blobs or self._tracker.tracks):
             return

@@ -189,3 +189,12 @@ def test_the_intel_lab_scans_give_thin_walls_round_a_free_route(shared_data):
     assert np.mean([grid.blocked[grid.cell_at(*place)[::-1]] for place in places]) < 0.01
     rows, columns = np.nonzero(grid.blocked)
     assert min(np.ptp(rows), np.ptp(columns)) * grid.resolution > 28
+
+
+@pytest.mark.parametrize(("see_through", "cleared"), [(0.1, False), (0.03, True)])
+def test_beams_clear_what_they_pass_by_more_than_see_through(see_through, cleared):
+    rig = Rig(see_through=see_through, memory=60, margin=0.0, widest_body=0.0)
+    rig.world.discs = lambda time: [(1.5 if time < 0.5 else 1.57, 1.0, 0.3)]
+    rig.run(1.5)
+    assert rig.is_blocked(1.21, 1.01) != cleared
+    assert rig.is_blocked(1.27, 1.01)
