@@ -33,7 +33,7 @@ def find_cans(picture: UInt8Array, mount: Camera, pose: Pose) -> list[tuple[Poin
     red |= also_red
     upright = np.ones((round(_TALLEST_BAND * camera.focal) | 1, 1), np.uint8)
     between_reds = cv2.morphologyEx(red, cv2.MORPH_CLOSE, upright, borderValue=(0,))
-    _, _, boxes, centres = cv2.connectedComponentsWithStats(np.asarray(between_reds) & white)
+    _, _, boxes, centres = cv2.connectedComponentsWithStats(cv2.bitwise_and(between_reds, white))
     cans = []
     for (_, _, width, _, area), (column, row) in zip(
         boxes[1:].tolist(), centres[1:].tolist(), strict=True

@@ -32,7 +32,7 @@ DECOYS: tuple[Layers, ...] = (
 )
 
 CLEARANCE = 0.02
-"""A way counts as open if it leaves the body this much on each side: the guard's margin."""
+"""A way counts as open if it leaves the body this much on each side."""
 _NEAREST = 0.02  # to anything else
 _HIDDEN_SHARE = 0.7
 _CELL = 0.01

@@ -96,4 +96,4 @@ class Furnisher:
         return free
 
     def _pick(self, colours: Sequence[str]) -> str:
-        return colours[self._random.integers(len(colours))]
+        return colours[int(self._random.integers(len(colours)))]

@@ -22,7 +22,7 @@ _LEAST_ARCS = 3
 _SETTLING = 0.3  # the share by which a new arc moves a place
 _BEARING_ERROR = 0.02
 _RANGE_ERROR = 0.08  # for each square metre of range: a far band is seen at a flat angle
-_MOST_FAILURES = {"candidate": 2, "can": 6}
+_MOST_FAILURES = {"candidate": 4, "can": 6}
 
 
 @dataclass(eq=False)
@@ -55,9 +55,8 @@ class Candidates:
 
     @property
     def open(self) -> list[Candidate]:
-        """The cans to fetch or, with none, the things to look at."""
-        waiting = [each for each in self.all if each.is_open]
-        return [each for each in waiting if each.verdict == "can"] or waiting
+        """The cans to fetch and the things to look at."""
+        return [each for each in self.all if each.is_open]
 
     def note_arcs(self, arcs: Iterable[Arc], now: float) -> None:
         for arc in arcs:
@@ -72,7 +71,7 @@ class Candidates:
         self, lens: Pose, half_field: float, cans: Iterable[Point], beams: Beams
     ) -> list[Candidate]:
         """Judges all that the picture must show, and returns those."""
-        found = [self._shown_at(lens, can, beams) for can in cans]
+        found = [each for can in cans if (each := self._shown_at(lens, can, beams))]
         missing = [
             each
             for each in self.all
@@ -80,10 +79,9 @@ class Candidates:
             and _is_framed(lens, half_field, each.place)
             and _is_clear(beams, each.place)
         ]
-        for verdict, judged in (("decoy", missing), ("can", found)):
-            for each in judged:
-                if each.verdict != "home":
-                    each.verdict = verdict
+        for each in (*found, *missing):
+            if each.verdict != "home":
+                each.verdict = "can" if each in found else "decoy"
         return [*found, *missing]
 
     def at(self, place: Point) -> Candidate:
@@ -105,7 +103,7 @@ class Candidates:
             if each.verdict == "decoy":
                 each.verdict = "candidate"
 
-    def _shown_at(self, lens: Pose, can: Point, beams: Beams) -> Candidate:
+    def _shown_at(self, lens: Pose, can: Point, beams: Beams) -> Candidate | None:
         """A picture gives a good bearing and a poor range, so an arc on that bearing is better."""
         sight, far = lens._replace(heading=lens.bearing_to(*can)), lens.distance_to(*can)
 
@@ -114,10 +112,10 @@ class Candidates:
             aside = abs(left) / (rules.CAN_RADIUS + _BEARING_ERROR * far)
             return max(aside, abs(ahead - far) / (_SAME + _RANGE_ERROR * far**2))
 
-        fitting = [each for each in self.all if misfit(each) < 1]
-        scanned = [each for each in fitting if each.arcs and _is_clear(beams, each.place)]
-        if scanned:
-            return min(scanned, key=misfit)
+        if fitting := [each for each in self.all if each.arcs and misfit(each) < 1]:
+            return min(fitting, key=lambda each: (not _is_clear(beams, each.place), misfit(each)))
+        if far > SURE_RANGE:
+            return None
         known = self.at(can)
         known.x, known.y = can
         return known

@@ -66,10 +66,11 @@ class Pursue(State[Hunter], parent=Hunt, initial="Approach"):
 class Approach(State[Hunter], parent=Pursue, timeout=_JOURNEY_TIME):
     async def run(self) -> type[Recognise | Survey]:
         robot, hunt = self.context, self.outer(Hunt)
-        if robot.pose.distance_to(*hunt.stand) > _THERE and not await robot.go_until_news(
-            hunt.stand
-        ):
-            return Survey
+        if robot.pose.distance_to(*hunt.stand) > _THERE:
+            if hunt.target.verdict == "can":
+                await robot.go_to(hunt.stand)
+            elif not await robot.go_until_news(hunt.stand):
+                return Survey
         await robot.turn_to(robot.pose.bearing_to(*hunt.target.place))
         return Recognise
 

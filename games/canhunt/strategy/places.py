@@ -21,7 +21,8 @@ _OWN_ECHOES = 0.13  # so near to a thing, the map's cells may be the thing itsel
 _SIGHT = 0.03  # free on each side of a line of sight
 _NEAREST_VIEW = 0.25
 _ELSEWHERE = 0.3  # from a place that has failed
-_RUN_UP = (0.08, 0.3)
+_TO_STAND = 0.025  # beside the body: the planner refuses a goal with less
+_RUN_UP = (0.08, 0.7)
 _PLACES_TRIED = 60
 _WORTH_SEEING = 0.02  # square metres
 _DIRECTIONS = np.exp(1j * np.linspace(0, math.tau, 120, endpoint=False))[:, None]
@@ -135,6 +136,7 @@ class Surroundings:
     def _best(self, thing: Candidate, points: Points, costs: FloatArray) -> tuple[float, Point]:
         tightness = (1 - (self._room_at(points) - self._radius) / _COMFORT).clip(0, 1)
         costs = costs + _look_up(self._way, self._side, points) + 2 * tightness
+        costs[self._room_at(points) < self._radius + _TO_STAND] = np.inf
         for failed in thing.failed_from:
             costs += 5 * (np.abs(points - complex(*failed)) < _ELSEWHERE)
         best = points.flat[costs.argmin()]

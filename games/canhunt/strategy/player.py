@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Callable
 
 from fsm import TimedOut, first, until
 from games.canhunt import rules, topics
@@ -38,8 +39,9 @@ class Hunter(Player):
         self._trail = PoseTrail(config.robot.rangefinder)
         self._beams: Beams | None = None
         self._forget()
-        for topic in (topics.GRIPPER_STATUS, topics.CANS_SEEN, standard.MAP):
-            service.subscribe(topic)
+        service.subscribe(topics.GRIPPER_STATUS)
+        service.subscribe(topics.CANS_SEEN)
+        service.subscribe(standard.MAP)
         service.subscribe(standard.POSE, lambda pose: self._trail.add(service.info.sent, pose))
         service.subscribe(standard.SCAN, self._note_scan, min_separation=0.9 * SCAN_PERIOD)
         service.repeat(0.5, self._show)
@@ -77,21 +79,15 @@ class Hunter(Player):
         return Surroundings(solid_grid_of(latest), self.pose, self.robot.radius)
 
     def choose(self) -> tuple[Candidate, Point] | None:
-        """The open candidate that is quickest to deal with, and where to stand for it."""
-        waiting, pose = self.candidates.open, self.pose
-        if not waiting:
-            return None
-        around = self.surroundings()
-        if shown := [each for each in waiting if each.verdict != "can" and around.shows(each)]:
-            return min(shown, key=lambda each: abs(self._turn_towards(each))), pose[:2]
-
-        def plan(each: Candidate) -> tuple[float, Point]:
-            if each.verdict == "can":
-                return around.stand_to_grip(each, self.touching)
-            return around.stand_to_see(each)
-
-        (cost, stand), best = min(((plan(each), each) for each in waiting), key=lambda p: p[0])
-        return (best, stand) if cost < math.inf else None
+        """A can in reach, or else the candidate that is quickest to see; and where to stand."""
+        waiting, around = self.candidates.open, self.surroundings()
+        cans = [each for each in waiting if each.verdict == "can"]
+        others = [each for each in waiting if each.verdict != "can"]
+        if chosen := _cheapest(cans, lambda can: around.stand_to_grip(can, self.touching)):
+            return chosen
+        if shown := list(filter(around.shows, others)):
+            return min(shown, key=lambda each: abs(self._turn_towards(each))), self.pose[:2]
+        return _cheapest(others, around.stand_to_see)
 
     def somewhere_new(self) -> Point | None:
         """A random place that shows new floor. With none left, the search starts afresh."""
@@ -131,7 +127,7 @@ class Hunter(Player):
         seen, mount = await self.take_picture(topics.CANS_SEEN), self.robot.camera
         if seen is None or self._beams is None:
             raise TimedOut("there is no picture, or no scan")
-        lens = self.pose.moved(mount.x, mount.y, math.radians(mount.heading_deg))
+        lens = self.pose.moved(*mount.pose)
         return self.candidates.note_picture(lens, self.half_field, seen.cans, self._beams)
 
     async def move_gripper(self, *, stow: bool) -> None:
@@ -162,6 +158,17 @@ class Hunter(Player):
         counts = Counter(each.verdict for each in real)
         numbers = counts["candidate"], counts["decoy"], counts["can"], counts["home"]
         self.service.publish(topics.PROGRESS, topics.Progress(*numbers, self.searched.area))
+
+
+def _cheapest(
+    things: list[Candidate], plan: Callable[[Candidate], tuple[float, Point]]
+) -> tuple[Candidate, Point] | None:
+    plans = [(*plan(each), each) for each in things]
+    possible = [entry for entry in plans if entry[0] < math.inf]
+    if not possible:
+        return None
+    _, stand, best = min(possible, key=lambda entry: entry[0])
+    return best, stand
 
 
 class HunterStrategy(Strategy[HunterSettings]):
