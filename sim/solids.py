@@ -137,6 +137,8 @@ class Piece(Solid):
     exposed = False
     """It is carried in the open, so the camera does see it."""
     riders: tuple["Piece", ...] = ()
+    counted = True
+    """The scene shows how many pieces its stack has. Clear it if they are one thing's layers."""
     shoved = 0.0
     """How far our robot has pushed it."""
 

@@ -170,7 +170,8 @@ class World:
 
     def figures(self) -> list[Figure]:
         """Placed obstacles, and the pieces that nobody carries. A stack's top shows its count."""
-        counts = {base.riders[-1]: len(base.riders) + 1 for base in self.loose if base.riders}
+        bases = (base for base in self.loose if base.riders and base.counted)
+        counts = {base.riders[-1]: len(base.riders) + 1 for base in bases}
         figures = [solid.figure() for solid in self.fixtures if solid.kind == "placed"]
         for piece in self.pieces:
             if piece in counts:

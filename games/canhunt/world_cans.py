@@ -46,8 +46,7 @@ def stand(world: World, kind: str, layers: Layers, x: float, y: float) -> Piece:
         Piece(kind, colour, x, y, radius=rules.CAN_RADIUS, z=bottom, height=top - bottom)
         for (colour, top), bottom in zip(layers, bottoms, strict=False)
     ]
-    base.riders = tuple(riders)
-    stack[-1].label = " "  # or the scene would count its layers
+    base.riders, base.counted = tuple(riders), False
     for piece in stack:
         world.add(piece, loose=piece is base)
     return base

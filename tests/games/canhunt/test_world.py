@@ -22,6 +22,7 @@ def test_in_each_room_the_body_fits_through_to_the_can():
         world = sim.make_world()
         [can] = [piece for piece in world.loose if piece.kind == "can"]
         assert len(world.loose) == 6
+        assert not any(figure.label for figure in world.figures())
         assert {"sofa", "cupboard", "table leg"} <= {solid.kind for solid in world.fixtures}
         low = [outline(s) for s in (*world.fixtures, *world.loose) if s.z < sim.body.height]
         assert sum(outline(can).intersects(other) for other in low) == 1
