@@ -21,7 +21,7 @@ SCAN_PERIOD = 0.1
 _RADII = (0.8 * rules.CAN_RADIUS, 1.2 * rules.CAN_RADIUS)
 _JUMP = 0.04
 _ARC_RANGE = 4.0
-_COLOURS = {"candidate": "#ffe14d", "decoy": "#9aa3af", "can": "#4ff06a", "home": "#6fd3ff"}
+_COLOURS = {"candidate": "#ffe14d", "decoy": "#4b5563", "can": "#4ff06a", "home": "#6fd3ff"}
 _LABELS = {"candidate": "?", "decoy": "no", "can": "can", "home": "home"}
 
 
@@ -150,6 +150,7 @@ class Hunter(Player):
 
     def _show(self) -> None:
         real = [each for each in self.candidates.all if each.is_real]
+        real.sort(key=lambda each: each.verdict == "can")  # drawn last, so that nothing covers it
         markers = tuple(
             standard.Marker(_LABELS[each.verdict], each.x, each.y, _COLOURS[each.verdict])
             for each in real
