@@ -18,7 +18,8 @@ _PAUSE = 0.3
 _SURE_REACH = 0.8
 _SLOW = 0.2
 _STAND_OFF = 13.0
-_LONGEST_STAND_OFF = 17.0
+_LONGEST_STAND_OFF = 16.0
+_THERE_AND_BACK = (9.0, 12.0)  # seconds for a sidestep and the way back, at least and at most
 _NO_ROOM_BETWEEN = 0.3  # this far from stopping, the transporter leaves no room for a third
 
 
@@ -112,9 +113,16 @@ class GoToStation(State[Collector], parent=PickUp):
 
 
 class WaitAtStation(State[Collector], parent=PickUp):
-    async def run(self) -> type[AtTransporter | Decide]:
-        half_a_lap = self.context.circuit.lap / 2 / rules.TRANSPORTER_SPEED
-        return AtTransporter if await _receive(self, half_a_lap + _APPROACH_TIME) else Decide
+    async def run(self) -> type[AtTransporter | Decide | Sidestep]:
+        robot = self.context
+        half_a_lap = robot.circuit.lap / 2 / rules.TRANSPORTER_SPEED
+        received = await first(
+            _receive(self, half_a_lap + _APPROACH_TIME),
+            self.until(lambda: _is_last_chance_to_step(robot), every=0.5),
+        )
+        if received is None:
+            return Sidestep
+        return AtTransporter if received else Decide
 
 
 class Approach(State[Collector], parent=PickUp):
@@ -183,6 +191,13 @@ async def _take_stand(state: State[Collector]) -> bool:
         return True
     drive = state.call(Drive, state.outer(PickUp).trip)
     return await first(drive, state.until(is_there, every=_PERIOD)) is not False
+
+
+def _is_last_chance_to_step(robot: Collector) -> bool:
+    """A stand-off that must be broken is best broken before the transporter hems the robot in."""
+    soonest, latest = _THERE_AND_BACK
+    wait = (goals.way_to_us(robot) - robot.apart) / rules.TRANSPORTER_SPEED
+    return soonest < wait < latest and robot.stood_off + wait > _LONGEST_STAND_OFF - 1.0
 
 
 def _in_reach(robot: Collector) -> bool:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 
 from configs.sections import Shape, Table
-from planner.geometry import Point, Pose
+from planner.geometry import Point, Pose, wrap
 from services.topics import Track
 
 CRITICAL_RANGE = 2.0
@@ -24,6 +24,8 @@ _LEAST_ROOM = 0.06
 _NARROW = 0.12  # the guard lets the robot through less than this only at a crawl
 _AMPLE = 0.35
 _ROOM_WEIGHT = 12.0
+_TURN_WEIGHT = 0.2
+_FACING = math.radians(10)
 _FORESIGHT = 0.6
 
 
@@ -87,17 +89,22 @@ class Surroundings:
     def sidestep(self, goal: Point, chosen: Point | None = None) -> Point | None:
         """A place nearby with a straight way to it: a roomy one first of all, and toward the goal.
 
-        One that is already `chosen` is kept, unless its way has closed and another's is wider.
+        One that is already `chosen` is kept, unless the robot has turned to it, finds its way
+        narrow, and has a wider one.
         """
         kept = -math.inf if chosen is None else self.room(chosen)
-        if kept > _NARROW:
+        if chosen and (kept > _NARROW or self._turn_to(chosen) > _FACING):
             return chosen
         ways = []
         for step in range(_DIRECTIONS):
             end = self._pose._replace(heading=math.tau * step / _DIRECTIONS).moved(SIDESTEP)[:2]
             if (room := self.room(end)) > max(_LEAST_ROOM, kept + _NARROW):
-                ways.append((math.dist(end, goal) - _ROOM_WEIGHT * min(room, _AMPLE), end))
+                effort = math.dist(end, goal) + _TURN_WEIGHT * self._turn_to(end)
+                ways.append((effort - _ROOM_WEIGHT * min(room, _AMPLE), end))
         return min(ways)[1] if ways else chosen
+
+    def _turn_to(self, point: Point) -> float:
+        return abs(wrap(self._pose.bearing_to(*point) - self._pose.heading))
 
 
 def _velocity(pose: Pose, track: Track) -> Point:
