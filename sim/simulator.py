@@ -12,11 +12,12 @@ from bus import Port, Service, Settings, Timer, on
 from drivers.camera_port import GRAB
 from sim.boards import Boards
 from sim.body import Body
+from sim.bystanders import gather_bystanders
 from sim.camera import Camera
 from sim.geometry import between, blur_ranges, cast_fan, cast_rays
 from sim.mechanisms import Mechanisms
 from sim.noise import Noise
-from sim.opponents import OPPONENTS, Driver, gather_bystanders
+from sim.opponents import OPPONENTS, Driver
 from sim.rangefinder import Rangefinder
 from sim.referee import Referee
 from sim.sensors import Sensors

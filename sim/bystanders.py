@@ -1,0 +1,20 @@
+"""The people who stand round the table."""
+
+import numpy as np
+
+from sim.solids import Solid
+from sim.world import World
+
+
+def gather_bystanders(world: World, count: int, random: np.random.Generator) -> None:
+    """Stands people at new places along the table's sides."""
+    width, depth = world.table.size
+    world.bystanders = [
+        Solid("bystander", "#55596b", 0, 0, radius=0.17, z=-0.8, height=1.75) for _ in range(count)
+    ]
+    for person in world.bystanders:
+        along, out = random.random(), random.uniform(0.4, 1.2)
+        spots = [(along * width, -out), (along * width, depth + out)]
+        spots += [(-out, along * depth), (width + out, along * depth)]
+        person.x, person.y = spots[random.integers(4)]
+    world.changed()
