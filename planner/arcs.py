@@ -21,7 +21,7 @@ class Arc(NamedTuple):
 def find_arcs(beams: Beams, radii: tuple[float, float], jump: float, reach: float) -> list[Arc]:
     """The arcs within `reach` whose radius may lie within `radii`, given the beams' spacing.
 
-    An arc has two echoes or more, and the beams on both sides of it go at least `jump` further.
+    An arc spans two beams or more, and the beams on both sides of it go at least `jump` further.
     So a thing that is partly hidden, or at the end of the scan, gives none.
     """
     ranges = _without_gaps(np.asarray(beams.ranges, np.float64), far=reach + 2 * jump)
@@ -44,5 +44,5 @@ def find_arcs(beams: Beams, radii: tuple[float, float], jump: float, reach: floa
 
 
 def _without_gaps(ranges: np.ndarray, far: float) -> np.ndarray:
-    """A single lost echo takes the range of the beam before it. More of them are open space."""
+    """A lost echo takes the range of the beam before it. If that is lost too, it is open space."""
     return np.fmin(np.where(np.isnan(ranges), np.roll(ranges, 1), ranges), far)

@@ -1,4 +1,4 @@
-"""One sweep of a rangefinder, as the pose filter's corrections see it."""
+"""One sweep of a rangefinder, with the place from which each beam left."""
 
 from typing import Any, NamedTuple
 
@@ -11,8 +11,9 @@ from planner.geometry import Pose, wrap
 class Beams(NamedTuple):
     """Ranges, NaN for no echo, and where the sensor was at the first beam and at the last.
 
-    Those two poses are in the frame that the robot has now, so a late scan still corrects the
-    present pose, and a scan taken while turning is not bent.
+    With both poses, a scan taken while turning is not bent. The pose filter's corrections want
+    them in the frame that the robot has now, so that a late scan still corrects the present pose;
+    the map wants them in the table's.
     """
 
     first_angle: float

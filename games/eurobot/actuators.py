@@ -34,7 +34,7 @@ class Actuators:
 
     @property
     def loaded(self) -> bool:
-        """Something lies on the spoon."""
+        """Something lies on the spoon or, in the years with a bay, is in the jaws."""
         switch = self._service.latest(topics.PUCK_SWITCH)
         return switch is not None and switch.pressed
 

@@ -1,4 +1,4 @@
-"""The one place where a strategy's side of the table becomes the other team's."""
+"""Moves and tracks, mirrored between a strategy's side of the table and the other team's."""
 
 from msgspec.structs import replace
 
