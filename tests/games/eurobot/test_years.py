@@ -8,6 +8,7 @@ from shapely import Polygon
 from configs.sections import Table
 from dragonbus.config import load_config
 from dragonbus.tournament import Entry, run_tournament
+from games.eurobot2009 import rules as atlantis
 from games.eurobot2011 import rules as chess
 from games.eurobot2012 import rules as treasure
 from services.topics import MARKERS
@@ -18,10 +19,18 @@ from tests.games.matches import assert_clean, played
 YEARS = ["eurobot2009", "eurobot2011", "eurobot2012"]
 
 
-@pytest.mark.parametrize(("game", "rules"), [("eurobot2011", chess), ("eurobot2012", treasure)])
-def test_the_config_has_the_table_of_the_rules(game, rules):
+@pytest.mark.parametrize(
+    ("game", "size", "obstacles"),
+    [
+        ("eurobot2009", atlantis.SIZE, atlantis.RAISED_AREAS),
+        ("eurobot2011", chess.SIZE, chess.FIXTURES),
+        ("eurobot2012", treasure.SIZE, treasure.FIXTURES),
+    ],
+    ids=YEARS,
+)
+def test_the_config_has_the_table_of_the_rules(game, size, obstacles):
     table = load_config(game).section(Table)
-    assert (table.size, table.obstacles) == (rules.SIZE, rules.FIXTURES)
+    assert (table.size, table.obstacles) == (size, obstacles)
 
 
 @pytest.mark.parametrize(
