@@ -108,6 +108,7 @@ class LiveFeed(Feed):
         # The registry comes first, because it says whether the controls may be on.
         self.registry = await asyncio.to_thread(client.registry, _REGISTRY_PATIENCE)
         self.picture, self.ledger, self.setup = Picture(), Ledger(), Setup()
+        self.now = client.now  # a robot that has rebooted counts from zero again
         self._following, self._refusal = True, ""
         asking = asyncio.create_task(self._keep_registry())
         try:

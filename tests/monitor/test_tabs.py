@@ -2,6 +2,8 @@
 
 import contextlib
 import sys
+import time
+from types import SimpleNamespace
 
 import pytest
 from msgspec.structs import replace
@@ -182,6 +184,20 @@ def test_a_new_robot_inherits_nothing_from_the_old_one(address):
             tab.send("match", command={"action": "stop"})
             robot.wait(topics.MATCH_COMMAND)
             assert robot.heard(topics.MATCH_COMMAND) == [MatchCommand("stop")]
+
+
+def test_a_robot_is_found_again_after_a_reboot_sets_its_clock_back(address, monkeypatch):
+    a_day_on = SimpleNamespace(monotonic=lambda: time.monotonic() + 86400)
+    with monitor_thread(address=address) as url, BareTab(url, topics=[MATCH]) as tab:
+        with monkeypatch.context() as patch:
+            patch.setattr("bus.broker.server.time", a_day_on)
+            with Broker(address), standing_robot(address):
+                tab.until(lambda: MATCH in tab.topics)
+                before = tab.now
+        tab.until(lambda: tab.sections["status"]["trouble"])
+        with Broker(address), standing_robot(address):
+            tab.until(lambda: not tab.sections["status"]["trouble"] and MATCH in tab.topics)
+            assert tab.now < before - 80000
 
 
 def test_the_config_of_a_peer_adds_no_import_path_and_may_be_broken(url, robot):
