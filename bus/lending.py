@@ -63,11 +63,13 @@ class Lender:
             self._client.publish(self._reads, chunk)
 
 
-def lend_device(device: str, port: Port, address: str | None = None) -> None:
+def lend_device(
+    device: str, port: Port, address: str | None = None, key: Path | None = None
+) -> None:
     """Lends the port until SIGTERM or SIGINT, as a process that has the device's name."""
     stopped: queue.SimpleQueue[None] = queue.SimpleQueue()
     with (
-        Client(device, address, wait=None) as client,
+        Client(device, address, key, wait=None) as client,
         contextlib.closing(Lender(client, device, port)),
         stopped_by_signals(lambda: stopped.put(None)),
     ):

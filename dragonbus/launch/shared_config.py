@@ -1,6 +1,6 @@
 """The robot offers its settings on the bus, so that a service elsewhere needs no copy of them.
 
-A peer's settings are values only. They choose no code, device or file on the host that takes them.
+A peer's settings choose no code on the host that takes them, and none of the core's devices.
 """
 
 import contextlib
@@ -75,6 +75,8 @@ def from_peer(text: str, name: str, overrides: Iterable[str] = ()) -> Config:
     try:
         stored = json.loads(text)
         tables = {k: v for k, v in stored["tables"].items() if k.lower() not in _HOST_TABLES}
+        if display := tables.get("display"):
+            tables["display"] = {k: v for k, v in display.items() if k.lower() != "terminal"}
         needed = [tables["services"].get(name)]
         if name == "strategy":
             needed += tables["match"]["strategies"].values()

@@ -52,7 +52,7 @@ def run_process(name: str, config: Config, address: str, key: Path | None = None
         from drivers.camera_port import CameraPort
 
         port = CameraPort(config.section(Devices).camera, config.section(Robot).camera.pixels)
-        lend_device(CAMERA, port, address)
+        lend_device(CAMERA, port, address, key)
     else:
         from bus import run_service
         from bus.lending import BorrowedPort

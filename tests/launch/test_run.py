@@ -3,12 +3,13 @@ import sys
 
 import pytest
 
-from bus import InputError
+from bus import Broker, BrokerSettings, Client, InputError, private_address
+from bus.net.keys import update_keys
 from configs.sections import Devices
 from dragonbus.config import load_config
 from dragonbus.launch.shared_config import from_peer
 from services.naming import import_named
-from tests.system.processes import wait_for
+from tests.system.processes import PATIENCE, wait_for
 
 
 def test_a_laptop_takes_the_robots_values_but_not_its_code(shell, other_shell, home):
@@ -38,6 +39,22 @@ def test_run_on_the_robot_uses_its_config_and_its_simulated_devices(shell):
         assert beat.wait() == 0
 
 
+def test_the_camera_is_lent_with_the_key_that_was_given(shell, tmp_path):
+    update_keys(tmp_path / "keys", {"laptop": "control"}, [])
+    door = private_address()
+    settings = BrokerSettings(listen=door, keys=str(tmp_path / "keys"))
+    seeing = ("--config", "toy.toml", "--set", "services.recognizer=toy:Beat")
+    way = ("--bus", door, "--key", str(tmp_path / "keys" / "laptop.key"))
+    with (
+        Broker(private_address(), settings) as broker,
+        Client("test", broker.address, wait=PATIENCE) as client,
+    ):
+        camera = shell.start("run", "camera", *seeing, *way)
+        wait_for(lambda: "camera" in [p.name for p in client.registry(PATIENCE).processes])
+        camera.terminate()
+        assert camera.wait() == 0
+
+
 def test_run_waits_for_a_broker_until_sigterm(shell):
     guard = shell.start("run", "guard")
     assert "waiting for the broker" in guard.stderr.readline()
@@ -65,6 +82,14 @@ def test_a_peer_chooses_no_code_folder_or_device(hostile, tmp_path):
     with pytest.raises(InputError, match="pass --config"):
         from_peer(hostile, "strategy")
     assert "this" not in sys.modules
+
+
+def test_a_laptop_shows_the_panel_in_its_own_terminal():
+    robot = load_config("reference", ["display.Terminal=/dev/tty1", 'display.parts=["cord"]'])
+    settings = from_peer(robot.to_json(), "display").spec("display").config
+    assert (settings.terminal, settings.parts) == ("", ("cord",))
+    chosen = from_peer(robot.to_json(), "display", ["display.terminal=/dev/tty2"])
+    assert chosen.spec("display").config.terminal == "/dev/tty2"
 
 
 @pytest.mark.parametrize(
