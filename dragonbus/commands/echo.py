@@ -25,7 +25,8 @@ def echo(
 ) -> None:
     """Print the messages of a live bus. Exits with 1 if it ends short of --count."""
     from bus import Client
-    from dragonbus.bus_tools import PATIENCE, Echo, running
+    from dragonbus.bus_tools.echoing import Echo
+    from dragonbus.bus_tools.running import PATIENCE, running
 
     client = Client("echo", bus, key, wait=PATIENCE, observer=not reliable)
     with client, running(client, duration) as until:

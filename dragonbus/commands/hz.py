@@ -22,7 +22,8 @@ def hz(
     import msgspec
 
     from bus import Client
-    from dragonbus.bus_tools import PATIENCE, RateMeter, running
+    from dragonbus.bus_tools.rates import RateMeter
+    from dragonbus.bus_tools.running import PATIENCE, running
 
     client = Client("hz", bus, key, wait=PATIENCE, observer=True, deep=True)
     with client, running(client, duration) as until:

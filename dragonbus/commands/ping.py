@@ -23,7 +23,7 @@ def ping(
     import time
 
     from bus import BusError, Client
-    from dragonbus.bus_tools import PATIENCE, running
+    from dragonbus.bus_tools.running import PATIENCE, running
 
     trips: list[float] = []
     sent = 0

@@ -28,7 +28,8 @@ def pub(
 ) -> None:
     """Publish a message on a live bus, and wait until the broker has it."""
     from bus import Client, InputError
-    from dragonbus.bus_tools import PATIENCE, compose, repeat, running
+    from dragonbus.bus_tools.publishing import compose, repeat
+    from dragonbus.bus_tools.running import PATIENCE, running
 
     if rate is not None and not 0 < rate <= 1e6:
         raise InputError(f"--rate must be above 0 and at most 1,000,000, not {rate}")

@@ -21,7 +21,8 @@ def topics(
 
     from bus import Client
     from bus.topic import Subscription
-    from dragonbus.bus_tools import PATIENCE, printable
+    from dragonbus.bus_tools.running import PATIENCE
+    from dragonbus.bus_tools.terminal import printable
     from dragonbus.columns import aligned
 
     with Client("topics", bus, key, wait=PATIENCE, observer=True) as client:
