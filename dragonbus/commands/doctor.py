@@ -39,9 +39,9 @@ def doctor(
 
     folder = RunFolder()
     local = not bus and folder.is_taken()
-    address = folder.address.read_text(encoding="utf-8") if local else bus_address(bus)
+    address = folder.read_address() if local else bus_address(bus)
     if local and config is None:
-        robot = Config.from_json(folder.config.read_text(encoding="utf-8"))
+        robot = Config.from_json(folder.read_config())
         robot = robot.with_overrides(overrides or ())
     else:
         robot = load_config(config or DEFAULT_CONFIG, overrides or ())

@@ -45,7 +45,7 @@ def match(
     picture = MatchPicture()
     taps = [picture] if png else []
     if live:
-        from dragonbus.launch import play_live
+        from dragonbus.launch.live_match import play_live
 
         crashes: list[str] = []
         began = time.perf_counter()

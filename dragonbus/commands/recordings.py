@@ -64,7 +64,7 @@ def record(
     from bus.recording import About
     from bus.recording.settings import RecorderSettings
     from bus.recording.writer import refuse_taken
-    from dragonbus import recorder
+    from dragonbus import live_recorder
     from dragonbus.signals import stop_signal
 
     refuse_taken(file)
@@ -85,14 +85,14 @@ def record(
     ):
         if not (patterns or client.may_publish):
             _note("this host may only watch, so it cannot fetch what verify needs of the past")
-        done = recorder.record(
+        done = live_recorder.record(
             client,
             file,
             About.now("live"),
             settings,
             stop,
             report=report,
-            patterns=patterns or recorder.EVERYTHING,
+            patterns=patterns or live_recorder.EVERYTHING,
             duration=math.inf if duration is None else duration,
         )
     _note(f"{file}: {done.size:,} bytes" + (f", but {done.fault}" if done.fault else ""))

@@ -11,7 +11,7 @@ from configs.sections import Devices
 from dragonbus.config import SIMULATED, Config
 from dragonbus.declared import topics_in
 from dragonbus.doctor.devices import remedy_for
-from dragonbus.doctor.finding import Finding, from_lamp
+from dragonbus.doctor.finding import Finding, Status, from_lamp
 from services import topics
 from services.cand import CanSettings
 
@@ -69,7 +69,7 @@ def _processes(client: Client, config: Config) -> Iterator[Finding]:
     for name in names:
         if name not in ready:
             remedy = f"read `dragonbus logs {name}`, then `dragonbus restart {name}`"
-            status: Any = "warning" if name == "display" else "failed"
+            status: Status = "warning" if name == "display" else "failed"
             yield Finding("services", status, f"{name} is not running", remedy)
 
 

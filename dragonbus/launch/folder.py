@@ -20,8 +20,8 @@ class RunFolder:
     def __init__(self, domain: str | None = None) -> None:
         self.domain = domain or current_domain()
         self.path = _user_folder() / _short(self.domain)
-        self.config = self.path / "config.json"
-        self.address = self.path / "address"
+        self._config = self.path / "config.json"
+        self._address = self.path / "address"
         self.simulated = self.path / "simulated"
         self.conf = self.path / "supervisord.conf"
         self.socket = self.path / "supervisor.sock"
@@ -29,6 +29,13 @@ class RunFolder:
 
     def log(self, name: str) -> Path:
         return self.logs / f"{name}.log"
+
+    def read_address(self) -> str:
+        return self._address.read_text(encoding="utf-8")
+
+    def read_config(self) -> str:
+        """Resolved, as JSON."""
+        return self._config.read_text(encoding="utf-8")
 
     def lock(self, patience: float = 0.0) -> int | None:
         """A descriptor that owns the domain until it is closed, or None if another has it."""
@@ -53,8 +60,8 @@ class RunFolder:
             self.logs.rename(previous)
         self.logs.mkdir()
         self.socket.unlink(missing_ok=True)
-        self.config.write_text(config_text, encoding="utf-8")
-        self.address.write_text(address, encoding="utf-8")
+        self._config.write_text(config_text, encoding="utf-8")
+        self._address.write_text(address, encoding="utf-8")
         self.simulated.unlink(missing_ok=True)
         if sim:
             self.simulated.touch()

@@ -52,7 +52,7 @@ class Process(msgspec.Struct, frozen=True):
 
 
 class Robot:
-    """A handle on a domain. Only `launch` needs to be the one that started its processes."""
+    """The robot of a domain, whoever started it. `wait` and `stop` are for after `launch`."""
 
     def __init__(self, domain: str | None = None) -> None:
         self.folder = RunFolder(domain)
@@ -69,7 +69,7 @@ class Robot:
 
     @property
     def address(self) -> str:
-        return self.folder.address.read_text(encoding="utf-8")
+        return self.folder.read_address()
 
     @property
     def client(self) -> Client:

@@ -49,8 +49,8 @@ def config_for(
     """The config with which `dragonbus run` runs the process `name`."""
     folder = RunFolder()
     local = None
-    if folder.is_taken() and folder.address.read_text(encoding="utf-8") == address:
-        local = Config.from_json(folder.config.read_text(encoding="utf-8"))
+    if folder.is_taken() and folder.read_address() == address:
+        local = Config.from_json(folder.read_config())
     if given is not None:
         config = load_config(given, overrides)
         if local and folder.simulated.exists():

@@ -44,7 +44,7 @@ def run_process(name: str, config: Config, address: str, key: Path | None = None
         with offering(config, address):
             serve_broker(config.section(BrokerSettings), address)
     elif name == RECORDER:
-        from dragonbus.recorder import run_recorder
+        from dragonbus.live_recorder import run_recorder
 
         run_recorder(config, address, key=key)
     elif name == CAMERA and can_lend_camera(config):
@@ -86,7 +86,7 @@ def main(name: str) -> int:
     start_logging()
     try:
         folder = RunFolder()
-        address = folder.address.read_text(encoding="utf-8")
+        address = folder.read_address()
         if name == MONITOR:
             from dragonbus import cli
 
@@ -94,7 +94,7 @@ def main(name: str) -> int:
             sys.argv[1:] = [MONITOR, "--port", port, "--bus", address]
             cli.main()
         else:
-            run_process(name, Config.from_json(folder.config.read_text(encoding="utf-8")), address)
+            run_process(name, Config.from_json(folder.read_config()), address)
     except (InputError, BusError) as error:
         logging.error("%s", error)
         return 2

@@ -7,7 +7,7 @@ import pytest
 from bus import Broker, Client, InputError
 from bus.net.address import domain_address
 from dragonbus.config import load_config
-from dragonbus.launch import play_live
+from dragonbus.launch.live_match import play_live
 from dragonbus.launch.ports import is_served
 from tests.system.processes import descendants, living, wait_for
 

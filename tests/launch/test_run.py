@@ -31,7 +31,7 @@ def test_a_laptop_takes_the_robots_values_but_not_its_code(shell, other_shell, h
 
 def test_run_on_the_robot_uses_its_config_and_its_simulated_devices(shell):
     shell.run("up", "toy.toml", "--sim", "--only", "broker")
-    can = json.loads(shell.robot.folder.config.read_text())["tables"]["devices"]["can"]
+    can = json.loads(shell.robot.folder.read_config())["tables"]["devices"]["can"]
     for extra in ([], ["--config", "toy.toml"]):
         beat = shell.start("run", "beat", "--set", "beat.word=typed", *extra)
         assert any(f"word=typed can={can}" in line for line in beat.stderr)

@@ -12,7 +12,7 @@ from bus.net.keys import BROKER_FILE, BrokerKey, ClientKey, read_key, update_key
 from bus.recording import Recording
 from bus.recording.live_journal import LiveJournal
 from dragonbus.config import load_config
-from dragonbus.recorder import run_recorder
+from dragonbus.live_recorder import run_recorder
 from dragonbus.recordings import assert_replays, verify
 from dragonbus.recordings.summary import summarize
 from services import topics
