@@ -1,7 +1,6 @@
 """A tournament on a terminal: its progress, and its standings in words."""
 
 import contextlib
-import shlex
 import sys
 from collections.abc import Callable, Iterator
 
@@ -49,7 +48,7 @@ def in_words(standings: Standings) -> str:
 
 def _side_lines(side: Side, seeds: range) -> Iterator[str]:
     summary = side.summary
-    yield shlex.join([side.entry.config_name, *side.entry.conditions])
+    yield side.title
     yield f"matches: {summary.matches} of {len(seeds)}, seeds {seeds[0]} to {seeds[-1]}"
     if not summary.matches:
         return

@@ -1,6 +1,5 @@
 """A tournament as one web page that needs no other file, no network and no script."""
 
-import shlex
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -62,8 +61,7 @@ class _Page:
             cause = standings.failure or "it was interrupted"
             yield tag("p", f"Only the finished matches are counted: {cause}.", class_="bad")
         for index, side in self._sides.items():
-            words = shlex.join([side.entry.config_name, *side.entry.conditions])
-            yield tag("h3", self._key(index), tag("code", words))
+            yield tag("h3", self._key(index), tag("code", side.title))
             yield tag("div", *_tiles(side), class_="tiles")
 
     def _findings(self) -> Iterator[Markup]:

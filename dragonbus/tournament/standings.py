@@ -1,6 +1,7 @@
 """Plays a tournament and keeps its results in seed order."""
 
 import contextlib
+import shlex
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -19,6 +20,11 @@ class Side:
 
     entry: Entry
     outcomes: list[Outcome] = field(default_factory=list)
+
+    @property
+    def title(self) -> str:
+        """The config and the options that all its matches share, as they would be typed."""
+        return shlex.join([self.entry.config_name, *self.entry.conditions])
 
     @property
     def matches(self) -> list[PlayedMatch]:
