@@ -44,5 +44,8 @@ def find_arcs(beams: Beams, radii: tuple[float, float], jump: float, reach: floa
 
 
 def _without_gaps(ranges: np.ndarray, far: float) -> np.ndarray:
-    """A lost echo takes the range of the beam before it. If that is lost too, it is open space."""
-    return np.fmin(np.where(np.isnan(ranges), np.roll(ranges, 1), ranges), far)
+    """One lost echo between two takes the range of the first. Any other is open space."""
+    filled = ranges.copy()
+    lost = np.flatnonzero(np.isnan(ranges[1:-1]) & ~np.isnan(ranges[2:])) + 1
+    filled[lost] = ranges[lost - 1]
+    return np.fmin(filled, far)

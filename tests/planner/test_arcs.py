@@ -50,5 +50,10 @@ def test_a_lost_echo_neither_splits_an_arc_nor_makes_one():
     assert arcs_of(wall=1.0, lost=[264, 276]) == []
 
 
+def test_open_space_behind_a_thing_gives_the_same_arc_as_a_wall():
+    assert arcs_of((2, 0, 0.033)) == arcs_of((2, 0, 0.033), wall=3.0) != []
+    assert arcs_of((3.9, 0, 0.01)) == []
+
+
 def test_an_empty_scan_has_none():
     assert find_arcs(Beams(0.0, STEP, np.empty(0), SENSOR, SENSOR), (0.02, 0.04), 0.04, 4.0) == []
