@@ -15,10 +15,10 @@ from games.eurobot import jaws
 from games.eurobot.strategy import lanes, survey
 from games.eurobot.strategy.lanes import Approach, Disc
 from games.eurobot.strategy.resumable import Resumable
-from games.eurobot.topics import MEMORY, SIGHTING, Known, Memory, Seen, Sighting
+from games.eurobot.topics import MEMORY, SIGHTING, Known, Memory, Seen
 from planner.geometry import Point, Pose
 from services.strategy import MoveFailed, Strategy, facing
-from services.topics import MARKERS, PLAN, RECOGNIZE, Marker, Markers, Plan, PlanRequest, Recognize
+from services.topics import MARKERS, PLAN, Marker, Markers, Plan, PlanRequest
 
 Wishes = Mapping[Point, float]
 """Pieces or sites, each with the seconds to add to its way. Less is better."""
@@ -49,8 +49,7 @@ class Carrier(Resumable[Memory]):
         self.lanes = lanes.Lanes(self.robot, self.table, jaws.FRONT - jaws.JAW_X)
         self._keep_out = lanes.outline_discs(self.layout.keep_out)
         self._planner = service.client(PLAN)
-        self._picture: Pending[Sighting] = Pending()
-        service.subscribe(SIGHTING, lambda sighting: self._picture.resolve(sighting))
+        service.subscribe(SIGHTING)
 
     @abstractmethod
     def easy_pieces(self) -> Wishes:
@@ -64,6 +63,7 @@ class Carrier(Resumable[Memory]):
         super().prepare()
         self.parts.set_jaws(jaws.OPEN)
         self.parts.set_lift(0.0)
+        self.service.publish(MARKERS, Markers(()))
 
     def fresh_memory(self) -> Memory:
         return Memory(self.match.started, self.layout.start)
@@ -119,14 +119,9 @@ class Carrier(Resumable[Memory]):
 
     async def look(self, expected: Point | None = None) -> None:
         """Takes one picture. A piece that it should show at `expected`, and does not, is gone."""
-        self._picture = Pending()
-        self.service.publish(RECOGNIZE, Recognize(active=True))
-        try:
-            sighting = await within(_ANSWER_TIME, self._picture)
-        except TimedOut:
+        sighting = await self.take_picture(SIGHTING)
+        if sighting is None:
             return
-        finally:
-            self.service.publish(RECOGNIZE, Recognize(active=False))
 
         def is_gone(piece: Known) -> bool:
             bare = sighting.is_bare(*self.flip(piece.x, piece.y)[:2])

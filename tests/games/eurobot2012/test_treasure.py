@@ -10,7 +10,7 @@ from games.eurobot2012 import rules
 from games.eurobot2012.recognizer import find_treasure
 from games.eurobot2012.world import make_treasure, set_table
 from planner.geometry import Pose
-from services.topics import MATCH_COMMAND, MatchCommand
+from services.topics import MARKERS, MATCH_COMMAND, MatchCommand
 from sim.topics import RESULT
 from tests.games.eurobot.table import JawBench, Photographer, truth_of
 from tests.games.matches import Traffic, assert_clean, played
@@ -68,7 +68,10 @@ def test_the_strategy_is_switched_and_the_match_played_again_with_no_restart():
         command("select", team=team, strategy=strategy)
         command("start")
         runner.run(22.0)
+        assert traffic[MARKERS][-1][1].markers
         command("reset")
+        runner.run(0.1)
+        assert not traffic[MARKERS][-1][1].markers
     first, second = (result for _, result in traffic[RESULT])
     assert (first.team, first.details["coins"], first.details["bars"]) == ("purple", 1, 0)
     assert (second.team, second.details["bars"]) == ("red", 1)
