@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from bus import Positive, Settings
 from drivers.dbc import Dbc
-from services.lamps import Level
+from services.topics.sensors import Level
 
 Heard = Mapping[int, tuple[float, list[Any]]]
 """From a frame's id to when it last came, and its values."""

@@ -5,7 +5,7 @@ from typing import Any
 
 from bus import Service
 from services.topics import HEALTH, Health
-from services.topics.sensors import Level as Level
+from services.topics.sensors import Level
 
 __all__ = ["Lamp"]
 

@@ -8,7 +8,7 @@ from msgspec import Struct
 from bus import Topic
 from services import topics
 from services.chart_topics import ChartStep
-from services.lamps import Level
+from services.topics.sensors import Level
 
 PARTS = ("motors", "odometry", "jaws", "power", "rangefinder", "application", "lift", "cord")
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from bus import NonNegative, Service, Settings, every
 from configs.sections import Devices
-from drivers.dialogue import DIALOGUES, DeviceClock
+from drivers.device_clock import DeviceClock
+from drivers.dialogue import DIALOGUES
 from drivers.stream_port import StreamPort
 from drivers.sweep import Sweep
 from services.lamps import Lamp

@@ -18,8 +18,9 @@ from planner.wheel_fit import Drive
 from services import topics
 from services.charts import ChartService
 from services.drills import BOTH_WAYS_ROUND, drive_figure
-from services.localizer import COUNTER_MODULUS, LocalizerSettings, ScanPlacer
+from services.localizer import LocalizerSettings, ScanPlacer
 from services.strategy import Player
+from services.topics.can import COUNTER_MODULUS
 
 GREATEST_DEVIATION = 0.001
 """A finding that is less sure than this is not worth saving."""

@@ -4,7 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from services.lamps import Level
+from services.topics.sensors import Level
 
 Status = Literal["ok", "warning", "failed", "skipped"]
 

@@ -3,6 +3,5 @@
 from services.localizer.scans import ScanPlacer
 from services.localizer.service import Localizer
 from services.localizer.settings import LocalizerSettings
-from services.topics.can import COUNTER_MODULUS
 
-__all__ = ["COUNTER_MODULUS", "Localizer", "LocalizerSettings", "ScanPlacer"]
+__all__ = ["Localizer", "LocalizerSettings", "ScanPlacer"]

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from drivers import cola, scip
-from drivers.dialogue import DeviceClock
+from drivers.device_clock import DeviceClock
 from drivers.sweep import Sweep
 
 MD = "MD0044072501000"
