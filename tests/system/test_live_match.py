@@ -28,3 +28,14 @@ def test_a_live_match_scores_25(shell, team, seed):
 def test_the_demo_scores_25_with_cold_caches(shell):
     shell.env["NUMBA_CACHE_DIR"] = str(shell.folder / "cold")
     assert "Score: 25" in shell.run("demo", "--headless", patience=800)
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(900)
+@pytest.mark.parametrize(
+    ("game", "setting", "score"),
+    [("canhunt", "match.seed=11", 1), ("sick2018", "match.duration=55", 9)],
+)
+def test_the_demo_scores_in_the_round_robots_games(shell, game, setting, score):
+    said = shell.run("demo", game, "--headless", "--set", setting, patience=600)
+    assert f"Score: {score} " in said and "Collisions: 0" in said

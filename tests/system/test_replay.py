@@ -32,6 +32,13 @@ def test_a_lockstep_match_with_faults_replays(tmp_path, duration):
     assert_a_changed_setting_is_found(tmp_path / "match.mcap")
 
 
+@pytest.mark.parametrize(("game", "opponent"), [("sick2018", "spoiler"), ("canhunt", "none")])
+def test_the_round_robots_games_replay(tmp_path, game, opponent):
+    config = load_config(game, ["match.duration=8", f"sim.opponent={opponent}"])
+    play(config, record=tmp_path / "match.mcap")
+    assert set(assert_replays(tmp_path / "match.mcap").services) == set(config.services)
+
+
 @pytest.mark.slow
 @pytest.mark.timeout(900)
 def test_a_live_match_with_restarted_services_replays(tmp_path):
