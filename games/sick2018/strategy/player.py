@@ -11,7 +11,18 @@ from games.sick2018.strategy import traffic
 from games.sick2018.strategy.lookout import Lookout
 from planner.geometry import Point, Pose
 from services.strategy import Player, Strategy, StrategySettings
-from services.topics import RECOGNIZE, SET_POSE, TRACKS, Place, Recognize, Track, Tracks
+from services.topics import (
+    MARKERS,
+    RECOGNIZE,
+    SET_POSE,
+    TRACKS,
+    Marker,
+    Markers,
+    Place,
+    Recognize,
+    Track,
+    Tracks,
+)
 
 DETECTED = 2.0
 
@@ -192,7 +203,7 @@ class Collector(Player):
         self.lookout.note_tracks(seen.tracks, self.pose.moved(mount.x, mount.y), self.now)
 
     def _take_stock(self) -> None:
-        pose, lookout, now = self.pose, self.lookout, self.now
+        pose, now = self.pose, self.now
         distances = [pose.distance_to(t.x, t.y) for t in self.opponents]
         self._to_opponent = min(distances, default=self._to_opponent)
         if self._to_opponent > (_NEAR if distances else _NEAR_IF_HIDDEN):
@@ -201,9 +212,15 @@ class Collector(Player):
             del self._dwelt[0]
         if self.match.phase == "running":
             self._dwelt.append((now, pose[:2]))
+        self._show_transporter()
+
+    def _show_transporter(self) -> None:
+        lookout, now, markers = self.lookout, self.now, []
         if lookout.knows(now):
-            belief = topics.Belief(*self.transporter[:2], lookout.is_empty(now), lookout.age(now))
-            self.service.publish(topics.BELIEF, belief)
+            (x, y, _), empty = self.transporter, lookout.is_empty(now)
+            self.service.publish(topics.BELIEF, topics.Belief(x, y, empty, lookout.age(now)))
+            markers.append(Marker("empty" if empty else "loaded", x, y))
+        self.service.publish(MARKERS, Markers(tuple(markers)))
 
 
 class CollectorStrategy(Strategy[CollectorSettings]):

@@ -9,7 +9,7 @@ from games.sick2018.topics import BELIEF, Found
 from games.sick2018.world_transporter import Transporter
 from planner.geometry import Pose
 from services.recognizer import decode_picture
-from services.topics import Track
+from services.topics import MARKERS, Marker, Track
 from sim import Camera, Driver, Look, World
 from tests.games.sick2018.arena import CIRCUIT, ROBOT, SETTINGS, TABLE, Arena, send_straight
 
@@ -77,6 +77,7 @@ def test_scans_alone_find_it_and_tell_it_from_an_opponent_on_its_path():
     arena.run(2.5)
     belief, truth = arena.traffic[BELIEF][-1][1], arena.sim.transporter
     assert math.dist((belief.x, belief.y), (truth.x, truth.y)) < 0.15
+    assert arena.traffic[MARKERS][-1][1].markers == (Marker("loaded", belief.x, belief.y),)
     assert not arena.traffic["recognizer/sighting"]
     (other,) = arena.strategy.player.opponents
     assert math.dist((other.x, other.y), arena.opponent.pose[:2]) < 0.1
