@@ -13,6 +13,7 @@ from games.sick2018.world_transporter import Transporter
 from sim import Driver, Mechanisms, Referee, SimSettings, Simulator, World
 
 _FLOOR, _BOX, _STATION = "#b9bbb6", "#b59a63", "#8f938c"
+_PLACES = 100
 _COLLECTORS = {"rival": Rival, "spoiler": Spoiler}
 
 
@@ -35,12 +36,22 @@ class Arena(Simulator[ArenaSettings]):
         circuit = rules.Circuit(config.table, config.game)
         for station in (0.0, circuit.lap / 2):
             world.add_paint(Shape(circle=(*circuit.pose(station)[:2], 0.35)), _STATION)
-        drawn = self.draw.random()
-        share = drawn if config.transporter_at is None else config.transporter_at
-        self.transporter = Transporter(world, circuit, share * circuit.lap, config.game.refill)
+        place = self._starting_place(circuit)
+        self.transporter = Transporter(world, circuit, place, config.game.refill)
         world.actors.append(self.transporter)
         self._their_store: Store | None = None
         return world
+
+    def _starting_place(self, circuit: rules.Circuit) -> float:
+        """A wide path runs through the robots' starts. A drawn place moves on until it is clear."""
+        config, place = self.config, self.draw.random() * circuit.lap
+        if config.transporter_at is not None:
+            return config.transporter_at * circuit.lap
+        starts = [config.table.start_pose(mirrored)[:2] for mirrored in (False, True)]
+        room = config.robot.radius + rules.TRANSPORTER_RADIUS + rules.STOPPING_GAP
+        places = (place + step / _PLACES * circuit.lap for step in range(_PLACES))
+        clear = (p for p in places if all(circuit.pose(p).distance_to(*s) > room for s in starts))
+        return next(clear, place)
 
     def make_mechanisms(self) -> Mechanisms:
         self.hand = BallHand(

@@ -55,6 +55,16 @@ def test_a_path_that_does_not_fit_is_refused():
         CONFIG.with_overrides(["game.ellipse=[6, 7]"]).check()
 
 
+def test_on_a_path_through_the_starts_the_transporter_does_not_begin_on_a_robot():
+    spec = CONFIG.with_overrides(["game.ellipse=[10, 2]", "sim.opponent=rival"]).spec("sim")
+    for seed in range(40):
+        runner = Lockstep([spec], seed=seed)
+        runner.run(0.0)
+        sim = runner.service("sim")
+        robots = sim.body, sim.world.actors[1]
+        assert min(sim.transporter.gap(robot) for robot in robots) > 0.1, seed
+
+
 def test_the_transporter_is_refilled_at_a_station():
     bench = Bench("sim.transporter_at=0.48")
     assert bench.transporter.unload(9) == 9
