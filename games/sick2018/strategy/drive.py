@@ -152,8 +152,9 @@ async def _travel(state: State[Collector], should_wait: Callable[[], bool]) -> b
 
 
 def _keep_outs(robot: Collector, goal: Pose, trip: Trip) -> list[Shape]:
+    """An empty transporter is overtaken widely: a path round where it is now cuts in on it."""
     pose, shapes = robot.pose, []
-    if not trip.to_transporter and robot.detected:
+    if robot.detected and (robot.awaits_refill or not trip.to_transporter):
         room = rules.TRANSPORTER_RADIUS + robot.radius + 0.4
         for lead in _TRANSPORTER_LEAD:
             x, y, _ = robot.circuit.pose(robot.lookout.place(robot.now) + lead)

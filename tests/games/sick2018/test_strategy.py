@@ -89,6 +89,15 @@ def test_small_loads_are_gathered_until_time_is_short():
     assert arena.sim.referee.scores()[0] == 4
 
 
+def test_an_empty_transporter_is_overtaken_in_time_for_the_next_station():
+    at = ("match.team=red", "sim.transporter_at=0.13", "game.ellipse=[4, 3]")
+    arena = Arena(*at)
+    arena.sim.transporter.unload(9)
+    assert arena.reaches(collect.WaitAtStation, 17)
+    assert arena.reaches(collect.AtTransporter, 9)
+    assert arena.sim.transporter.place < 0.6 * arena.sim.transporter.circuit.lap
+
+
 def near(place):
     x, y, heading = CIRCUIT.facing_traffic(place, 0.6)
     return f"table.start=[{x}, {y}]", f"table.start_heading_deg={math.degrees(heading)}"
