@@ -19,8 +19,8 @@ from dragonbus.tournament.venues import usable_cores
 from sim.topics import SIM_COMMAND
 
 
-def times_real_time(config: Config) -> tuple[float, float]:
-    """By the wall clock and by this process's CPU time, from the cord to the verdict."""
+def match_seconds(config: Config) -> tuple[float, float, float]:
+    """From the cord to the verdict: simulated, by the wall clock, and of this process's CPU."""
     cord: list[tuple[float, float]] = []
 
     def note_cord(envelope: Envelope) -> None:
@@ -29,7 +29,7 @@ def times_real_time(config: Config) -> tuple[float, float]:
 
     played = play(config, taps=[note_cord]).sim_seconds
     wall, cpu = cord[0]
-    return played / (time.perf_counter() - wall), played / (time.process_time() - cpu)
+    return played, time.perf_counter() - wall, time.process_time() - cpu
 
 
 def tournament_seconds(entry: Entry, matches: int, jobs: int) -> tuple[float, float]:
@@ -57,8 +57,11 @@ def main() -> None:
     except InputError as error:
         parser.error(str(error))
     print(f"{entry.config.name}: {usable_cores()} cores, load {os.getloadavg()[0]:.1f}")
-    wall, cpu = times_real_time(entry.config)
-    print(f"one core after start-up: {wall:.1f} times real time, {cpu:.1f} by CPU time (target 20)")
+    played, wall, cpu = match_seconds(entry.config)
+    print(
+        f"one core after start-up: {played:.0f} s played in {wall:.1f} s, "
+        f"{played / wall:.1f} times real time, {played / cpu:.1f} by CPU time"
+    )
     if arguments.matches >= 4:
         one, two = (tournament_seconds(entry, arguments.matches, jobs) for jobs in (1, 2))
         print(f"{arguments.matches} matches: {one[0]:.1f} s with 1 job, {two[0]:.1f} s with 2")
