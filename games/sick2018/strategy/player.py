@@ -32,6 +32,7 @@ _TAKEN = 0.25  # a goal is taken by a robot that leaves us less room than this
 _NEAR = 1.6
 _NEAR_IF_HIDDEN = 3.0  # from there it may have come up behind us
 _PROGRESS = 1.0
+_DESPERATE = 16.0
 
 
 class Improvements(Settings):
@@ -170,7 +171,8 @@ class Collector(Player):
 
     def sidestep(self, goal: Point, chosen: Point | None) -> Point | None:
         around = traffic.Surroundings(self.pose, self.radius, self.table, self.tracks)
-        return around.sidestep(goal, chosen)
+        place = around.sidestep(goal, chosen)
+        return around.squeeze() if place is None and self.stood_off > _DESPERATE else place
 
     def note_progress(self) -> None:
         self._dwelt.clear()

@@ -19,8 +19,8 @@ _GIVE_WAY_TIME = 3.0
 _LAST_MOMENT = 1.2
 _PASSING_RANGE = 4.0
 _PASSING_WIDTH = 1.2
-_DIRECTIONS = 36
-_LEAST_ROOM = 0.06
+_DIRECTIONS, _FINE_DIRECTIONS = 36, 360
+_LEAST_ROOM, _SQUEEZE_ROOM = 0.06, 0.03
 _NARROW = 0.12  # the guard lets the robot through less than this only at a crawl
 _AMPLE = 0.35
 _ROOM_WEIGHT = 12.0
@@ -96,12 +96,20 @@ class Surroundings:
         if chosen and (kept > _NARROW or self._turn_to(chosen) > _FACING):
             return chosen
         ways = []
-        for step in range(_DIRECTIONS):
-            end = self._pose._replace(heading=math.tau * step / _DIRECTIONS).moved(SIDESTEP)[:2]
+        for end in self._ends(_DIRECTIONS):
             if (room := self.room(end)) > max(_LEAST_ROOM, kept + _NARROW):
                 effort = math.dist(end, goal) + _TURN_WEIGHT * self._turn_to(end)
                 ways.append((effort - _ROOM_WEIGHT * min(room, _AMPLE), end))
         return min(ways)[1] if ways else chosen
+
+    def squeeze(self) -> Point | None:
+        """Where no sidestep has room: the middle of the widest gap that the body fits at all."""
+        end = max(self._ends(_FINE_DIRECTIONS), key=self.room)
+        return end if self.room(end) > _SQUEEZE_ROOM else None
+
+    def _ends(self, count: int) -> list[Point]:
+        headings = (math.tau * step / count for step in range(count))
+        return [self._pose._replace(heading=heading).moved(SIDESTEP)[:2] for heading in headings]
 
     def _turn_to(self, point: Point) -> float:
         return abs(wrap(self._pose.bearing_to(*point) - self._pose.heading))

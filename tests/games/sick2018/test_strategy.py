@@ -52,6 +52,16 @@ def test_a_sidestep_takes_the_only_way_out_or_none():
     assert boxed_in.sidestep((0.0, 0.3)) is None
 
 
+@pytest.mark.parametrize(("gap", "fits"), [(0.45, True), (0.38, False)])
+def test_a_gap_too_narrow_for_a_sidestep_is_squeezed_through_if_the_body_fits(gap, fits):
+    posts = [opponent(6.04 + side * (gap / 2 + 0.175), 0.5) for side in (-1, 1)]
+    around = traffic.Surroundings(Pose(6.02, 0.22, 2.0), 0.175, TABLE, posts)
+    assert around.sidestep((0.0, 0.3)) is None
+    place = around.squeeze()
+    assert (place is not None) == fits
+    assert not fits or around.room(place) == pytest.approx(gap / 2 - 0.175, abs=0.005)
+
+
 def test_a_sidestep_is_kept_until_its_way_closes():
     chosen = (US.x + traffic.SIDESTEP, US.y)
     beside, crossing = opponent(5.6, 3.7), opponent(5.6, 3.7, vy=-0.7)
