@@ -138,13 +138,16 @@ class Approach(State[Collector], parent=PickUp):
 
 
 class AtTransporter(State[Collector], parent=PickUp):
-    async def run(self) -> type[DropOff | Decide]:
+    async def run(self) -> type[DropOff | Decide | Sidestep]:
         robot = self.context
         before = robot.held
         await robot.work_hand(topics.PICK_UP)
         if robot.held < rules.MOST_BALLS or robot.held - before == robot.refill:
             robot.lookout.note_empty(robot.now)
-        return Decide if robot.improvements.pick_up_more else DropOff
+        if not robot.improvements.pick_up_more:
+            return DropOff
+        # Stopped a hair short of a station, it seems refilled and is not: it must be let on.
+        return Sidestep if robot.held == before and not robot.awaits_refill else Decide
 
     def on_stood_off(self, event: StoodOff) -> None:
         return None
@@ -160,9 +163,9 @@ class GoToBox(State[Collector], parent=DropOff):
 
 
 class Drop(State[Collector], parent=DropOff):
-    async def run(self) -> type[Decide]:
+    async def run(self) -> type[Decide | Sidestep]:
         await self.context.work_hand(topics.DROP_OFF)
-        return Decide
+        return Sidestep if self.context.held else Decide
 
     def on_stood_off(self, event: StoodOff) -> None:
         return None

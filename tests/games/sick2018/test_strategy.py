@@ -7,6 +7,7 @@ from dragonbus.tournament import Entry, run_tournament
 from fsm import State
 from games.sick2018 import topics
 from games.sick2018.strategy import collect, drive, goals, traffic
+from games.sick2018.topics import Found
 from planner.geometry import Pose
 from services import topics as standard
 from services.strategy.match_chart import Halted
@@ -111,6 +112,22 @@ def test_an_empty_transporter_is_overtaken_in_time_for_the_next_station():
 def near(place):
     x, y, heading = CIRCUIT.facing_traffic(place, 0.6)
     return f"table.start=[{x}, {y}]", f"table.start_heading_deg={math.degrees(heading)}"
+
+
+def test_a_transporter_that_we_hold_just_short_of_a_station_is_let_on():
+    short = CIRCUIT.lap - 0.02
+    arena = Arena(f"sim.transporter_at={short / CIRCUIT.lap}", *near(short + 0.54))
+    arena.sim.transporter.unload(9)
+    arena.strategy.player.lookout.note_sighting(Found(*CIRCUIT.pose(0.05)[:2], 9), arena.runner.now)
+    assert arena.reaches(collect.AtTransporter, 5)
+    assert arena.run(25, until=lambda: arena.sim.hand.store.held == 9)
+
+
+def test_a_drop_that_leaves_the_store_full_is_tried_again_from_elsewhere(monkeypatch):
+    arena = delivering()
+    monkeypatch.setattr(arena.sim.hand.store, "drop_off", lambda: None)
+    assert arena.reaches(collect.Drop, 8)
+    assert arena.reaches(collect.Sidestep, 4)
 
 
 def with_a_full_store(start, *overrides):
