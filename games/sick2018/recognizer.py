@@ -22,6 +22,8 @@ _LEAST_AREA = 0.02
 """Square metres of blue, seen head on: an eighth of the transporter's side."""
 _HIDDEN = 0.85
 """The floor's range and the width's differ by more than this ratio only if a part is hidden."""
+_ON_TOP = rules.TRANSPORTER_RADIUS - rules.BALL_RADIUS
+_SEAM = np.ones((5, 5), np.uint8)  # where red meets blue, the pixels are neither
 
 Box = tuple[int, int, int, int]
 
@@ -31,19 +33,19 @@ def find_transporter(
 ) -> tuple[Found | None, list[Mark]]:
     """The largest blue thing, if it is within `ranges` of the lens."""
     hsv = np.asarray(cv2.cvtColor(picture, cv2.COLOR_BGR2HSV), np.uint8)
-    outlines, _ = cv2.findContours(_mask(hsv, *_BLUE), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
-    if not outlines:
+    red = _mask(hsv, *_REDS[0]) | _mask(hsv, *_REDS[1])
+    parts = _largest_blue(_mask(hsv, *_BLUE), red)
+    if not parts:
         return None, []
-    outline = max(outlines, key=cv2.contourArea)
+    outline = np.concatenate(parts)
     camera, lens = Pinhole(mount, pose), pose.moved(mount.x, mount.y)
-    bearing, distance, whole = _measure(np.asarray(outline, np.int32), camera, lens, mount)
-    area = cv2.contourArea(outline) * (distance / camera.focal) ** 2
+    bearing, distance, whole = _measure(outline, camera, lens, mount)
+    area = sum(map(cv2.contourArea, parts)) * (distance / camera.focal) ** 2
     if not (ranges[0] <= distance <= ranges[1] and area >= _LEAST_AREA):
         return None, []
     x, y, _ = lens._replace(heading=bearing).moved(distance)
     left, top, width, height = cv2.boundingRect(outline)
-    ball = camera.focal * 2 * rules.BALL_RADIUS / math.hypot(distance, _drop(mount))
-    balls, marks = _count_balls(hsv, (left, top, width, height), ball)
+    balls, marks = _count_balls(red, (left, top, width, height), camera, lens, mount, distance)
     marks.append(Mark("transporter", left + width / 2, top + height / 2, width / 2))
     return Found(x, y, balls if balls or whole else None), marks
 
@@ -52,8 +54,20 @@ def _mask(hsv: UInt8Array, low: tuple[int, ...], high: tuple[int, ...]) -> UInt8
     return np.asarray(cv2.inRange(hsv, np.array(low), np.array(high)))
 
 
-def _drop(mount: Camera) -> float:
-    return mount.height - rules.TRANSPORTER_HEIGHT
+def _largest_blue(blue: UInt8Array, red: UInt8Array) -> list[NDArray[np.int32]]:
+    """The outlines of its parts: from close by, a row of balls cuts it in two."""
+
+    def outlines(mask: UInt8Array) -> list[NDArray[np.int32]]:
+        found, _ = cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
+        return [np.asarray(outline, np.int32) for outline in found]
+
+    parts = outlines(blue)
+    if len(parts) < 2:
+        return parts
+    _, labels = cv2.connectedComponents(cv2.dilate(blue | red, _SEAM))
+    shapes = [int(labels[part[0, 0, 1], part[0, 0, 0]]) for part in parts]
+    largest = shapes[int(np.argmax([cv2.contourArea(part) for part in parts]))]
+    return [part for part, shape in zip(parts, shapes, strict=True) if shape == largest]
 
 
 def _measure(
@@ -78,17 +92,27 @@ def _measure(
     return ahead + (max(angles) + min(angles)) / 2, distance, bool(whole)
 
 
-def _count_balls(hsv: UInt8Array, body: Box, ball: float) -> tuple[int, list[Mark]]:
-    """By their area, as they hide one another. `ball` is the width of one in pixels."""
+def _count_balls(
+    red: UInt8Array, body: Box, camera: Pinhole, lens: Pose, mount: Camera, distance: float
+) -> tuple[int, list[Mark]]:
+    """By their area, as they hide one another. A near one is larger than one further back."""
+    level = rules.TRANSPORTER_HEIGHT + rules.BALL_RADIUS
+
+    def ball_width(far: float) -> float:
+        far = min(max(far, distance - _ON_TOP), distance + _ON_TOP)
+        return camera.focal * 2 * rules.BALL_RADIUS / math.hypot(far, mount.height - level)
+
     left, top, width, height = body
-    first = max(0, math.floor(top - 2 * ball))
-    window = hsv[first : top + height, left : left + width]
-    red = _mask(window, *_REDS[0]) | _mask(window, *_REDS[1])
-    _, _, boxes, centres = cv2.connectedComponentsWithStats(red)
+    first = max(0, math.floor(top - 2 * ball_width(distance)))
+    _, _, boxes, centres = cv2.connectedComponentsWithStats(
+        red[first : top + height, left : left + width]
+    )
     balls, marks = 0, []
     for (_, _, across, _, area), (x, y) in zip(
         boxes[1:].tolist(), centres[1:].tolist(), strict=True
     ):
+        place = camera.locate(left + x, first + y, level)
+        ball = ball_width(lens.distance_to(*place) if place else distance)
         if area > 0.2 * ball**2:
             balls += max(1, math.floor(area / ball**2))
             marks.append(Mark("balls", left + x, first + y, across / 2))

@@ -49,6 +49,14 @@ def test_the_transporter_and_its_balls_are_found_throughout_field_and_range(pict
         assert distance > 1.0 or found.balls == balls, (distance, found)
 
 
+@pytest.mark.parametrize("balls", [3, 9])
+def test_from_close_by_rows_of_balls_neither_split_it_nor_count_double(balls):
+    random = np.random.default_rng(5)
+    for distance in np.linspace(0.65, 0.8, 20).tolist():
+        found, error = view(random, distance, 0.0, balls)
+        assert error < 0.1 and found.balls == balls, (distance, error, found)
+
+
 @pytest.mark.parametrize(("distance", "degrees"), [(9.0, 0), (3.0, 40), (3.0, 180)])
 def test_nothing_is_found_outside_field_and_range(distance, degrees):
     assert view(np.random.default_rng(2), distance, math.radians(degrees), 9)[0] is None
