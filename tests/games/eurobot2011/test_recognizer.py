@@ -52,7 +52,7 @@ def test_a_piece_is_read_whichever_way_it_is_turned(camera, kind, step):
     pose = Pose(0.2, 0.84, math.pi + 0.1 * (step % 5 - 2)).moved(-(0.35, 0.42)[step % 2])
     (seen,) = sighted(camera, world, pose, step).pieces
     assert seen.kind == truth_of(seen, world).kind
-    assert seen.error < 0.02
+    assert math.hypot(seen.x - 0.2, seen.y - 0.84) < 0.008
 
 
 def test_a_far_king_is_only_a_figure(camera):
