@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.beams import Beams
+from planner.geometry import FloatArray
 
 _MEAN_DEPTH = np.pi / 4  # on average a circle's echoes lie this many radii before its centre
 
@@ -43,7 +44,7 @@ def find_arcs(beams: Beams, radii: tuple[float, float], jump: float, reach: floa
     return arcs
 
 
-def _without_gaps(ranges: np.ndarray, far: float) -> np.ndarray:
+def _without_gaps(ranges: FloatArray, far: float) -> FloatArray:
     """One lost echo between two takes the range of the first. Any other is open space."""
     filled = ranges.copy()
     lost = np.flatnonzero(np.isnan(ranges[1:-1]) & ~np.isnan(ranges[2:])) + 1
