@@ -19,7 +19,8 @@ _REDS = (((0, 110, 60), (7, 255, 255)), ((168, 110, 60), (180, 255, 255)))
 _WHITE = ((0, 0, 110), (180, 100, 255))
 _TALLEST_BAND = 0.17  # of the focal length, as seen from 0.2 m
 _LEAST_PIXELS = 20
-_SIZE_ERROR = 1.5
+_SIZE_RATIOS = (0.67, 1.3)
+"""A band may be partly hidden. A larger patch is a white top with red furniture behind it."""
 
 
 def find_cans(picture: UInt8Array, mount: Camera, pose: Pose) -> list[tuple[Point, Mark]]:
@@ -54,7 +55,7 @@ def _is_band(camera: Pinhole, centre: Pose, width: int, area: int) -> bool:
     corners = camera.project([(*side, height) for side in sides for height in rules.BAND])
     across, up = np.abs(corners[2] - corners[0])[0], np.abs(corners[1] - corners[0])[1]
     ratios = width / across, area / width / up
-    return all(1 / _SIZE_ERROR < ratio < _SIZE_ERROR for ratio in ratios)
+    return all(_SIZE_RATIOS[0] < ratio < _SIZE_RATIOS[1] for ratio in ratios)
 
 
 def _is_red_beside_band(camera: Pinhole, front: Point, red: UInt8Array) -> bool:

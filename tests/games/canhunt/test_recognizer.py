@@ -51,6 +51,11 @@ def test_no_decoy_passes_for_a_can():
     check_decoys(5)
 
 
+def test_a_white_top_before_a_red_sofa_is_no_band():
+    random = np.random.default_rng(3)
+    assert not any(photographed(DECOYS[4], random)[1] for _ in range(80))
+
+
 @pytest.mark.slow
 def test_in_many_pictures_no_can_is_missed_and_no_decoy_passes():
     check_cans(350)
