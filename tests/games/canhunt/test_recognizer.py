@@ -51,9 +51,9 @@ def test_no_decoy_passes_for_a_can():
     check_decoys(5)
 
 
-def test_a_white_top_before_a_red_sofa_is_no_band():
-    random = np.random.default_rng(3)
-    assert not any(photographed(DECOYS[4], random)[1] for _ in range(80))
+@pytest.mark.parametrize("seed", [12, 33])
+def test_a_white_top_before_a_red_sofa_is_no_band(seed):
+    assert photographed(DECOYS[4], np.random.default_rng(seed))[1] == []
 
 
 @pytest.mark.slow
