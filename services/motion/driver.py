@@ -118,6 +118,8 @@ class Driver:
             for _ in range(10 if elapsed > _LONGEST_TICK else 1):
                 follower.catch_up(self.pose)
         self.command = follower.steer(self.pose)
+        if not (self._config.back_into_place or follower.reference.speed):
+            self.command = (max(self.command[0], 0.0), self.command[1])
         if self._is_far_off(follower) and now - self._interrupted > _RETURN_TIME:
             return "lost"
         if not follower.finished or self._order:

@@ -24,6 +24,8 @@ class MotionSettings(Settings):
     """A move is done when the robot is this near its end, along its heading."""
     tolerance_deg: Positive = 0.6
     """And when its heading is this near."""
+    back_into_place: bool = True
+    """Whether it may reverse to hold its place while it turns on the spot or settles."""
     lost_distance: Positive = 0.15
     """The robot stops as lost this far from its reference."""
     lost_angle_deg: Positive = 35.0

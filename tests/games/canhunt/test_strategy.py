@@ -48,6 +48,19 @@ def test_a_motion_error_returns_to_the_survey():
     assert not room.sim.referee.contacts
 
 
+@pytest.mark.parametrize(("allowed", "reverses"), [("false", False), ("true", True)])
+def test_a_jump_of_the_pose_in_a_turn_does_not_send_it_backward(allowed, reverses):
+    room = Hunting((CAN, 0.3, 1.6), overrides=[f"motion.back_into_place={allowed}"])
+    assert room.reaches(hunt.Approach)
+    room.run(0.15)
+    robot, since = room.strategy.player, room.runner.now
+    jump = standard.Place(*robot.pose.moved(0.05))
+    room.runner.act("strategy", lambda: room.strategy.publish(standard.SET_POSE, jump))
+    room.run(0.2)
+    speeds = [sent.speed for time, sent in room.traffic[standard.VELOCITY] if time > since]
+    assert (min(speeds) < -0.05) == reverses
+
+
 def test_a_new_round_starts_with_the_old_room_forgotten():
     room = Hunting(NEAR_CAN, (DECOYS[0], 0.6, 0.2))
     assert room.reaches(hunt.GoHome)
