@@ -9,7 +9,7 @@ from fsm import Event, Failure, State, first
 from games.sick2018 import rules, topics
 from games.sick2018.strategy import goals
 from games.sick2018.strategy.drive import STEP_TIME, Drive, Trip, step_aside
-from games.sick2018.strategy.player import NO_IMPROVEMENTS, Collector
+from games.sick2018.strategy.player import LONGEST_STAND_OFF, NO_IMPROVEMENTS, Collector
 from planner.geometry import wrap
 
 _PERIOD = 0.1
@@ -18,7 +18,6 @@ _PAUSE = 0.3
 _SURE_REACH = 0.8
 _SLOW = 0.2
 _STAND_OFF = 13.0
-_LONGEST_STAND_OFF = 16.0
 _THERE_AND_BACK = (9.0, 12.0)  # seconds for a sidestep and the way back, at least and at most
 _NO_ROOM_BETWEEN = 0.3  # this far from stopping, the transporter leaves no room for a third
 
@@ -45,7 +44,7 @@ class Collect(State[Collector], initial="Decide"):
         robot.note_progress()
         while True:
             await self.sleep(1.0)
-            if robot.stood_off > (_LONGEST_STAND_OFF if robot.detected else _STAND_OFF):
+            if robot.stood_off > (LONGEST_STAND_OFF if robot.detected else _STAND_OFF):
                 self.send(StoodOff())
 
     def on_stuck(self, event: StoodOff | Failure) -> type[Sidestep]:
@@ -200,7 +199,7 @@ def _is_last_chance_to_step(robot: Collector) -> bool:
     """A stand-off that must be broken is best broken before the transporter hems the robot in."""
     soonest, latest = _THERE_AND_BACK
     wait = (goals.way_to_us(robot) - robot.apart) / rules.TRANSPORTER_SPEED
-    return soonest < wait < latest and robot.stood_off + wait > _LONGEST_STAND_OFF - 1.0
+    return soonest < wait < latest and robot.stood_off + wait > LONGEST_STAND_OFF - 1.0
 
 
 def _in_reach(robot: Collector) -> bool:

@@ -25,6 +25,7 @@ from services.topics import (
 )
 
 DETECTED = 2.0
+LONGEST_STAND_OFF = 16.0
 
 _TRACKING_PERIOD = 0.1
 _HAND_TIMEOUT = rules.HAND_TIME + 2.0
@@ -32,7 +33,6 @@ _TAKEN = 0.25  # a goal is taken by a robot that leaves us less room than this
 _NEAR = 1.6
 _NEAR_IF_HIDDEN = 3.0  # from there it may have come up behind us
 _PROGRESS = 1.0
-_DESPERATE = 16.0
 
 
 class Improvements(Settings):
@@ -172,7 +172,7 @@ class Collector(Player):
     def sidestep(self, goal: Point, chosen: Point | None) -> Point | None:
         around = traffic.Surroundings(self.pose, self.radius, self.table, self.tracks)
         place = around.sidestep(goal, chosen)
-        return around.squeeze() if place is None and self.stood_off > _DESPERATE else place
+        return around.squeeze() if place is None and self.stood_off > LONGEST_STAND_OFF else place
 
     def note_progress(self) -> None:
         self._dwelt.clear()
