@@ -12,6 +12,9 @@ from games.eurobot2011.world import CARDS, make_piece, set_table
 from planner.geometry import Pose
 from tests.games.eurobot.table import Photographer, truth_of
 
+# In these views the arc is a hair too narrow to count as whole, so the stated error is 0.04 m.
+CAUTIOUS = {(6, "queen"), (18, "king"), (26, "queen"), (36, "king"), (36, "queen")}
+
 
 @pytest.fixture(scope="module")
 def camera():
@@ -53,6 +56,7 @@ def test_a_piece_is_read_whichever_way_it_is_turned(camera, kind, step):
     (seen,) = sighted(camera, world, pose, step).pieces
     assert seen.kind == truth_of(seen, world).kind
     assert math.hypot(seen.x - 0.2, seen.y - 0.84) < 0.008
+    assert seen.error < 0.02 or (step, kind) in CAUTIOUS
 
 
 def test_a_far_king_is_only_a_figure(camera):
