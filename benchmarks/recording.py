@@ -20,8 +20,8 @@ from benchmarks.processes import COMMAND, cpu_seconds, record_match
 from bus import Client, private_address
 from bus.message import encode
 from bus.recording import About, Recorded, Recording
-from bus.recording.layout import JOURNAL_PREFIX, to_nanoseconds
-from bus.recording.live_journal import Parcel
+from bus.recording.file_format import JOURNAL_PREFIX, to_nanoseconds
+from bus.recording.live_journal import JournalBatches
 from bus.recording.writer import RecordingWriter
 from bus.topic import Envelope
 
@@ -62,7 +62,9 @@ def as_sent_live(message: Recorded) -> Envelope:
     # The sender gives all one session, so each run of a restarted service needs its own topic.
     source = replace(source, topic=f"{source.topic}.{source.session}")
     envelope = replace(envelope, publication=source)
-    return replace(envelope, payload=encode(Parcel(envelope.seq, envelope.seq, [envelope.payload])))
+    return replace(
+        envelope, payload=encode(JournalBatches(envelope.seq, envelope.seq, [envelope.payload]))
+    )
 
 
 def keep_up(messages: list[Recorded], address: str, out: Path) -> None:

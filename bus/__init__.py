@@ -7,14 +7,13 @@ from bus.broker import Broker, BrokerSettings
 from bus.client import Client
 from bus.errors import BacklogFull, BusError, InputError, MessageError
 from bus.goals import Call, Goal, GoalClient, Job
-from bus.host import ServiceSpec
-from bus.live import run_service
-from bus.lockstep import Lockstep
 from bus.message import Message
 from bus.net.address import bus_address, private_address
 from bus.port import Port
 from bus.registry import ProcessInfo, Registry, TopicInfo
-from bus.service import Service, every, on, on_deadline, serves
+from bus.runners.live import run_service
+from bus.runners.lockstep import Lockstep
+from bus.service import Service, ServiceSpec, every, on, on_deadline, serves
 from bus.settings import NonNegative, Positive, Settings, TextFile
 from bus.timers import Timer
 from bus.topic import Envelope, MessageInfo, Topic

@@ -15,14 +15,13 @@ import msgspec
 
 from bus.errors import BusError
 from bus.goals import Goal, GoalClient, Q, R
-from bus.host import Host, Identity, ServiceSpec
-from bus.inbox import Inbox
-from bus.link import LiveLink
 from bus.message import MAX_MESSAGE_BYTES, M, too_large
 from bus.net.session import Session
 from bus.registry import Registry
-from bus.service import Service
-from bus.topic import Envelope, MessageInfo, Publication, Subscription, Topic, check_topic_name
+from bus.runners.host import Host, Identity
+from bus.runners.live_link import LiveLink
+from bus.service import Service, ServiceSpec
+from bus.topic import Envelope, MessageInfo, Publication, Topic, check_topic_name
 
 T = TypeVar("T")
 _clients: weakref.WeakSet["Client"] = weakref.WeakSet()
@@ -49,14 +48,14 @@ class Client:
     ) -> None:
         session = Session(name, address, key, self._deliver, observer=observer, deep=deep)
         session.me.ready = True
-        self.name, self.address = name, session.dialer.address
+        self.name, self.address = name, session.client_socket.address
         self._session = session
         identity = Identity(ServiceSpec(name, Service), 0, session.me.session)
         self._host = Host(identity, LiveLink(session))
         self._service = self._host.service
         self._relayed: dict[Publication, Publication] = {}
         self._goals: dict[str, GoalClient[Any, Any]] = {}
-        self._errands: deque[Callable[[], object]] = deque()
+        self._pending_calls: deque[Callable[[], object]] = deque()
         self._failure: Exception | None = None
         self._thread = threading.Thread(target=self._run, name=f"bus {name}", daemon=True)
         _clients.add(self)
@@ -120,7 +119,7 @@ class Client:
         on_deadline: Callable[[], object] | None = None,
     ) -> None:
         """With no callback, only keeps the newest value for `latest`."""
-        self._perform(
+        self._run_on_own_thread(
             lambda: self._service.subscribe(
                 topic, callback, min_separation=min_separation, on_deadline=on_deadline
             )
@@ -130,7 +129,7 @@ class Client:
         self, pattern: str, callback: Callable[[Any], object], *, min_separation: float = 0.0
     ) -> None:
         """Hears every topic that matches, also later ones, as plain data. See `info`."""
-        self._perform(
+        self._run_on_own_thread(
             lambda: self._service.subscribe_pattern(
                 pattern, callback, min_separation=min_separation
             )
@@ -140,8 +139,9 @@ class Client:
         self, pattern: str, callback: Callable[[Envelope], object], *, min_separation: float = 0.0
     ) -> None:
         """Like `subscribe_pattern`, but nothing is decoded."""
-        host, subscription = self._host, Subscription(pattern, min_separation=min_separation)
-        self._perform(lambda: host.add_inbox(Inbox(host, subscription, Envelope, callback)))
+        self._run_on_own_thread(
+            lambda: self._host.subscribe_pattern(pattern, Envelope, callback, min_separation)
+        )
 
     def latest(self, topic: Topic[M]) -> M | None:
         self.check()
@@ -150,14 +150,14 @@ class Client:
     def age(self, topic: Topic[Any]) -> float:
         """Seconds since the newest message was sent, or infinity."""
         self.check()
-        return self._host.pulled[topic.name].age(self.now)
+        return self._host.latest[topic.name].age(self.now)
 
     def publish(self, topic: Topic[M], message: M, *, strength: int = 0) -> None:
         """Never blocks. Raises BacklogFull if a reliable topic's subscribers are far behind."""
         if self._failure is not None:
             self.check()
-        outlet, payload = self._host.outlets.pack(topic, message, strength)
-        self._session.send_soon(outlet.publication, payload)
+        publisher, payload = self._host.publishers.pack(topic, message, strength)
+        self._session.send_soon(publisher.publication, payload)
 
     def send(self, envelope: Envelope) -> None:
         """Publishes a payload as it is, with this client's own session, numbering and time."""
@@ -187,7 +187,7 @@ class Client:
                 timeout=timeout,
             )
 
-        self._perform(ask)
+        self._run_on_own_thread(ask)
         return self._result(outcome)
 
     def wait_connected(self, timeout: float) -> None:
@@ -219,7 +219,7 @@ class Client:
         self.check()
         session = self._session
         with session.changed:
-            session.waiter.wake()
+            session.poller.wake()
             if not session.changed.wait_for(lambda: self._failure or condition(), timeout):
                 raise BusError(f"no broker answers at {self.address}")
         self.check()
@@ -228,15 +228,15 @@ class Client:
         if threading.current_thread() is self._thread:
             raise BusError("a callback cannot wait for the bus: it runs on the thread that reads")
 
-    def _perform(self, action: Callable[[], object]) -> None:
+    def _run_on_own_thread(self, action: Callable[[], object]) -> None:
         """Runs it on the client's thread, which alone feeds the host and changes its inboxes."""
         self.check()
         if threading.current_thread() is self._thread:
             action()
             return
         done: Future[object] = Future()
-        self._errands.append(functools.partial(_fulfil, done, action))
-        self._session.waiter.wake()
+        self._pending_calls.append(functools.partial(_run_into, done, action))
+        self._session.poller.wake()
         self._result(done)
 
     def _result(self, future: Future[T]) -> T:
@@ -255,10 +255,10 @@ class Client:
         session, host = self._session, self._host
         try:
             while self._failure is None:
-                session.turn(host.timers.due)
-                while self._errands:
+                session.run_once(host.timers.due)
+                while self._pending_calls:
                     host.now = session.clock.now()
-                    self._errands.popleft()()
+                    self._pending_calls.popleft()()
                 now = session.clock.now()
                 while host.timers.due <= now:
                     try:
@@ -274,20 +274,20 @@ class Client:
         with self._session.changed:
             self._failure = self._failure or error
             self._session.changed.notify_all()
-            self._session.waiter.wake()
+            self._session.poller.wake()
 
 
-def _disown_inherited_clients() -> None:
+def _invalidate_inherited_clients() -> None:
     for client in _clients:
         client._failure = BusError(
             "a client does not survive a fork: make a new one in this process"
         )
 
 
-os.register_at_fork(after_in_child=_disown_inherited_clients)
+os.register_at_fork(after_in_child=_invalidate_inherited_clients)
 
 
-def _fulfil(future: Future[object], action: Callable[[], object]) -> None:
+def _run_into(future: Future[object], action: Callable[[], object]) -> None:
     try:
         future.set_result(action())
     except Exception as error:

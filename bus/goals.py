@@ -2,22 +2,29 @@
 
 import functools
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 import msgspec
 
-from bus.message import Message
+from bus.message import M, Message
 from bus.timers import Timer
 from bus.topic import Topic
-
-if TYPE_CHECKING:
-    from bus.service import Service
 
 Q = TypeVar("Q", bound=Message)
 R = TypeVar("R", bound=Message)
 
 TIMED_OUT = "timed out"
 SERVER_RESTARTED = "the server restarted"
+
+
+class Messenger(Protocol):
+    """What the two ends of a goal need of their service."""
+
+    def publish(self, topic: Topic[M], message: M) -> None: ...
+
+    def subscribe(self, topic: Topic[M], callback: Callable[[M], object]) -> None: ...
+
+    def after(self, delay: float, callback: Callable[[], object]) -> Timer: ...
 
 
 class Goal(Generic[Q, R]):
@@ -79,13 +86,13 @@ class Job(Generic[Q, R]):
 class GoalClient(Generic[Q, R]):
     """Asks for one kind of goal. Get one from `Service.client` in `start`."""
 
-    def __init__(self, service: "Service[Any]", goal: Goal[Q, R], prefix: str) -> None:
+    def __init__(self, service: Messenger, goal: Goal[Q, R], prefix: str) -> None:
         self._service = service
         self._goal = goal
         self._prefix = prefix
         self._count = 0
         self._open: dict[str, Call[R]] = {}
-        service.subscribe(goal.replies, self._hear)
+        service.subscribe(goal.replies, self._handle)
 
     def request(
         self,
@@ -142,7 +149,7 @@ class GoalClient(Generic[Q, R]):
         if call and call._on_failure:
             call._on_failure(reason)
 
-    def _hear(self, reply: Any) -> None:
+    def _handle(self, reply: Any) -> None:
         if not reply.id:
             for call_id in list(self._open):
                 self._fail(call_id, SERVER_RESTARTED)
@@ -155,13 +162,13 @@ class GoalClient(Generic[Q, R]):
 
 class GoalServer(Generic[Q, R]):
     def __init__(
-        self, service: "Service[Any]", goal: Goal[Q, R], handler: Callable[[Job[Q, R]], object]
+        self, service: Messenger, goal: Goal[Q, R], handler: Callable[[Job[Q, R]], object]
     ) -> None:
         self._service = service
         self._goal = goal
         self._handler = handler
         self._jobs: dict[str, Job[Q, R]] = {}
-        service.subscribe(goal.requests, self._hear)
+        service.subscribe(goal.requests, self._handle)
         self._reply("", None, 0.0)
 
     def _reply(self, call_id: str, result: R | None, progress: float) -> None:
@@ -170,7 +177,7 @@ class GoalServer(Generic[Q, R]):
         replies = self._goal.replies
         self._service.publish(replies, replies.type(call_id, result, progress))
 
-    def _hear(self, message: Any) -> None:
+    def _handle(self, message: Any) -> None:
         if message.request is not None:
             reply = functools.partial(self._reply, message.id)
             self._jobs[message.id] = Job(message.request, reply)

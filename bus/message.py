@@ -11,7 +11,7 @@ import msgspec
 import msgspec.inspect
 
 from bus.errors import MessageError
-from bus.shapes import is_bottomless, is_immutable
+from bus.fingerprint import has_unbounded_depth, is_immutable
 
 MAX_MESSAGE_BYTES = 16 * 1024 * 1024
 MAX_DEPTH = 64
@@ -64,7 +64,7 @@ def decoder_for(message_type: Any) -> Callable[[bytes], Any]:
         ext_hook=lambda code, data: _arrays().unpack(code, data),
     ).decode
     info = msgspec.inspect.type_info(message_type)
-    bottomless, shareable = is_bottomless(info), is_immutable(info)
+    unbounded, shareable = has_unbounded_depth(info), is_immutable(info)
     last: tuple[object, Any] = (None, None)
 
     def decode(payload: bytes) -> Any:
@@ -73,7 +73,7 @@ def decoder_for(message_type: Any) -> Callable[[bytes], Any]:
         if payload is known:  # in lockstep, the publisher and all subscribers share one decoding
             return message
         try:
-            if bottomless:
+            if unbounded:
                 _check_depth(payload)
             message = read(payload)
         except UNREADABLE as error:

@@ -6,15 +6,16 @@ import typing
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
+import msgspec
+
 from bus.errors import BusError
 from bus.goals import Goal, GoalClient, GoalServer, Job, Q, R
-from bus.host import Device, Host
-from bus.inbox import Inbox
+from bus.host_interface import HostInterface
 from bus.message import M
 from bus.port import Port
 from bus.settings import Settings
 from bus.timers import Timer
-from bus.topic import Envelope, MessageInfo, Subscription, Topic
+from bus.topic import Envelope, MessageInfo, Topic
 
 if TYPE_CHECKING:
     import numpy as np
@@ -35,10 +36,10 @@ class Service(Generic[C]):
     reads: ClassVar[tuple[Topic[Any], ...]] = ()
     """Topics that have no callback, but whose newest value `latest` should give."""
 
-    def __init__(self, host: Host) -> None:
+    def __init__(self, host: HostInterface) -> None:
         self._host = host
         self.name = host.name
-        self.config: C = host.identity.spec.config
+        self.config: C = host.config
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         """Refuses, at the class's own line, what would fail obscurely or never run."""
@@ -70,7 +71,7 @@ class Service(Generic[C]):
     @property
     def seed(self) -> int:
         """The seed of this run, the same for all services."""
-        return self._host.identity.seed
+        return self._host.seed
 
     @property
     def random(self) -> "np.random.Generator":
@@ -85,7 +86,7 @@ class Service(Generic[C]):
         return _describe(self._host.current, self._host.now)
 
     def log(self, text: str, level: int = logging.INFO) -> None:
-        self._host.link.log(level, text)
+        self._host.log(level, text)
 
     def publish(self, topic: Topic[M], message: M, *, strength: int = 0) -> None:
         self._host.publish(topic, message, strength)
@@ -98,36 +99,27 @@ class Service(Generic[C]):
         min_separation: float = 0.0,
         on_deadline: Callable[[], object] | None = None,
     ) -> None:
-        inbox = Inbox(
-            self._host,
-            topic.subscription(min_separation),
-            topic.type,
-            callback,
-            exclusive=topic.exclusive,
-            deadline=topic.deadline,
-            on_deadline=on_deadline,
-        )
-        self._host.pulled.setdefault(topic.name, inbox)
-        self._host.add_inbox(inbox)
+        self._host.subscribe(topic, callback, min_separation, on_deadline)
 
     def subscribe_pattern(
         self, pattern: str, callback: Callable[[Any], object], *, min_separation: float = 0.0
     ) -> None:
         """Hears every topic that matches, also later ones, as plain data. See `info`."""
-        subscription = Subscription(pattern, min_separation=min_separation)
-        self._host.add_inbox(Inbox(self._host, subscription, Any, callback))
+        self._host.subscribe_pattern(pattern, Any, callback, min_separation)
 
     def latest(self, topic: Topic[M]) -> M | None:
-        newest: M | None = self._host.pulled[topic.name].newest
+        newest: M | None = self._host.latest[topic.name].newest
         return newest
 
     def latest_info(self, topic: Topic[Any]) -> MessageInfo | None:
-        inbox = self._host.pulled[topic.name]
-        return _describe(inbox.newest_envelope, inbox.received) if inbox.newest_envelope else None
+        latest = self._host.latest[topic.name]
+        return (
+            _describe(latest.newest_envelope, latest.received) if latest.newest_envelope else None
+        )
 
     def age(self, topic: Topic[Any]) -> float:
         """Seconds since the newest message was sent, so time in a queue counts; or infinity."""
-        return self._host.pulled[topic.name].age(self._host.now)
+        return self._host.latest[topic.name].age(self._host.now)
 
     def after(self, delay: float, callback: Callable[[], object]) -> Timer:
         return self.at(self.now + delay, callback)
@@ -144,7 +136,7 @@ class Service(Generic[C]):
 
     def client(self, goal: Goal[Q, R]) -> GoalClient[Q, R]:
         """Call this once for each goal, in `start`."""
-        return GoalClient(self, goal, f"{self.name}/{self._host.identity.session}")
+        return GoalClient(self, goal, f"{self.name}/{self._host.session}")
 
     def open_device(
         self,
@@ -157,8 +149,7 @@ class Service(Generic[C]):
 
         Lockstep leaves the port alone, and joins the two services that use the same `name`.
         """
-        self._host.devices[name] = Device(on_data, on_state)
-        self._host.link.open_device(name, port)
+        self._host.open_device(name, port, on_data, on_state)
 
     def write(self, device: str, data: bytes) -> None:
         """Sends bytes to a device. They are dropped while it is absent."""
@@ -166,19 +157,27 @@ class Service(Generic[C]):
 
     def _begin(self) -> None:
         wired: dict[str, list[_Wiring]] = {}
-        pulled: list[Topic[Any]] = []
+        read_topics: list[Topic[Any]] = []
         for ancestor in reversed(type(self).__mro__):
-            pulled += vars(ancestor).get("reads", ())
+            read_topics += vars(ancestor).get("reads", ())
             for name, member in vars(ancestor).items():
                 if hasattr(member, "_bus_wiring"):
                     wired[name] = member._bus_wiring
         for name, wirings in wired.items():
             for wire in wirings:
                 wire(self, getattr(self, name))
-        for topic in pulled:
-            if topic.name not in self._host.pulled:
+        for topic in read_topics:
+            if topic.name not in self._host.latest:
                 self.subscribe(topic)
         self.start()
+
+
+class ServiceSpec(msgspec.Struct, frozen=True):
+    """All that a runner needs to make a service."""
+
+    name: str
+    service_class: type[Service[Any]]
+    config: Any = None
 
 
 def _describe(envelope: Envelope, received: float) -> MessageInfo:

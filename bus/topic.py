@@ -10,9 +10,9 @@ from typing import Generic
 import msgspec
 
 from bus.errors import BusError
+from bus.fingerprint import fingerprint
 from bus.message import M
 from bus.schemas import schema
-from bus.shapes import fingerprint
 
 MAX_NAME_BYTES = 255
 MAX_TOPICS = 10_000

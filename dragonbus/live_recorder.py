@@ -11,8 +11,8 @@ from pathlib import Path
 
 from bus import BusError, Client
 from bus.recording import About
-from bus.recording.budget import MEGABYTE, new_path
-from bus.recording.layout import JOURNAL_PREFIX
+from bus.recording.disk_budget import MEGABYTE, new_path
+from bus.recording.file_format import JOURNAL_PREFIX
 from bus.recording.live_journal import Resend, resend_topic
 from bus.recording.reader import topic_filter
 from bus.recording.recorder import FLUSH_PERIOD, Recorder

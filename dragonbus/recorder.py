@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from bus import Lockstep, ServiceSpec
-from bus.recording.tape import taped_lockstep
+from bus.recording.lockstep_recorder import lockstep_recording
 from dragonbus.config import Config
 
 __all__ = ["recorded_lockstep"]
@@ -25,7 +25,7 @@ def recorded_lockstep(
         yield Lockstep(specs, seed=seed, restart_delay=restart_delay)
     else:
         text = config.to_json()
-        with taped_lockstep(
+        with lockstep_recording(
             path, specs, seed=seed, config=text, restart_delay=restart_delay
         ) as run:
             yield run

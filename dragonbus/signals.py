@@ -5,7 +5,7 @@ import signal
 import threading
 from collections.abc import Iterator
 
-from bus.net.waiting import stopped_by_signals
+from bus.net.poller import stopped_by_signals
 
 
 @contextlib.contextmanager

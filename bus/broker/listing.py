@@ -1,7 +1,7 @@
 """The registry, as the broker reports it."""
 
-from bus.broker.peer import Peer
-from bus.broker.routing import Channel, Router
+from bus.broker.routing import Router
+from bus.broker.state import Channel, Peer
 from bus.registry import ProcessInfo, TopicInfo
 
 
@@ -21,7 +21,7 @@ def list_topics(router: Router) -> list[TopicInfo]:
 
 
 def _describe_process(peer: Peer, now: float) -> ProcessInfo:
-    about, alive = peer.about, peer.route is not None
+    about, alive = peer.about, peer.connection is not None
     return ProcessInfo(
         name=about.name,
         host=about.host,
@@ -30,7 +30,7 @@ def _describe_process(peer: Peer, now: float) -> ProcessInfo:
         ready=about.ready and alive,
         alive=alive,
         remote=peer.remote,
-        silent=now - peer.heard,
+        silent=now - peer.last_heard,
         queued=len(peer.outbox.queue),
         dropped=peer.outbox.dropped,
         subscriptions=sorted({subscription.pattern for subscription in peer.subscriptions}),
@@ -48,8 +48,10 @@ def _describe_topic(router: Router, channel: Channel) -> TopicInfo:
         reliable=publication.reliable,
         latched=publication.latched,
         publishers=sorted(
-            s.declare.publication.publisher for s in channel.streams if s.owner.route
+            s.declare.publication.publisher for s in channel.streams if s.owner.connection
         ),
-        subscribers=sorted(peer.about.name for peer, _ in router.audience(channel) if peer.route),
+        subscribers=sorted(
+            peer.about.name for peer, _ in router.subscribers(channel) if peer.connection
+        ),
         messages=channel.messages,
     )

@@ -3,45 +3,32 @@
 import math
 from collections.abc import Iterable
 
-from bus.broker.peer import Peer, Stream
+from bus.broker.state import Channel, Peer, Stream
 from bus.errors import BusError
 from bus.message import MAX_MESSAGE_BYTES, too_large
 from bus.net import wire
-from bus.net.outbox import Parcel
+from bus.net.outbox import QueuedRecord
 from bus.net.streams import BACKLOG_BYTES, BACKLOG_MESSAGES
-from bus.rules import Thinner
-from bus.topic import MAX_TOPICS, Publication, Subscription, check_subscription, check_topic_name
+from bus.runners.delivery_rules import RateLimiter
+from bus.topic import MAX_TOPICS, Subscription, check_subscription, check_topic_name
 
 MAX_SCHEMA_BYTES = 256 * 1024
-
-
-class Channel:
-    """One topic."""
-
-    def __init__(self, publication: Publication) -> None:
-        self.publication = publication
-        self.streams: list[Stream] = []
-        self.messages = 0
-        self.latched: Parcel | None = None
-        self.latched_at = -math.inf
-        self.audience: list[tuple[Peer, float]] | None = None
-        """Each subscriber and its separation. None when it must be worked out again."""
 
 
 class Router:
     def __init__(self) -> None:
         self.channels: dict[str, Channel] = {}
         self.peers: list[Peer] = []
-        self.stirred: dict[Peer, None] = {}
+        self.peers_to_flush: dict[Peer, None] = {}
         """Those who have something new in their outbox."""
         self.due = math.inf
         self._streams: dict[int, Stream] = {}
-        self._postponed: dict[Thinner[Parcel], Peer] = {}
+        self._postponed: dict[RateLimiter[QueuedRecord], Peer] = {}
 
-    def tell(self, peer: Peer, record: wire.Record) -> None:
-        if peer.route is not None:
+    def send_control(self, peer: Peer, record: wire.Record) -> None:
+        if peer.connection is not None:
             peer.outbox.control.append(record)
-            self.stirred[peer] = None
+            self.peers_to_flush[peer] = None
 
     def subscribe(self, peer: Peer, subscription: Subscription) -> None:
         check_subscription(subscription)
@@ -51,11 +38,11 @@ class Router:
             if channel.latched and peer.separation(topic) is None:
                 declare, data = channel.latched.declare, channel.latched.data
                 late = wire.Latched(data.stream, data.seq, data.sent, data.payload)
-                peer.outbox.put(Parcel(declare, late, False))
-                self.stirred[peer] = None
-            channel.audience = None
+                peer.outbox.put(QueuedRecord(declare, late, False))
+                self.peers_to_flush[peer] = None
+            channel.subscribers = None
             for stream in channel.streams:
-                stream.thinners.pop(peer, None)
+                stream.limiters.pop(peer, None)
                 self._report_mismatch(stream, [subscription])
         peer.subscriptions.append(subscription)
 
@@ -79,12 +66,12 @@ class Router:
             stream = Stream(peer, declare, channel)
             self._streams[declare.stream] = peer.streams[declare.stream] = stream
             channel.streams.append(stream)
-            for other, _ in self.audience(channel):
+            for other, _ in self.subscribers(channel):
                 self._report_mismatch(stream, other.subscriptions)
         elif stream.owner is not peer or stream.declare.publication.topic != topic:
             raise BusError(f"stream number {declare.stream} is taken")
         elif stream.settled:
-            self.tell(peer, wire.Settled(declare.stream, stream.settled))
+            self.send_control(peer, wire.Settled(declare.stream, stream.settled))
         stream.declare, stream.channel.publication = declare, publication
 
     def forward(self, stream: Stream, data: wire.Data, now: float) -> None:
@@ -95,47 +82,47 @@ class Router:
         declare, channel = stream.declare, stream.channel
         publication = declare.publication
         reliable = publication.reliable
-        parcel = Parcel(declare, data, reliable)
+        queued = QueuedRecord(declare, data, reliable)
         if reliable:
-            self._keep_until_settled(stream, parcel)
+            self._keep_until_settled(stream, queued)
         stream.seq = data.seq
         channel.messages += 1
-        outdated = publication.latched and not self._latch(stream, parcel, now)
+        outdated = publication.latched and not self._latch(stream, queued, now)
         if not (outdated and type(data) is wire.Latched):
-            for peer, separation in channel.audience or self.audience(channel):
+            for peer, separation in channel.subscribers or self.subscribers(channel):
                 if separation and not reliable:
-                    self._thin(stream, peer, separation, parcel, now)
+                    self._limit_rate(stream, peer, separation, queued, now)
                     continue
                 if reliable:
-                    parcel.holders += peer.holds
-                peer.outbox.put(parcel)
-                self.stirred[peer] = None
-        if reliable and not parcel.holders:
+                    queued.awaited_by += peer.holds_back_publishers
+                peer.outbox.put(queued)
+                self.peers_to_flush[peer] = None
+        if reliable and not queued.awaited_by:
             self._settle(stream)
 
     def forward_skip(self, stream: Stream, skip: wire.Skip) -> None:
-        for peer, _ in self.audience(stream.channel):
+        for peer, _ in self.subscribers(stream.channel):
             peer.outbox.skip(stream.declare, skip.first, skip.last)
 
-    def release(self, peer: Peer, parcels: Iterable[Parcel]) -> None:
+    def release(self, peer: Peer, queued_records: Iterable[QueuedRecord]) -> None:
         """The peer has these reliable parcels, or is no longer waited for."""
-        if peer.holds:
+        if peer.holds_back_publishers:
             numbers = set()
-            for parcel in parcels:
-                parcel.holders -= 1
-                numbers.add(parcel.data.stream)
+            for queued in queued_records:
+                queued.awaited_by -= 1
+                numbers.add(queued.data.stream)
             for number in numbers & self._streams.keys():
                 self._settle(self._streams[number])
 
     def unsubscribe(self, peer: Peer) -> None:
         peer.subscriptions = []
         for channel in self.channels.values():
-            channel.audience = None
+            channel.subscribers = None
 
     def remove(self, peer: Peer) -> None:
         self.peers.remove(peer)
         self.unsubscribe(peer)
-        self.release(peer, peer.outbox.reliable_parcels())
+        self.release(peer, peer.outbox.reliable_records())
         for number, stream in peer.streams.items():
             del self._streams[number]
             channel = stream.channel
@@ -143,61 +130,63 @@ class Router:
             if not channel.streams and not channel.latched:
                 del self.channels[channel.publication.topic]
         for stream in self._streams.values():
-            stream.thinners.pop(peer, None)
+            stream.limiters.pop(peer, None)
 
-    def audience(self, channel: Channel) -> list[tuple[Peer, float]]:
-        if channel.audience is None:
+    def subscribers(self, channel: Channel) -> list[tuple[Peer, float]]:
+        if channel.subscribers is None:
             gaps = ((peer, peer.separation(channel.publication.topic)) for peer in self.peers)
-            channel.audience = [(peer, gap) for peer, gap in gaps if gap is not None]
-        return channel.audience
+            channel.subscribers = [(peer, gap) for peer, gap in gaps if gap is not None]
+        return channel.subscribers
 
     def poll(self, now: float) -> None:
         """Lets out the postponed messages whose time has come."""
-        for thinner, peer in list(self._postponed.items()):
-            if parcel := thinner.poll(now):
-                peer.outbox.put(parcel)
-                self.stirred[peer] = None
-            if thinner.due == math.inf:
-                del self._postponed[thinner]
-        self.due = min((thinner.due for thinner in self._postponed), default=math.inf)
+        for limiter, peer in list(self._postponed.items()):
+            if queued := limiter.poll(now):
+                peer.outbox.put(queued)
+                self.peers_to_flush[peer] = None
+            if limiter.due == math.inf:
+                del self._postponed[limiter]
+        self.due = min((limiter.due for limiter in self._postponed), default=math.inf)
 
     def _covered(self, subscription: Subscription) -> list[tuple[str, Channel]]:
         pattern = subscription.pattern
         names = self.channels if set(pattern) & set("*?[") else self.channels.keys() & {pattern}
         return [(name, self.channels[name]) for name in names if subscription.covers(name)]
 
-    def _thin(self, stream: Stream, peer: Peer, gap: float, parcel: Parcel, now: float) -> None:
-        thinner = stream.thinners.get(peer) or stream.thinners.setdefault(peer, Thinner(gap))
-        if thinner.offer(parcel, now):
-            peer.outbox.put(parcel)
-            self.stirred[peer] = None
+    def _limit_rate(
+        self, stream: Stream, peer: Peer, gap: float, queued: QueuedRecord, now: float
+    ) -> None:
+        limiter = stream.limiters.get(peer) or stream.limiters.setdefault(peer, RateLimiter(gap))
+        if limiter.offer(queued, now):
+            peer.outbox.put(queued)
+            self.peers_to_flush[peer] = None
         else:
-            self._postponed[thinner] = peer
-            self.due = min(self.due, thinner.due)
+            self._postponed[limiter] = peer
+            self.due = min(self.due, limiter.due)
 
-    def _latch(self, stream: Stream, parcel: Parcel, now: float) -> bool:
+    def _latch(self, stream: Stream, queued: QueuedRecord, now: float) -> bool:
         """Keeps the value unless another publisher's is newer, and tells the one that lost."""
-        channel, data = stream.channel, parcel.data
+        channel, data = stream.channel, queued.data
         if channel.latched and (held := channel.latched.data).stream != data.stream:
             loser = data if data.sent < channel.latched_at else held
             if losing := self._streams.get(loser.stream):
-                self.tell(losing.owner, wire.Superseded(loser.stream, loser.seq))
+                self.send_control(losing.owner, wire.Superseded(loser.stream, loser.seq))
             if loser is data:
                 return False
-        channel.latched, channel.latched_at = parcel, min(data.sent, now)
+        channel.latched, channel.latched_at = queued, min(data.sent, now)
         return True
 
-    def _keep_until_settled(self, stream: Stream, parcel: Parcel) -> None:
-        size = stream.unsettled_size + len(parcel.data.payload)
+    def _keep_until_settled(self, stream: Stream, queued: QueuedRecord) -> None:
+        size = stream.unsettled_size + len(queued.data.payload)
         # A client stops itself at half of this; the broker must not depend on that.
         if len(stream.unsettled) >= 2 * BACKLOG_MESSAGES or size > 2 * BACKLOG_BYTES:
             raise BusError(f"the backlog of {stream.declare.publication.topic} is past its limit")
-        stream.unsettled.append(parcel)
+        stream.unsettled.append(queued)
         stream.unsettled_size = size
 
     def _settle(self, stream: Stream) -> None:
         before = stream.settled
-        while stream.unsettled and not stream.unsettled[0].holders:
+        while stream.unsettled and not stream.unsettled[0].awaited_by:
             data = stream.unsettled.popleft().data
             stream.settled = data.seq
             stream.unsettled_size -= len(data.payload)
@@ -206,7 +195,7 @@ class Router:
             news = wire.Settled(stream.declare.stream, stream.settled)
             if control and type(control[-1]) is wire.Settled and control[-1].stream == news.stream:
                 control.pop()
-            self.tell(stream.owner, news)
+            self.send_control(stream.owner, news)
 
     def _report_mismatch(self, stream: Stream, subscriptions: list[Subscription]) -> None:
         publication = stream.declare.publication
@@ -214,4 +203,4 @@ class Router:
             if subscription.covers(publication.topic) and (
                 mismatch := subscription.mismatch(publication)
             ):
-                self.tell(stream.owner, wire.Notice(mismatch))
+                self.send_control(stream.owner, wire.Notice(mismatch))

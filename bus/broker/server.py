@@ -7,13 +7,13 @@ from typing import Self
 
 import zmq
 
-from bus.broker.doors import Door, Doorman, Refusals, log
-from bus.broker.exchange import Exchange
+from bus.broker.listeners import Listener, RefusalLog, ZapAuthenticator, log
+from bus.broker.protocol import BrokerProtocol
 from bus.broker.settings import BrokerSettings
 from bus.errors import InputError
 from bus.net.address import Endpoint, bus_address, current_domain, domain_address, is_loopback
 from bus.net.keys import BROKER_FILE, BrokerKey, read_key
-from bus.net.waiting import Socket, Waiter, readable, stopped_by_signals
+from bus.net.poller import Poller, Socket, readable, stopped_by_signals
 
 _FRAMES_PER_TURN = 64
 _DEFAULTS = BrokerSettings()
@@ -24,12 +24,12 @@ class Broker:
 
     def __init__(self, address: str | None = None, settings: BrokerSettings = _DEFAULTS) -> None:
         self.address = bus_address(address)
-        self._refusals = Refusals()
-        self._exchange = Exchange(settings.competition, self._refusals, time.monotonic())
+        self._refusals = RefusalLog()
+        self._protocol = BrokerProtocol(settings.competition, self._refusals, time.monotonic())
         self._context: zmq.Context[Socket] = zmq.Context()
-        self._waiter = Waiter()
-        self._doors: list[Door] = []
-        self._doorman: Doorman | None = None
+        self._poller = Poller()
+        self._listeners: list[Listener] = []
+        self._authenticator: ZapAuthenticator | None = None
         self._stopping = False
         self._thread = threading.Thread(target=self.run, name="broker", daemon=True)
         try:
@@ -48,82 +48,84 @@ class Broker:
 
     def stop(self) -> None:
         self._stopping = True
-        self._waiter.wake()
+        self._poller.wake()
 
     def run(self) -> None:
         """Blocks until `stop`."""
-        exchange, waiter, clock = self._exchange, self._waiter, time.monotonic
-        doors = {waiter.watch(door.socket): door for door in self._doors}
-        self._attend()
+        protocol, poller, clock = self._protocol, self._poller, time.monotonic
+        listeners = {poller.watch(listener.socket): listener for listener in self._listeners}
+        self._handle_events()
         try:
             while not self._stopping:
                 # Asking a socket is dear, so a lone frame is passed on before asking for more.
-                backed_up = [door for door in self._doors if readable(door.socket)]
-                for number, _ in waiter.wait(0.0 if backed_up else exchange.due - clock()):
-                    if door := doors.get(number):
-                        self._take(door)
+                backed_up = [listener for listener in self._listeners if readable(listener.socket)]
+                for number, _ in poller.wait(0.0 if backed_up else protocol.due - clock()):
+                    if listener := listeners.get(number):
+                        self._receive_frame(listener)
                     else:
-                        self._attend()
-                for door in backed_up:
+                        self._handle_events()
+                for listener in backed_up:
                     for _ in range(_FRAMES_PER_TURN):
-                        if not self._take(door):
+                        if not self._receive_frame(listener):
                             break
-                exchange.flush(clock())
+                protocol.flush(clock())
         finally:
             self._close()
 
-    def _take(self, door: Door) -> bool:
+    def _receive_frame(self, listener: Listener) -> bool:
         try:
-            route, frame = door.receive()
+            connection, frame = listener.receive()
         except zmq.Again:
             return False
-        self._exchange.receive(route, frame, time.monotonic())
+        self._protocol.receive(connection, frame, time.monotonic())
         return True
 
-    def _attend(self) -> None:
+    def _handle_events(self) -> None:
         """Deals with all that is not traffic."""
-        if self._doorman:
-            self._doorman.answer()
-        for door in self._doors:
-            if readable(door.monitor):
-                door.read_events(self._refusals)
-                self._exchange.connection_ended(time.monotonic())
+        if self._authenticator:
+            self._authenticator.answer()
+        for listener in self._listeners:
+            if readable(listener.monitor):
+                listener.read_events(self._refusals)
+                self._protocol.connection_ended(time.monotonic())
 
     def _open(self, settings: BrokerSettings) -> None:
         key = None
         if settings.keys:
             path = Path(settings.keys).expanduser()
             key = read_key(path / BROKER_FILE if path.is_dir() else path, BrokerKey)
-            self._doorman = Doorman(self._context, key, self._refusals)
-            self._waiter.watch(self._doorman.socket)
+            self._authenticator = ZapAuthenticator(self._context, key, self._refusals)
+            self._poller.watch(self._authenticator.socket)
         main = Endpoint.parse(self.address).resolved()
         if not is_loopback(main.host):
             try:
                 settings.require_protection(self.address)
             except ValueError as error:
                 raise InputError(str(error)) from None
-            self._add_door(main, key, None)
+            self._add_listener(main, key, None)
         elif key and not settings.listen and self.address != domain_address(current_domain()):
-            self._add_door(main, key, None)  # keys that guard no other door are meant for this one
+            self._add_listener(
+                main, key, None
+            )  # keys that guard no other door are meant for this one
         else:
-            self._add_door(main, None, False)
+            self._add_listener(main, None, False)
         if settings.listen:
-            self._add_door(Endpoint.parse(settings.listen).resolved(), key, True)
+            self._add_listener(Endpoint.parse(settings.listen).resolved(), key, True)
 
-    def _add_door(self, endpoint: Endpoint, key: BrokerKey | None, remote: bool | None) -> None:
-        door = Door(self._context, endpoint, key, remote)
-        self._doors.append(door)
-        self._waiter.watch(door.monitor)
+    def _add_listener(self, endpoint: Endpoint, key: BrokerKey | None, remote: bool | None) -> None:
+        listener = Listener(self._context, endpoint, key, remote)
+        self._listeners.append(listener)
+        self._poller.watch(listener.monitor)
         if key or remote is False:
             log.info("listening on %s%s", endpoint, ", for holders of a key" if key else "")
         else:
             log.warning("listening on %s with no keys: anyone there can drive the robot", endpoint)
 
     def _close(self) -> None:
-        for door in self._doors:
-            door.socket.disable_monitor()
+        for listener in self._listeners:
+            listener.socket.disable_monitor()
         self._context.destroy(linger=100)
-        self._waiter.close()
+        self._poller.close()
 
 
 def serve_broker(settings: BrokerSettings = _DEFAULTS, address: str | None = None) -> None:

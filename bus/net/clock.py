@@ -5,7 +5,7 @@ import time
 from collections import deque
 
 _SAMPLES = 8
-_NEW_EPOCH = 1.0
+_REBOOT_JUMP = 1.0
 
 
 class BusClock:
@@ -27,9 +27,9 @@ class BusClock:
         """
         sample = (bus_time - answered, bus_time - asked)
         first = not self._bounds
-        set_back = not first and sample[1] < self._offset - _NEW_EPOCH - self._doubt()
+        set_back = not first and sample[1] < self._offset - _REBOOT_JUMP - self._uncertainty()
         self._bounds.append(sample)
-        while self._doubt() < 0:  # the clocks have drifted, or one has jumped
+        while self._uncertainty() < 0:  # the clocks have drifted, or one has jumped
             self._bounds.popleft()
         low, high = self._interval()
         before = self.now()
@@ -41,6 +41,6 @@ class BusClock:
     def _interval(self) -> tuple[float, float]:
         return max(low for low, _ in self._bounds), min(high for _, high in self._bounds)
 
-    def _doubt(self) -> float:
+    def _uncertainty(self) -> float:
         low, high = self._interval()
         return high - low

@@ -26,16 +26,16 @@ _BATCH_BYTES = MIB // 8
 _OVERHEAD = 64  # makes a limit on bytes a limit on messages too
 
 
-class Parcel(msgspec.Struct, gc=False):
+class QueuedRecord(msgspec.Struct, gc=False):
     """A data record, which all the queues that it waits in share."""
 
     declare: Declare
     data: Data
     reliable: bool
-    holders: int = 0
+    awaited_by: int = 0
 
 
-class Limits(msgspec.Struct, frozen=True):
+class QueueLimits(msgspec.Struct, frozen=True):
     """How much may wait. Reliable messages count only where `keeps_reliable` is off."""
 
     messages: int = 20_000
@@ -45,20 +45,20 @@ class Limits(msgspec.Struct, frozen=True):
 
 
 class Outbox:
-    def __init__(self, limits: Limits) -> None:
+    def __init__(self, limits: QueueLimits) -> None:
         self.limits = limits
         self.control: list[Record] = []
         """These go out first, whatever the window."""
-        self.queue: deque[Parcel | Sync] = deque()
+        self.queue: deque[QueuedRecord | Sync] = deque()
         self.dropped = 0
         self.window_bytes = LOCAL_WINDOW_BYTES
         self._droppable = self._droppable_size = 0
         self._skips: dict[int, tuple[Declare, Skip]] = {}
         self._declared: dict[int, Declare] = {}
-        self._flights: deque[tuple[int, int, list[Parcel]]] = deque()
-        self._flying_size = self._sent = 0
+        self._unacknowledged: deque[tuple[int, int, list[QueuedRecord]]] = deque()
+        self._unacknowledged_size = self._sent = 0
         self._blocked = False
-        self._next_shed = 0.0
+        self._next_stale_drop = 0.0
 
     @property
     def can_wait(self) -> bool:
@@ -67,14 +67,14 @@ class Outbox:
         little = 0 < len(queue) < BATCH_MESSAGES and self._droppable_size < _BATCH_BYTES
         return little and not (self.control or self._blocked or isinstance(queue[-1], Sync))
 
-    def put(self, parcel: Parcel) -> None:
-        self.queue.append(parcel)
+    def put(self, queued: QueuedRecord) -> None:
+        self.queue.append(queued)
         limits = self.limits
-        if not (parcel.reliable and limits.keeps_reliable):
+        if not (queued.reliable and limits.keeps_reliable):
             self._droppable += 1
-            self._droppable_size += len(parcel.data.payload)
+            self._droppable_size += len(queued.data.payload)
             if self._droppable > limits.messages or self._droppable_size > limits.size:
-                self._shed(-float("inf"))
+                self._drop_oldest(-float("inf"))
 
     def skip(self, declare: Declare, first: int, last: int) -> None:
         if known := self._skips.get(declare.stream):
@@ -86,10 +86,12 @@ class Outbox:
         frames: list[bytes] = []
         batch, queue = self.control, self.queue
         while (
-            queue and len(self._flights) < WINDOW_FRAMES and self._flying_size < self.window_bytes
+            queue
+            and len(self._unacknowledged) < WINDOW_FRAMES
+            and self._unacknowledged_size < self.window_bytes
         ):
             if self._blocked:
-                self._shed_stale(now)
+                self._drop_stale(now)
             self._fill(batch)
             frames.append(encode_frame(batch))
             batch.clear()
@@ -99,38 +101,40 @@ class Outbox:
         self._blocked = bool(queue)
         return frames
 
-    def acknowledge(self, count: int) -> list[Parcel]:
+    def acknowledge(self, count: int) -> list[QueuedRecord]:
         """Opens the window. Returns the reliable parcels that have arrived."""
-        arrived: list[Parcel] = []
-        while self._flights and self._flights[0][0] <= count:
-            _, size, reliable = self._flights.popleft()
-            self._flying_size -= size
+        arrived: list[QueuedRecord] = []
+        while self._unacknowledged and self._unacknowledged[0][0] <= count:
+            _, size, reliable = self._unacknowledged.popleft()
+            self._unacknowledged_size -= size
             arrived += reliable
         return arrived
 
-    def rewind(self, again: list[Parcel] | None = None) -> None:
+    def rewind(self, again: list[QueuedRecord] | None = None) -> None:
         """Prepares for a new connection. Reliable parcels that were under way are sent again.
 
         `again`, if given, takes the place of every reliable parcel.
         """
         waiting = list(self.queue)
         if again is None:
-            again = [parcel for _, _, reliable in self._flights for parcel in reliable]
+            again = [queued for _, _, reliable in self._unacknowledged for queued in reliable]
         else:
             waiting = [item for item in waiting if isinstance(item, Sync) or not item.reliable]
         self.control.clear()
         self._declared.clear()
-        self._flights.clear()
-        self._flying_size = self._sent = self._droppable = self._droppable_size = 0
-        self._blocked, self._next_shed = True, 0.0
+        self._unacknowledged.clear()
+        self._unacknowledged_size = self._sent = self._droppable = self._droppable_size = 0
+        self._blocked, self._next_stale_drop = True, 0.0
         self.queue.clear()
         for item in (*again, *waiting):
-            if isinstance(item, Parcel):
+            if isinstance(item, QueuedRecord):
                 self.put(item)
 
-    def reliable_parcels(self) -> list[Parcel]:
-        flying = [parcel for _, _, reliable in self._flights for parcel in reliable]
-        return flying + [item for item in self.queue if isinstance(item, Parcel) and item.reliable]
+    def reliable_records(self) -> list[QueuedRecord]:
+        unacknowledged = [queued for _, _, reliable in self._unacknowledged for queued in reliable]
+        return unacknowledged + [
+            item for item in self.queue if isinstance(item, QueuedRecord) and item.reliable
+        ]
 
     def _fill(self, batch: list[Record]) -> None:
         declared, queue = self._declared, self.queue
@@ -144,7 +148,7 @@ class Outbox:
                 batch.append(skip)
             self._skips.clear()
         keeps_reliable = self.limits.keeps_reliable
-        reliable: list[Parcel] = []
+        reliable: list[QueuedRecord] = []
         count = size = 0
         previous = None
         while queue and count < BATCH_MESSAGES and size < _BATCH_BYTES:
@@ -169,25 +173,25 @@ class Outbox:
             self._droppable_size -= length
         if count:
             self._sent += count
-            self._flying_size += size
-            self._flights.append((self._sent, size, reliable))
+            self._unacknowledged_size += size
+            self._unacknowledged.append((self._sent, size, reliable))
 
-    def _shed_stale(self, now: float) -> None:
-        if self.limits.drops_stale and self._droppable > 1 and now >= self._next_shed:
+    def _drop_stale(self, now: float) -> None:
+        if self.limits.drops_stale and self._droppable > 1 and now >= self._next_stale_drop:
             oldest = self.queue[0]
             if isinstance(oldest, Sync) or oldest.data.sent < now - STALE:
-                self._next_shed = now + STALE / 4
-                self._shed(now - STALE, share=1.0)
+                self._next_stale_drop = now + STALE / 4
+                self._drop_oldest(now - STALE, share=1.0)
 
-    def _shed(self, stale_before: float, share: float = 0.5) -> None:
+    def _drop_oldest(self, stale_before: float, share: float = 0.5) -> None:
         """Keeps the newest `share` of the limits and, room allowing, the newest of each stream."""
         limits = self.limits
-        kept: list[Parcel | Sync] = []
+        kept: list[QueuedRecord | Sync] = []
         seen: set[int] = set()
         cut: set[int] = set()
         count = size = 0
         for item in reversed(self.queue):
-            if isinstance(item, Parcel) and not (item.reliable and limits.keeps_reliable):
+            if isinstance(item, QueuedRecord) and not (item.reliable and limits.keeps_reliable):
                 data = item.data
                 grown = size + len(data.payload)
                 if data.stream not in seen:
@@ -210,7 +214,7 @@ class Outbox:
         self._droppable, self._droppable_size = count, size
 
 
-class Receipts:
+class Acknowledger:
     """The receiving end: says when to acknowledge. Rarely, unless a reliable sender waits."""
 
     def __init__(self, send: Callable[[Any], object]) -> None:

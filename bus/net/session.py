@@ -17,31 +17,31 @@ import zmq
 
 from bus.errors import BusError
 from bus.net import wire
+from bus.net.client_socket import ClientSocket
 from bus.net.clock import BusClock
-from bus.net.dialer import Dialer
 from bus.net.outbox import (
     BATCH_MESSAGES,
     LOCAL_WINDOW_BYTES,
     REMOTE_WINDOW_BYTES,
     STALE,
-    Receipts,
+    Acknowledger,
 )
+from bus.net.poller import NOBLOCK, Poller, readable
 from bus.net.streams import Receiver, Sender
-from bus.net.waiting import NOBLOCK, Waiter, readable
 from bus.registry import Registry
 from bus.topic import Envelope, Publication, Subscription
 
 PING_PERIOD = 2.0
 _FIRST_PINGS = 4  # in quick succession, to learn the clock's offset well from the start
-_SLICE = 0.005  # how long a run of messages may keep timers and output waiting
+_LONGEST_DISPATCH = 0.005  # how long a run of messages may keep timers and output waiting
 _BURST_GAP = 50e-6
 _BURST_LENGTH = 4  # after so many close messages, the next ones are gathered into a batch
-_GATHERING = 0.002  # for this long at most
-_PARTING = 0.4
+_BATCH_TIME = 0.002  # for this long at most
+_CLOSE_TIMEOUT = 0.4
 
 
 class Session:
-    """One thread drives it with `turn`. Others may send, subscribe and sync."""
+    """One thread drives it with `run_once`. Others may send, subscribe and sync."""
 
     def __init__(
         self,
@@ -67,20 +67,20 @@ class Session:
             raise BusError(f"{name[:80]!r} cannot be the name of a process") from None
         self.me.host, self.me.pid = socket.gethostname(), os.getpid()
         self.me.subscriptions = self.receiver.subscriptions
-        self.waiter = Waiter()
+        self.poller = Poller()
         try:
-            self.dialer = Dialer(address, key, self.waiter)
+            self.client_socket = ClientSocket(address, key, self.poller)
         except Exception:
-            self.waiter.close()
+            self.poller.close()
             raise
         self._deliver = deliver
         self._outbox = self.sender.outbox
-        self._receipts = Receipts(self._outbox.control.append)
-        self._sync_token = self._pings = self._introduced = 0
+        self._acknowledger = Acknowledger(self._outbox.control.append)
+        self._sync_token = self._pings = self._subscriptions_in_hello = 0
         self._hello_at = self._last_sent = 0.0
-        self._burst = self._driver = 0
-        self._gather_until = math.inf
-        self._speak_at = math.inf  # when the next hello or ping is due, by the local clock
+        self._burst = self._loop_thread = 0
+        self._batch_until = math.inf
+        self._next_contact = math.inf  # when the next hello or ping is due, by the local clock
         self._refused_since: dict[str, float] = {}
 
     # from any thread
@@ -88,7 +88,9 @@ class Session:
     def send(self, publication: Publication, sent: float, payload: bytes) -> None:
         """Queues a message. Hold the lock."""
         if self.restriction:
-            self.tell(wire.Declare(0, publication))  # so that the robot's log shows the attempt
+            self.send_control(
+                wire.Declare(0, publication)
+            )  # so that the robot's log shows the attempt
             raise BusError(f"cannot publish {publication.topic}: {self.restriction}")
         self.sender.put(publication, sent, payload, self.connected)
         if len(self._outbox.queue) % BATCH_MESSAGES == 0:
@@ -100,21 +102,21 @@ class Session:
             now = self.clock.now()
             self.send(publication, now, payload)
             self._burst += 1
-            if self._gather_until == math.inf:
+            if self._batch_until == math.inf:
                 if now - self._last_sent > _BURST_GAP:
                     self._burst = 0
                 if self._burst < _BURST_LENGTH:
                     self._push()
                 else:
-                    self._gather(time.monotonic())
-                    self.waiter.wake()
+                    self._begin_batch(time.monotonic())
+                    self.poller.wake()
                 self._last_sent = self.clock.now()
 
     def subscribe(self, subscription: Subscription) -> None:
         with self.lock:
             if subscription not in self.receiver.subscriptions:
                 self.receiver.subscribe(subscription)
-                self.tell(wire.Subscribe(subscription))
+                self.send_control(wire.Subscribe(subscription))
 
     def sync(self) -> int:
         """Returns the value that `synced` reaches once the broker has acted on all before."""
@@ -127,10 +129,10 @@ class Session:
         """Returns a list into which the registry will come."""
         with self.lock:
             self._queries.append([])
-            self.tell(wire.Query())
+            self.send_control(wire.Query())
             return self._queries[-1]
 
-    def tell(self, record: wire.Record) -> None:
+    def send_control(self, record: wire.Record) -> None:
         """Says something that a new connection's hello makes up for, if it is lost."""
         with self.lock:
             if self.connected:
@@ -139,33 +141,33 @@ class Session:
     def _push(self) -> None:
         """Sends what is queued without waiting for the driving thread. Hold the lock."""
         self._transmit()
-        if threading.get_ident() != self._driver and self._has_input():
-            self.waiter.wake()  # sending has used up the socket's own signal
+        if threading.get_ident() != self._loop_thread and self._has_input():
+            self.poller.wake()  # sending has used up the socket's own signal
 
     # from the driving thread
 
-    def turn(self, until: float) -> None:
+    def run_once(self, until: float) -> None:
         """Sends, sleeps until something arrives or bus time reaches `until`, and delivers."""
-        dialer, pending = self.dialer, self.receiver.pending
+        client_socket, pending = self.client_socket, self.receiver.pending
         with self.lock:
             local = time.monotonic()
-            if local >= self._speak_at or local >= dialer.due:
-                self._speak(local)
-            if local >= self._gather_until:
-                self._gather(local)
-            self._driver = threading.get_ident()
+            if local >= self._next_contact or local >= client_socket.due:
+                self._keep_connected(local)
+            if local >= self._batch_until:
+                self._begin_batch(local)
+            self._loop_thread = threading.get_ident()
             self._transmit()
             busy = bool(pending) or self._has_input()
-            chores = min(self._speak_at, dialer.due, self._gather_until)
-        sleep = min(until - self.clock.now(), chores - local)
-        ready = self.waiter.wait(0.0 if busy else sleep)
+            next_task = min(self._next_contact, client_socket.due, self._batch_until)
+        sleep = min(until - self.clock.now(), next_task - local)
+        ready = self.poller.wait(0.0 if busy else sleep)
         with self.lock:
             if busy and not pending:
                 self._read(everything=True)
             for number, _ in ready:
-                if number == dialer.socket_number and not busy:
+                if number == client_socket.socket_number and not busy:
                     self._read(everything=False)
-                elif number == dialer.monitor_number:
+                elif number == client_socket.monitor_number:
                     self._follow_connection()
         if pending:
             self._dispatch()
@@ -177,59 +179,59 @@ class Session:
         try:
             while self.connected and self.synced < token:
                 if len(self._outbox.queue) < fewest:
-                    fewest, limit = len(self._outbox.queue), self.clock.now() + _PARTING
+                    fewest, limit = len(self._outbox.queue), self.clock.now() + _CLOSE_TIMEOUT
                 elif self.clock.now() >= limit:
                     break
-                self.turn(limit)
+                self.run_once(limit)
         except BusError as error:
             self.log.warning("%s", error)
         with self.lock:
-            self.tell(wire.Bye())
+            self.send_control(wire.Bye())
             self._transmit()
             self.connected = False
-            self.dialer.close()
-            self.waiter.close()
+            self.client_socket.close()
+            self.poller.close()
 
-    def _gather(self, local: float) -> None:
+    def _begin_batch(self, local: float) -> None:
         """Begins another batch, if the burst goes on."""
-        self._gather_until = local + _GATHERING if self._burst >= _BURST_LENGTH else math.inf
+        self._batch_until = local + _BATCH_TIME if self._burst >= _BURST_LENGTH else math.inf
         self._burst = 0
 
     def _transmit(self) -> None:
         outbox = self._outbox
         if (outbox.queue or outbox.control) and self.connected:
             for frame in outbox.frames(self.clock.now()):
-                self.dialer.send(frame)
+                self.client_socket.send(frame)
 
     def _has_input(self) -> bool:
-        return self.dialer.socket is not None and readable(self.dialer.socket)
+        return self.client_socket.socket is not None and readable(self.client_socket.socket)
 
-    def _speak(self, local: float) -> None:
-        if local >= self.dialer.due:
-            self.dialer.dial()
+    def _keep_connected(self, local: float) -> None:
+        if local >= self.client_socket.due:
+            self.client_socket.connect()
             self._follow_connection()
         elif self.connected:
             self._pings += 1
-            self._speak_at = local + (0.02 if self._pings < _FIRST_PINGS else PING_PERIOD)
-            self.tell(wire.Ping(local))
+            self._next_contact = local + (0.02 if self._pings < _FIRST_PINGS else PING_PERIOD)
+            self.send_control(wire.Ping(local))
         else:
-            self._hello_at, self._speak_at = local, math.inf
-            self._introduced = len(self.me.subscriptions)
-            self.dialer.send(wire.encode_frame([wire.Hello(wire.VERSION, self.me)]))
+            self._hello_at, self._next_contact = local, math.inf
+            self._subscriptions_in_hello = len(self.me.subscriptions)
+            self.client_socket.send(wire.encode_frame([wire.Hello(wire.VERSION, self.me)]))
 
     def _follow_connection(self) -> None:
-        before = self.dialer.socket
-        self.dialer.update()
-        if self.dialer.socket is not before:
-            self._speak_at = 0.0 if self.dialer.socket else math.inf
+        before = self.client_socket.socket
+        self.client_socket.update()
+        if self.client_socket.socket is not before:
+            self._next_contact = 0.0 if self.client_socket.socket else math.inf
             if self.connected:
                 self.connected = False
-                self.log.warning("lost the broker at %s", self.dialer.address)
+                self.log.warning("lost the broker at %s", self.client_socket.address)
 
     def _read(self, everything: bool) -> None:
         """Asking the socket is dear, so a fresh frame that ends a sleep is taken to be alone."""
         take = self.receiver.take
-        while (dealer := self.dialer.socket) is not None:
+        while (dealer := self.client_socket.socket) is not None:
             try:
                 frame = dealer.recv(NOBLOCK)
             except zmq.Again:
@@ -241,26 +243,26 @@ class Session:
                         count, sent = count + 1, record.sent
                         urgent |= take(record)
                     else:
-                        self._hear(record)
+                        self._handle(record)
             except (*wire.MALFORMED, KeyError) as error:
                 self.malformed += 1
                 self.log.warning("bad frame %d from the broker: %r", self.malformed, error)
-                self._hang_up()  # the two ends no longer count alike
+                self._disconnect()  # the two ends no longer count alike
                 return
             if count:
-                self._receipts.note(count, len(frame), urgent)
-            everything = everything or self.clock.now() - sent > _SLICE
+                self._acknowledger.note(count, len(frame), urgent)
+            everything = everything or self.clock.now() - sent > _LONGEST_DISPATCH
             if not everything:
                 return
 
-    def _hang_up(self) -> None:
-        self.dialer.hang_up()
-        self.connected, self._speak_at = False, math.inf
+    def _disconnect(self) -> None:
+        self.client_socket.disconnect()
+        self.connected, self._next_contact = False, math.inf
 
     def _dispatch(self) -> None:
         pending, read_clock, deliver = self.receiver.pending, self.clock.now, self._deliver
         now = read_clock()
-        end = now + _SLICE
+        end = now + _LONGEST_DISPATCH
         while True:
             item = pending.popleft()
             if isinstance(item, wire.Sync):
@@ -281,7 +283,7 @@ class Session:
             if not pending or (now := read_clock()) > end:
                 return
 
-    def _hear(self, record: Any) -> None:
+    def _handle(self, record: Any) -> None:
         match record:
             case wire.Ack():
                 self._outbox.acknowledge(record.count)
@@ -310,7 +312,7 @@ class Session:
             case wire.Welcome():
                 self._resume(record)
             case wire.Refused():
-                self._bear_refusal(record)
+                self._handle_refusal(record)
 
     def _resume(self, welcome: wire.Welcome) -> None:
         self._set_clock(self._hello_at, welcome.time)
@@ -319,23 +321,25 @@ class Session:
         self.connected = self.me.resumed = True
         self.restriction = welcome.restriction
         self._refused_since.clear()
-        self._pings, self._speak_at = 0, 0.0
-        self._receipts = Receipts(self._outbox.control.append)
+        self._pings, self._next_contact = 0, 0.0
+        self._acknowledger = Acknowledger(self._outbox.control.append)
         self._outbox.window_bytes = REMOTE_WINDOW_BYTES if welcome.remote else LOCAL_WINDOW_BYTES
         self.sender.resume()
-        self._outbox.control += map(wire.Subscribe, self.me.subscriptions[self._introduced :])
+        self._outbox.control += map(
+            wire.Subscribe, self.me.subscriptions[self._subscriptions_in_hello :]
+        )
         self._outbox.control += [wire.Query() for _ in self._queries]
         if self.me.ready:
-            self.tell(wire.Ready())
+            self.send_control(wire.Ready())
         if self.synced < self._sync_token:
             self._outbox.queue.append(wire.Sync(self._sync_token))
         self.changed.notify_all()
 
-    def _bear_refusal(self, refusal: wire.Refused) -> None:
-        self._hang_up()
+    def _handle_refusal(self, refusal: wire.Refused) -> None:
+        self._disconnect()
         local = time.monotonic()
         if local - self._refused_since.setdefault(refusal.reason, local) >= refusal.patience:
-            raise BusError(f"the broker at {self.dialer.address} refuses: {refusal.reason}")
+            raise BusError(f"the broker at {self.client_socket.address} refuses: {refusal.reason}")
 
     def _set_clock(self, asked: float, bus_time: float) -> None:
         if self.clock.observe(asked, bus_time, time.monotonic()):

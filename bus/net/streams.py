@@ -5,7 +5,7 @@ import secrets
 from collections import Counter, deque
 
 from bus.errors import BacklogFull, BusError
-from bus.net.outbox import MIB, REMEMBERED_STREAMS, Limits, Outbox, Parcel
+from bus.net.outbox import MIB, REMEMBERED_STREAMS, Outbox, QueuedRecord, QueueLimits
 from bus.net.wire import Data, Declare, Latched, Skip, Sync
 from bus.topic import MAX_TOPICS, Envelope, Publication, Subscription
 
@@ -19,7 +19,7 @@ class _Outgoing:
     def __init__(self, declare: Declare) -> None:
         self.declare = declare
         self.seq = self.backlog_size = 0
-        self.backlog: deque[tuple[int, Parcel]] = deque()
+        self.backlog: deque[tuple[int, QueuedRecord]] = deque()
         self.latched: Data | None = None
         self.denial = ""
 
@@ -28,7 +28,7 @@ class Sender:
     """Numbers messages, and keeps each reliable one until every subscriber has it."""
 
     def __init__(self) -> None:
-        self.outbox = Outbox(Limits())
+        self.outbox = Outbox(QueueLimits())
         self._order = itertools.count()
         self._recent: dict[str, _Outgoing] = {}
         self._by_source: dict[tuple[str, str], _Outgoing] = {}
@@ -42,7 +42,9 @@ class Sender:
             raise BusError(stream.denial)
         declare, reliable = stream.declare, publication.reliable
         kind = Data if online or reliable or not publication.latched else Latched
-        parcel = Parcel(declare, kind(declare.stream, stream.seq + 1, sent, payload), reliable)
+        queued = QueuedRecord(
+            declare, kind(declare.stream, stream.seq + 1, sent, payload), reliable
+        )
         if reliable:
             size = stream.backlog_size + len(payload)
             if len(stream.backlog) >= BACKLOG_MESSAGES or size > BACKLOG_BYTES:
@@ -50,12 +52,12 @@ class Sender:
                     f"{len(stream.backlog):,} messages on {publication.topic} still wait for a "
                     f"subscriber or the broker; the limit is {BACKLOG_MESSAGES:,} or 32 MiB"
                 )
-            stream.backlog.append((next(self._order), parcel))
+            stream.backlog.append((next(self._order), queued))
             stream.backlog_size = size
         if publication.latched:
-            stream.latched = parcel.data
+            stream.latched = queued.data
         stream.seq += 1
-        self.outbox.put(parcel)
+        self.outbox.put(queued)
 
     def settle(self, number: int, seq: int) -> None:
         if stream := self._by_number.get(number):
@@ -75,12 +77,12 @@ class Sender:
         """Queues again all that a new broker, or the old one, may lack."""
         streams = self._by_number.values()
         unsettled = sorted(entry for stream in streams for entry in stream.backlog)
-        self.outbox.rewind([parcel for _, parcel in unsettled])
+        self.outbox.rewind([queued for _, queued in unsettled])
         for stream in streams:
             stream.denial = ""
             if last := stream.latched:
                 again = Latched(last.stream, last.seq, last.sent, last.payload)
-                self.outbox.put(Parcel(stream.declare, again, False))
+                self.outbox.put(QueuedRecord(stream.declare, again, False))
 
     def _stream_for(self, publication: Publication) -> _Outgoing:
         source = (publication.topic, publication.publisher)
@@ -96,12 +98,12 @@ class Sender:
 
 
 class Incoming:
-    __slots__ = ("position", "publication", "thinned")
+    __slots__ = ("position", "publication", "rate_limited")
 
     def __init__(self, publication: Publication) -> None:
         self.publication = publication
         self.position = 0
-        self.thinned = False
+        self.rate_limited = False
 
 
 class Receiver:
@@ -118,13 +120,13 @@ class Receiver:
         self.subscriptions.append(subscription)
         for stream in self._streams.values():
             if subscription.covers(stream.publication.topic):
-                stream.thinned = stream.thinned and subscription.network_separation > 0
+                stream.rate_limited = stream.rate_limited and subscription.network_separation > 0
 
     def declare(self, declare: Declare) -> None:
         publication = declare.publication
         stream = self._streams.pop(declare.stream, None) or Incoming(publication)
         stream.publication = publication
-        stream.thinned = not publication.reliable and all(
+        stream.rate_limited = not publication.reliable and all(
             s.network_separation for s in self.subscriptions if s.covers(publication.topic)
         )
         self._streams[declare.stream] = stream
@@ -138,7 +140,7 @@ class Receiver:
         if seq != stream.position + 1:
             if seq <= stream.position:
                 return publication.reliable
-            if stream.position and not stream.thinned:
+            if stream.position and not stream.rate_limited:
                 self.lost[publication.topic] += seq - stream.position - 1
         stream.position = seq
         if publication.latched:
@@ -154,7 +156,7 @@ class Receiver:
         missed = skip.last - (stream.position or skip.first - 1)
         if missed > 0:
             stream.position = skip.last
-            if not stream.thinned:
+            if not stream.rate_limited:
                 self.lost[stream.publication.topic] += missed
 
     def forget_times(self) -> None:

@@ -9,9 +9,9 @@ from typing import Any
 import msgspec
 
 from bus.errors import BusError
-from bus.host import Identity
 from bus.message import Message, encode
-from bus.recording.layout import JOURNAL_PREFIX
+from bus.recording.file_format import JOURNAL_PREFIX
+from bus.runners.host import Identity
 from bus.topic import Envelope, Publication, Topic
 
 Time = float | int  # a timer set for `90` makes the clock an int, and that shows in messages
@@ -92,11 +92,11 @@ def journal_topic(service: str, message_type: type[Message] = Batch) -> Topic[An
 
 
 class JournalWriter:
-    """A host's journal. Entries gather until `seal`."""
+    """A host's journal. Entries gather until `finish_batch`."""
 
     def __init__(self, identity: Identity, config: str = "") -> None:
         self.identity = identity
-        self.sealed = 0
+        self.batch_number = 0
         """The number of the newest batch; the first is 1."""
         self.gathered_bytes = 0
         self._config = config
@@ -104,11 +104,11 @@ class JournalWriter:
         self._sources: dict[Publication, int] = {}
         self._new_sources: list[Publication] = []
 
-    def seal(self, now: float, *, last: bool = False) -> bytes:
+    def finish_batch(self, now: float, *, last: bool = False) -> bytes:
         """The next batch. One past the limit of a message raises MessageError, and is lost."""
         batch = Batch(now, last, self._new_sources, self._entries)
         self._new_sources, self._entries, self.gathered_bytes = [], [], 0
-        self.sealed += 1
+        self.batch_number += 1
         return encode(batch)
 
     def forget_last_input(self) -> None:

@@ -11,9 +11,9 @@ from collections import deque
 from collections.abc import Callable
 
 from bus.errors import BusError, MessageError
-from bus.host import Identity
 from bus.message import Message, decoder_for, encode
 from bus.recording.journal import JournalWriter, journal_topic
+from bus.runners.host import Identity
 from bus.topic import Envelope, Topic
 
 PERIOD = 0.25
@@ -22,7 +22,7 @@ HISTORY_BYTES = 16 * 1024 * 1024
 HISTORY_BATCHES = 120  # half a minute, so that a service's memory soon stops growing
 
 
-class Parcel(Message):
+class JournalBatches(Message):
     """Consecutive batches, from number `first`. None before `oldest` can be sent again."""
 
     first: int
@@ -50,8 +50,8 @@ class LiveJournal(JournalWriter):
         self.subscription = resend_topic(name).subscription()
         """What arrives for this goes to `hear`, not to the service."""
         self._send = send
-        self._publication = journal_topic(name, Parcel).publication(name, identity.session)
-        self._parcels = itertools.count(1)
+        self._publication = journal_topic(name, JournalBatches).publication(name, identity.session)
+        self._sequence = itertools.count(1)
         self._next_poll = -math.inf
         self._history: deque[bytes] = deque()
         self._history_bytes = 0
@@ -71,23 +71,23 @@ class LiveJournal(JournalWriter):
         """Sends a batch even if it is empty, which shows a late recorder what it has missed."""
         self._next_poll = now + PERIOD
         try:
-            batch = self.seal(now, last=last)
+            batch = self.finish_batch(now, last=last)
         except MessageError:
             self._history.clear()
             self._history_bytes = 0
             return
         self._keep(batch)
         wanted, self._wanted = self._wanted, None
-        if wanted is not None and self._oldest <= wanted < self.sealed:
+        if wanted is not None and self._oldest <= wanted < self.batch_number:
             self._post(wanted, self._missed(wanted, BATCH_BYTES + len(batch)), now)
-        self._post(self.sealed, [batch], now)
+        self._post(self.batch_number, [batch], now)
 
     def close(self, now: float) -> None:
         self.poll(now, last=True)
 
     @property
     def _oldest(self) -> int:
-        return self.sealed + 1 - len(self._history)
+        return self.batch_number + 1 - len(self._history)
 
     def _keep(self, batch: bytes) -> None:
         self._history.append(batch)
@@ -106,5 +106,5 @@ class LiveJournal(JournalWriter):
 
     def _post(self, first: int, batches: list[bytes], now: float) -> None:
         with contextlib.suppress(BusError):
-            payload = encode(Parcel(first, self._oldest, batches))
-            self._send(Envelope(self._publication, next(self._parcels), now, payload))
+            payload = encode(JournalBatches(first, self._oldest, batches))
+            self._send(Envelope(self._publication, next(self._sequence), now, payload))

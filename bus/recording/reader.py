@@ -11,11 +11,11 @@ from mcap.opcode import Opcode
 from mcap.records import Channel, Metadata, Schema
 
 from bus.errors import InputError, MessageError
-from bus.recording import layout, scanner
-from bus.recording.container import LIBRARY, MAGIC, MESSAGE_HEAD, RECORD_HEAD
+from bus.recording import file_format, mcap_scanner
+from bus.recording.file_format import About, Gap, Recorded
 from bus.recording.journal import Batch, Started
-from bus.recording.layout import About, Gap, Recorded
-from bus.recording.scanner import DAMAGE, Record
+from bus.recording.mcap_scanner import DAMAGE, Record
+from bus.recording.mcap_writer import LIBRARY, MAGIC, MESSAGE_HEAD, RECORD_HEAD
 from bus.topic import Envelope, Publication, Subscription
 
 DAMAGED = "the file is damaged"
@@ -44,7 +44,7 @@ class Channels:
     def unpack(self, record: Record) -> list[Recorded]:
         """The messages in any record. Raises one of `DAMAGE` if it cannot be read."""
         if record.opcode == Opcode.CHUNK:
-            return self._unpack_all(scanner.unpack_chunk(record))
+            return self._unpack_all(mcap_scanner.unpack_chunk(record))
         if record.opcode == Opcode.MESSAGE:
             return self._unpack_all(RECORD_HEAD.pack(_MESSAGE, len(record.body)) + record.body)
         if record.opcode == Opcode.SCHEMA:
@@ -53,8 +53,8 @@ class Channels:
         elif record.opcode == Opcode.CHANNEL:
             channel = Channel.read(record.stream())
             described = self._schemas.get(channel.schema_id)
-            self.publications[channel.id] = layout.publication_of(channel, described)
-        elif record.opcode == scanner.SKIPPED:
+            self.publications[channel.id] = file_format.publication_of(channel, described)
+        elif record.opcode == mcap_scanner.SKIPPED:
             raise ValueError("bytes were skipped")
         return []
 
@@ -91,7 +91,7 @@ class Recording:
         self._progress = progress
         try:
             self.about = self._read_about()
-            self.closed = scanner.is_closed(self.path)
+            self.closed = mcap_scanner.is_closed(self.path)
             """False if the file is cut, or its recorder was killed or is still at work."""
         except OSError as error:
             raise InputError(f"{self.path}: cannot be read: {error.strerror}") from None
@@ -108,7 +108,9 @@ class Recording:
         """The resolved config as JSON: the recorder's, or else a service's. It may be empty."""
         if self.about.config:
             return self.about.config
-        for message in self.messages([layout.JOURNAL_PREFIX + "*"], end=self.start + _JOIN_SECONDS):
+        for message in self.messages(
+            [file_format.JOURNAL_PREFIX + "*"], end=self.start + _JOIN_SECONDS
+        ):
             with contextlib.suppress(MessageError):
                 for entry in message.decode(Batch).entries[:1]:
                     if isinstance(entry, Started) and entry.config:
@@ -129,12 +131,15 @@ class Recording:
     def everything(self, skip_before: float = 0.0) -> Iterator[Recorded]:
         """Journals too. Where the file is damaged, a `Damage` says so."""
         channels = Channels()
-        limit = layout.to_nanoseconds(min(skip_before, 1e10)) if self._may_skip() else 0
+        limit = file_format.to_nanoseconds(min(skip_before, 1e10)) if self._may_skip() else 0
         last: float | None = None
         damaged = False
-        for record in scanner.scan(self.path, chunks_from=limit):
+        for record in mcap_scanner.scan(self.path, chunks_from=limit):
             try:
-                if record.opcode == Opcode.CHUNK and len(record.body) == scanner.CHUNK_TIMES.size:
+                if (
+                    record.opcode == Opcode.CHUNK
+                    and len(record.body) == mcap_scanner.CHUNK_TIMES.size
+                ):
                     continue
                 messages = channels.unpack(record)
             except DAMAGE:
@@ -152,7 +157,7 @@ class Recording:
 
     def _may_skip(self) -> bool:
         """Another program's copy may declare channels inside chunks."""
-        first = next(scanner.scan(self.path), None)
+        first = next(mcap_scanner.scan(self.path), None)
         return first is not None and first.body.endswith(LIBRARY.encode())
 
     def _read_about(self) -> About:
@@ -163,19 +168,19 @@ class Recording:
         if not lead or not MAGIC.startswith(lead):
             found = "it does not begin like an MCAP file" if lead else "it is empty"
             raise InputError(f"{self.path}: not a recording: {found}")
-        for record in scanner.scan(self.path):
+        for record in mcap_scanner.scan(self.path):
             if record.opcode == Opcode.METADATA:
                 found_metadata = None
                 with contextlib.suppress(*DAMAGE):
                     found_metadata = Metadata.read(record.stream())
-                if found_metadata and found_metadata.name == layout.METADATA_NAME:
+                if found_metadata and found_metadata.name == file_format.METADATA_NAME:
                     return About.from_metadata(found_metadata.metadata)
-            elif record.opcode == scanner.SKIPPED:
+            elif record.opcode == mcap_scanner.SKIPPED:
                 raise ValueError("its head is damaged")
             elif record.opcode != Opcode.HEADER:
                 break
         else:
-            if not scanner.is_closed(self.path):
+            if not mcap_scanner.is_closed(self.path):
                 return About()  # cut inside its head
         raise InputError(
             f"{self.path}: not a recording: it is MCAP, but dragonbus did not record it"
@@ -183,4 +188,4 @@ class Recording:
 
 
 def _damage(start: float | None, end: float) -> Recorded:
-    return Damage(end, layout.gap_envelope(Gap(end if start is None else start, end, DAMAGED)))
+    return Damage(end, file_format.gap_envelope(Gap(end if start is None else start, end, DAMAGED)))

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 from bus.errors import BusError
-from bus.recording.budget import Budget
+from bus.recording.disk_budget import DiskBudget
+from bus.recording.file_format import JOURNAL_PREFIX, About, Gap, Recorded
 from bus.recording.journal import journal_topic
-from bus.recording.layout import JOURNAL_PREFIX, About, Gap, Recorded
-from bus.recording.live_journal import Parcel, Resend
+from bus.recording.live_journal import JournalBatches, Resend
 from bus.recording.settings import RecorderSettings
 from bus.recording.writer import RecordingWriter
 from bus.topic import Envelope
@@ -32,7 +32,7 @@ class Recorder:
         now: float,
     ) -> None:
         self.path = path
-        self.budget = Budget(settings, path)
+        self.budget = DiskBudget(settings, path)
         self.fault: str | None = None
         self._about = about
         self._ask = ask
@@ -99,15 +99,15 @@ class Recorder:
             self.fault = self._explain(error)
 
     def _unwrap(self, envelope: Envelope, time: float, writer: RecordingWriter) -> None:
-        parcel: Parcel = Recorded(time, envelope).decode(Parcel)
+        received: JournalBatches = Recorded(time, envelope).decode(JournalBatches)
         source = envelope.publication
         name = source.topic.removeprefix(JOURNAL_PREFIX)
         wanted = self._wanted.get((name, source.session), 1)
-        if parcel.oldest <= wanted < parcel.first:
+        if received.oldest <= wanted < received.first:
             self._ask(name, Resend(source.session, wanted))
             return
         publication = journal_topic(name).publication(name, source.session)
-        for number, batch in enumerate(parcel.batches, parcel.first):
+        for number, batch in enumerate(received.batches, received.first):
             if number >= wanted:
                 writer.write(Envelope(publication, number, envelope.sent, batch), time)
                 self._wanted[name, source.session] = number + 1

@@ -6,13 +6,13 @@ from typing import Any
 import msgspec
 
 from bus.errors import InputError, MessageError
-from bus.host import Identity
 from bus.json_form import to_json
+from bus.recording.file_format import JOURNAL_PREFIX, Gap, Recorded
+from bus.recording.inventory import Inventory
 from bus.recording.journal import Batch, Started
-from bus.recording.layout import JOURNAL_PREFIX, Gap, Recorded
 from bus.recording.reader import DAMAGED, Recording, topic_filter
-from bus.recording.rerun import Difference, Rerun
-from bus.recording.survey import Survey
+from bus.recording.service_replay import Difference, ServiceReplay
+from bus.runners.host import Identity
 
 _SHOWN_CHARACTERS = 300
 
@@ -93,7 +93,7 @@ class _Replay:
         self._identify = identify
         self._tolerance = tolerance
         self._ignored = topic_filter(ignore)
-        self._reruns: dict[tuple[str, int], Rerun] = {}
+        self._service_replays: dict[tuple[str, int], ServiceReplay] = {}
 
     def feed(self, name: str, message: Recorded) -> None:
         verdict = self.services.setdefault(name, ServiceVerdict())
@@ -103,21 +103,23 @@ class _Replay:
         try:
             batch: Batch = message.decode(Batch)
         except MessageError:
-            self._reruns.pop(key, None)
+            self._service_replays.pop(key, None)
             verdict.gap = verdict.gap or Gap(message.time, message.time, DAMAGED)
             return
         if batch.entries and isinstance(started := batch.entries[0], Started):
             run = RecordedRun(*key, started.seed, started.config or self._recording.about.config)
-            self._reruns[key] = Rerun(self._identify(run), self._tolerance, self._ignored)
+            self._service_replays[key] = ServiceReplay(
+                self._identify(run), self._tolerance, self._ignored
+            )
             verdict.runs += 1
-        if rerun := self._reruns.get(key):
-            before = rerun.outputs
-            verdict.first_difference = rerun.feed(batch)
-            verdict.outputs += rerun.outputs - before
-            if rerun.crash:
-                verdict.crashes.append(rerun.crash)
-            if batch.last or rerun.crash:
-                del self._reruns[key]
+        if service_replay := self._service_replays.get(key):
+            before = service_replay.outputs
+            verdict.first_difference = service_replay.feed(batch)
+            verdict.outputs += service_replay.outputs - before
+            if service_replay.crash:
+                verdict.crashes.append(service_replay.crash)
+            if batch.last or service_replay.crash:
+                del self._service_replays[key]
 
 
 def replay(
@@ -133,30 +135,30 @@ def replay(
 
     `ignore` holds patterns of topics to leave out of the comparison.
     """
-    survey = Survey()
+    inventory = Inventory()
     runner = _Replay(recording, identify, tolerance, ignore)
     for message in recording.everything():
-        if survey.note(message):
+        if inventory.note(message):
             name = message.topic.removeprefix(JOURNAL_PREFIX)
             if not only or name in only:
                 runner.feed(name, message)
-    if not survey.journaled:
+    if not inventory.journaled:
         raise InputError(
             f"{recording.path}: holds no service's journal, so nothing can be replayed"
         )
     services = runner.services
-    for name, gap in survey.journal_gaps(expected).items():
+    for name, gap in inventory.journal_gaps(expected).items():
         if not only or name in only:
             verdict = services.setdefault(name, ServiceVerdict())
             verdict.gap = verdict.gap or gap
     if unknown := [name for name in only if name not in services]:
-        known = ", ".join(sorted(survey.journaled))
+        known = ", ".join(sorted(inventory.journaled))
         raise InputError(f"{recording.path}: has no service {unknown[0]!r}; choose from: {known}")
     return Verdict(
         identical=not any(s.first_difference or s.gap for s in services.values()),
         services=dict(sorted(services.items())),
-        complete=recording.closed and not survey.damaged,
-        start=survey.start,
-        end=survey.end,
-        gaps=survey.gaps(),
+        complete=recording.closed and not inventory.damaged,
+        start=inventory.start,
+        end=inventory.end,
+        gaps=inventory.gaps(),
     )

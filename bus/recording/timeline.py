@@ -12,10 +12,10 @@ from collections.abc import Iterable, Iterator
 from mcap.opcode import Opcode
 
 from bus.errors import InputError
-from bus.recording import scanner
-from bus.recording.layout import Recorded
+from bus.recording import mcap_scanner
+from bus.recording.file_format import Recorded
+from bus.recording.mcap_scanner import DAMAGE
 from bus.recording.reader import Channels, Recording, topic_filter
-from bus.recording.scanner import DAMAGE
 from bus.topic import Publication
 
 
@@ -28,9 +28,9 @@ class Timeline:
         self._offsets = array("Q")
         self._starts = array("d")
         self._ends = array("d")
-        self._holders: defaultdict[str, array[int]] = defaultdict(lambda: array("I"))
+        self._chunks_by_topic: defaultdict[str, array[int]] = defaultdict(lambda: array("I"))
         self._chunk = functools.lru_cache(maxsize=16)(self._unpack)
-        self._survey()
+        self._index_chunks()
         self.start = self._starts[0] if self._starts else 0.0
         self.end = self._ends[-1] if self._ends else 0.0
 
@@ -44,10 +44,10 @@ class Timeline:
         """The last message of each matching topic at or before `time`."""
         begun = bisect.bisect_right(self._starts, time)
         found: dict[str, Recorded] = {}
-        for topic in filter(topic_filter(patterns), self._holders):
-            holders = self._holders[topic]
-            for place in reversed(range(bisect.bisect_left(holders, begun))):
-                messages = reversed(self._chunk(holders[place]))
+        for topic in filter(topic_filter(patterns), self._chunks_by_topic):
+            chunks = self._chunks_by_topic[topic]
+            for place in reversed(range(bisect.bisect_left(chunks, begun))):
+                messages = reversed(self._chunk(chunks[place]))
                 if last := next((m for m in messages if m.time <= time and m.topic == topic), None):
                     found[topic] = last
                     break
@@ -58,10 +58,10 @@ class Timeline:
     ) -> Iterator[Recorded]:
         """As `Recording.messages`, but it unpacks only the chunks that hold an answer."""
         wanted = topic_filter(patterns)
-        lists = [holders for topic, holders in self._holders.items() if wanted(topic)]
+        lists = [chunks for topic, chunks in self._chunks_by_topic.items() if wanted(topic)]
         number = bisect.bisect_left(self._ends, start)
         while True:
-            places = ((holders, bisect.bisect_left(holders, number)) for holders in lists)
+            places = ((chunks, bisect.bisect_left(chunks, number)) for chunks in lists)
             number = min((h[place] for h, place in places if place < len(h)), default=-1)
             if number < 0 or self._starts[number] > end:
                 return
@@ -77,20 +77,20 @@ class Timeline:
     def _unpack(self, number: int) -> list[Recorded]:
         with contextlib.suppress(*DAMAGE):
             for record in itertools.islice(
-                scanner.scan(self.recording.path, self._offsets[number]), 1
+                mcap_scanner.scan(self.recording.path, self._offsets[number]), 1
             ):
                 return self._channels.unpack(record)
         return []
 
-    def _survey(self) -> None:
+    def _index_chunks(self) -> None:
         indexed: list[int] = []
-        for record in scanner.scan(self.recording.path, chunks_from=math.inf):
+        for record in mcap_scanner.scan(self.recording.path, chunks_from=math.inf):
             if record.opcode == Opcode.MESSAGE_INDEX:
                 indexed.append(int.from_bytes(record.body[:2], "little"))
             elif record.opcode == Opcode.CHUNK:
                 self._note_topics(indexed)
                 indexed = []
-                start, end = scanner.CHUNK_TIMES.unpack(record.body)
+                start, end = mcap_scanner.CHUNK_TIMES.unpack(record.body)
                 self._offsets.append(record.offset)
                 self._starts.append(start / 1e9)
                 self._ends.append(end / 1e9)
@@ -113,4 +113,4 @@ class Timeline:
         else:
             topics = [message.topic for message in self._chunk(number)]
         for topic in dict.fromkeys(topics):
-            self._holders[topic].append(number)
+            self._chunks_by_topic[topic].append(number)

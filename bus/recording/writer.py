@@ -3,15 +3,15 @@
 from pathlib import Path
 
 from bus.errors import writing
-from bus.recording import layout
-from bus.recording.container import McapWriter
-from bus.recording.layout import About, Gap, to_nanoseconds
+from bus.recording import file_format
+from bus.recording.file_format import About, Gap, to_nanoseconds
+from bus.recording.mcap_writer import McapWriter
 from bus.topic import Envelope, Publication
 
 
 class RecordingWriter(McapWriter):
     def __init__(self, path: Path, about: About) -> None:
-        super().__init__(path, {layout.METADATA_NAME: about.to_metadata()})
+        super().__init__(path, {file_format.METADATA_NAME: about.to_metadata()})
         self.time = 0.0
         self._numbers: dict[Publication, int] = {}
 
@@ -23,8 +23,8 @@ class RecordingWriter(McapWriter):
             number = self._numbers[publication] = self.channel(
                 publication.topic,
                 "msgpack",
-                layout.schema_of(publication),
-                layout.channel_metadata(publication),
+                file_format.schema_of(publication),
+                file_format.channel_metadata(publication),
             )
         if time > self.time:
             self.time = time
@@ -32,7 +32,7 @@ class RecordingWriter(McapWriter):
         self.add(number, envelope.seq, logged, sent, envelope.payload)
 
     def write_gap(self, gap: Gap) -> None:
-        self.write(layout.gap_envelope(gap), gap.end)
+        self.write(file_format.gap_envelope(gap), gap.end)
 
 
 def refuse_taken(path: Path) -> None:

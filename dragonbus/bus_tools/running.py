@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 
 from bus import Client
-from bus.net.waiting import stopped_by_signals
+from bus.net.poller import stopped_by_signals
 
 PATIENCE = 3.0
 

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from bus import Client, InputError, Lockstep, ServiceSpec
-from bus.live import LiveRunner
-from bus.net.waiting import stopped_by_signals
+from bus.net.poller import stopped_by_signals
+from bus.runners.live import LiveRunner
 from dragonbus.calibration.service import Calibrator, Course, Finding
 from dragonbus.config import Config
 from services import topics

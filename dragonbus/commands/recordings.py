@@ -158,10 +158,10 @@ def recover(file: File, out: Out) -> None:
     from dragonbus.recordings import copies
 
     with _reading(file) as recording:
-        survey = copies.recover(recording, out)
-    _note(f"{out}: {survey.messages:,} messages, {survey.end - survey.start:.3f} s")
-    for gap in survey.gaps()[:10]:
-        _note(gap.describe(survey.start))
+        inventory = copies.recover(recording, out)
+    _note(f"{out}: {inventory.messages:,} messages, {inventory.end - inventory.start:.3f} s")
+    for gap in inventory.gaps()[:10]:
+        _note(gap.describe(inventory.start))
 
 
 @app.command(

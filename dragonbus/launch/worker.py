@@ -48,15 +48,15 @@ def run_process(name: str, config: Config, address: str, key: Path | None = None
 
         run_recorder(config, address, key=key)
     elif name == CAMERA and can_lend_camera(config):
-        from bus.lending import lend_device
+        from bus.remote_port import serve_port
         from drivers.camera_port import CameraPort
 
         port = CameraPort(config.section(Devices).camera, config.section(Robot).camera.pixels)
-        lend_device(CAMERA, port, address, key)
+        serve_port(CAMERA, port, address, key)
     else:
         from bus import run_service
-        from bus.lending import BorrowedPort
         from bus.recording.live_journal import LiveJournal
+        from bus.remote_port import RemotePort
 
         spec = config.spec(name)
         if name == MOTOR_WRITER:
@@ -68,7 +68,7 @@ def run_process(name: str, config: Config, address: str, key: Path | None = None
             address=address,
             key=key,
             attachment=lambda identity, send: LiveJournal(identity, send, config.to_json()),
-            ports={CAMERA: BorrowedPort(CAMERA, address, key)} if borrows else {},
+            ports={CAMERA: RemotePort(CAMERA, address, key)} if borrows else {},
         )
 
 

@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from bus.recording import Recording, Timeline
-from bus.recording.layout import GAP, Gap
+from bus.recording.file_format import GAP, Gap
 from dragonbus.monitor.catalogue import read
 from dragonbus.monitor.feed import Feed, Landmarks, Playhead, Status
 from dragonbus.monitor.ledger import Ledger

@@ -7,26 +7,26 @@ from pathlib import Path
 
 from bus import InputError
 from bus.errors import writing
-from bus.recording import Recording, tables
-from bus.recording.survey import Survey
+from bus.recording import Recording, text_export
+from bus.recording.inventory import Inventory
 from bus.recording.writer import RecordingWriter
 from dragonbus.recordings.selection import Selection
 
 _FORMATS = {".csv": "csv", ".jsonl": "jsonl", ".ndjson": "jsonl", ".mcap": "mcap"}
 
 
-def recover(recording: Recording, out: Path) -> Survey:
+def recover(recording: Recording, out: Path) -> Inventory:
     """Copies every complete record into a finished file, which notes any damage as a gap."""
-    survey = Survey()
+    inventory = Inventory()
     with _replacing(out) as draft:
         writer = RecordingWriter(draft, recording.about)
         with contextlib.closing(writer):
             for message in recording.everything():
-                survey.note(message)
+                inventory.note(message)
                 writer.write(message.envelope, message.time)
                 if writer.is_due:
                     writer.commit()
-    return survey
+    return inventory
 
 
 def export(selection: Selection, out: Path) -> int:
@@ -41,8 +41,8 @@ def export(selection: Selection, out: Path) -> int:
             return write_for_viewers(selection, draft)
         with draft.open("w", encoding="utf-8", newline="") as file:
             if kind == "csv":
-                return tables.write_csv(selection, file)
-            return tables.write_json_lines(selection, file)
+                return text_export.write_csv(selection, file)
+            return text_export.write_json_lines(selection, file)
 
 
 @contextlib.contextmanager

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Struct
 
 from bus.recording import Recorded
-from bus.recording.layout import to_nanoseconds
+from bus.recording.file_format import to_nanoseconds
 from configs.sections import Mount
 from services.topics import POSE, Frame, Map, Place, Scan
 

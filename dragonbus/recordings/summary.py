@@ -3,7 +3,7 @@
 import msgspec
 
 from bus.recording import Gap, Recording
-from bus.recording.survey import Survey, TopicCount
+from bus.recording.inventory import Inventory, TopicCount
 from dragonbus.columns import aligned
 from dragonbus.recordings.verification import recorded_config
 
@@ -54,24 +54,26 @@ class Summary(msgspec.Struct):
 
 
 def summarize(recording: Recording) -> Summary:
-    survey = Survey()
+    inventory = Inventory()
     for message in recording.everything():
-        survey.note(message)
+        inventory.note(message)
     about, config = recording.about, recorded_config(recording)
     seed = config.match.seed if config and about.seed is None else about.seed
     return Summary(
-        messages=survey.messages,
-        duration=survey.end - survey.start,
-        complete=recording.closed and not survey.damaged,
-        topics=dict(sorted(survey.topics.items(), key=lambda t: (t[0].startswith("_"), t[0]))),
-        start=survey.start,
+        messages=inventory.messages,
+        duration=inventory.end - inventory.start,
+        complete=recording.closed and not inventory.damaged,
+        topics=dict(sorted(inventory.topics.items(), key=lambda t: (t[0].startswith("_"), t[0]))),
+        start=inventory.start,
         size=recording.path.stat().st_size,
         runner=about.runner,
         created=about.created,
         config=config.name if config else None,
         seed=seed,
         versions=about.versions,
-        services=sorted(survey.journaled),
-        gaps=survey.gaps(),
-        journal_gaps=survey.journal_gaps(config.services if config and survey.journaled else ()),
+        services=sorted(inventory.journaled),
+        gaps=inventory.gaps(),
+        journal_gaps=inventory.journal_gaps(
+            config.services if config and inventory.journaled else ()
+        ),
     )

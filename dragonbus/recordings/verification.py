@@ -6,9 +6,9 @@ from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
 from bus import InputError
-from bus.host import Identity
 from bus.recording import Recording
 from bus.recording.replay import RecordedRun, Verdict, replay
+from bus.runners.host import Identity
 from dragonbus.config import Config
 
 _SOURCE_BOUND = "chart/layout/*"  # holds paths and line numbers, which any edit changes

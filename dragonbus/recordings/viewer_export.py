@@ -9,9 +9,9 @@ import msgspec
 
 from bus import MessageError
 from bus.json_form import to_json
-from bus.recording.container import McapWriter
-from bus.recording.layout import to_nanoseconds
-from bus.recording.tables import plain_data
+from bus.recording.file_format import to_nanoseconds
+from bus.recording.mcap_writer import McapWriter
+from bus.recording.text_export import plain_data
 from bus.schemas import schema
 from configs.sections import Robot
 from dragonbus.recordings.foxglove import drawable

@@ -7,7 +7,7 @@ import sys
 import time
 
 from bus import Broker, BusError, Client, Service, ServiceSpec, every, on, run_service
-from bus.net.waiting import stopped_by_signals
+from bus.net.poller import stopped_by_signals
 from tests.bus.support import OTHER, PATIENCE, PLAIN, RELIABLE, Number, eventually, numbers
 
 

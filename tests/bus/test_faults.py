@@ -12,7 +12,7 @@ import msgpack
 import pytest
 
 from bus import BacklogFull, Broker, Client, Topic
-from bus.broker.doors import Door
+from bus.broker.listeners import Listener
 from bus.net import wire
 from bus.net.streams import BACKLOG_MESSAGES
 from tests.bus.support import (
@@ -241,7 +241,7 @@ def test_a_stalled_observer_holds_back_no_reliable_publisher(broker, connect):
 
 
 def test_a_dead_subscriber_is_waited_for_only_so_long(broker, address, connect, monkeypatch):
-    monkeypatch.setattr("bus.broker.exchange.LEASE", 0.2)
+    monkeypatch.setattr("bus.broker.protocol.LEASE", 0.2)
     talker = connect()
     with Proxy(address) as proxy:
         numbers(connect("doomed", proxy.address), RELIABLE)
@@ -339,13 +339,15 @@ def test_domains_do_not_hear_each_other(monkeypatch):
 
 
 def test_a_client_skips_the_records_of_a_later_broker(broker, connect, monkeypatch):
-    plain_send = Door.send
+    plain_send = Listener.send
 
-    def send_with_news(door, identity, frame):
+    def send_with_news(listener, identity, frame):
         records = msgpack.unpackb(frame, strict_map_key=False)
-        return plain_send(door, identity, msgpack.packb([["news", {"a": 1}], *records, ["end"]]))
+        return plain_send(
+            listener, identity, msgpack.packb([["news", {"a": 1}], *records, ["end"]])
+        )
 
-    monkeypatch.setattr(Door, "send", send_with_news)
+    monkeypatch.setattr(Listener, "send", send_with_news)
     client = connect()
     heard = numbers(client, RELIABLE)
     for n in range(3):

@@ -10,8 +10,8 @@ import time
 import pytest
 
 from bus import Broker, BusError, Goal, InputError, bus_address, serves
-from bus.lending import BorrowedPort, Lender
 from bus.net.clock import BusClock
+from bus.remote_port import PortServer, RemotePort
 from tests.bus.support import (
     OTHER,
     PATIENCE,
@@ -125,7 +125,7 @@ def test_a_device_is_reopened_and_each_change_told_once(world):
 
 
 def test_a_lent_device_works_from_another_process(broker, address, connect):
-    port, borrowed = FlakyPort(), BorrowedPort("camera", address)
+    port, borrowed = FlakyPort(), RemotePort("camera", address)
 
     def fault():
         borrowed.close()
@@ -134,7 +134,7 @@ def test_a_lent_device_works_from_another_process(broker, address, connect):
         except OSError as error:
             return str(error)
 
-    with contextlib.closing(Lender(connect(), "camera", port)), contextlib.closing(borrowed):
+    with contextlib.closing(PortServer(connect(), "camera", port)), contextlib.closing(borrowed):
         eventually(lambda: fault() == "unplugged")
         port.plugged = True
         eventually(lambda: fault() is None)

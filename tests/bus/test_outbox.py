@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bus.net import wire
-from bus.net.outbox import Limits
+from bus.net.outbox import QueueLimits
 from bus.net.streams import Receiver, Sender
 from bus.topic import Subscription
 from tests.bus.support import LATCHED, OTHER, PLAIN, RELIABLE
@@ -21,7 +21,7 @@ class Link:
         self.sender, self.receiver = Sender(), Receiver()
         self.receiver.subscribe(Subscription("*"))
         self.outbox = self.sender.outbox
-        self.outbox.limits, self.outbox.window_bytes = Limits(20, 2000), 500
+        self.outbox.limits, self.outbox.window_bytes = QueueLimits(20, 2000), 500
         self.under_way, self.taken, self.now = [], 0, 0.0
 
     def transmit(self):
@@ -65,7 +65,7 @@ def test_received_and_lost_add_up_and_nothing_reliable_is_lost(steps):
     link.drain()
     for step in steps:
         getattr(link, step)() if isinstance(step, str) else send(*step)
-        assert sum(not parcel.reliable for parcel in link.outbox.queue) <= 20
+        assert sum(not queued.reliable for queued in link.outbox.queue) <= 20
     for index in range(len(TOPICS)):
         send(index)
     link.drain()

@@ -152,16 +152,16 @@ def test_an_early_message_is_postponed_and_replaced(world):
 
 
 def test_thinning_spares_a_second_subscription(world):
-    thinned, whole = Heard(), Heard()
+    rate_limited, whole = Heard(), Heard()
 
     def start(s):
-        s.subscribe(PLAIN, thinned.on(s), min_separation=600)
+        s.subscribe(PLAIN, rate_limited.on(s), min_separation=600)
         s.subscribe(PLAIN, whole.on(s))
 
     world.add("listener", start)
     say(world, world.add("talker"), PLAIN, *range(20))
     world.wait(lambda: whole == list(range(20)))
-    assert thinned == [0]
+    assert rate_limited == [0]
 
 
 def test_thinning_trips_no_deadline(world):

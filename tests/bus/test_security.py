@@ -21,9 +21,9 @@ from bus import (
     Topic,
     private_address,
 )
-from bus.live import LiveRunner
 from bus.message import MAX_MESSAGE_BYTES, decoder_for
 from bus.net.keys import BrokerKey, ClientKey, read_key, update_keys
+from bus.runners.live import LiveRunner
 from tests.bus.support import (
     OTHER,
     PATIENCE,

@@ -5,7 +5,7 @@ import threading
 from concurrent.futures import Future
 
 from bus import Broker, Client, Lockstep, Service, ServiceSpec, private_address
-from bus.live import LiveRunner
+from bus.runners.live import LiveRunner
 from tests.bus.support import PATIENCE, await_ready, eventually
 
 

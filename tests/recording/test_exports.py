@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from bus import InputError, Message, Topic
-from bus.recording import Recording, container
+from bus.recording import Recording, mcap_writer
 from bus.schemas import schema
 from dragonbus.config import load_config
 from dragonbus.recordings.copies import export
@@ -160,7 +160,7 @@ def short_and_long(tmp_path_factory):
 
 @pytest.mark.parametrize("job", ["info", "a.csv", "a.jsonl", "a.mcap"])
 def test_ten_times_the_length_takes_no_more_memory(short_and_long, tmp_path, monkeypatch, job):
-    monkeypatch.setattr(container, "CHUNK_BYTES", 100_000)
+    monkeypatch.setattr(mcap_writer, "CHUNK_BYTES", 100_000)
     peaks = []
     for path in (short_and_long[0], *short_and_long):  # the first turn fills caches
         tracemalloc.start()

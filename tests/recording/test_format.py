@@ -12,7 +12,7 @@ from mcap.stream_reader import StreamReader, breakup_chunk
 from mcap.writer import Writer
 
 from bus import InputError, Lockstep
-from bus.recording import Recording, Timeline, scanner
+from bus.recording import Recording, Timeline, mcap_scanner
 from dragonbus.recordings import assert_replays, copies, verify
 from dragonbus.recordings.summary import summarize
 from tests.recording.rig import TOY, official_messages, record_toy, toy_config
@@ -210,7 +210,7 @@ def test_the_timeline_agrees_with_reading_from_the_start(toy):
 def test_a_seek_unpacks_as_few_chunks_in_a_long_recording(tmp_path, monkeypatch):
     record_toy(tmp_path / "long.mcap", 60.0)
     timeline = Timeline(Recording(tmp_path / "long.mcap"))
-    unpacked, unpack = [], scanner.unpack_chunk
-    monkeypatch.setattr(scanner, "unpack_chunk", lambda r: unpacked.append(r) or unpack(r))
+    unpacked, unpack = [], mcap_scanner.unpack_chunk
+    monkeypatch.setattr(mcap_scanner, "unpack_chunk", lambda r: unpacked.append(r) or unpack(r))
     assert timeline.newest(55.2)["toy/mode"].decode() == {"name": "late"}
     assert len(unpacked) == 2

@@ -12,7 +12,7 @@ import pytest
 from bus import Lockstep
 from bus.message import encode
 from bus.recording import About, Recording, live_journal
-from bus.recording.budget import Budget, new_path
+from bus.recording.disk_budget import DiskBudget, new_path
 from bus.recording.live_journal import LiveJournal, resend_topic
 from bus.recording.recorder import Recorder
 from bus.recording.settings import RecorderSettings
@@ -176,7 +176,7 @@ def test_files_are_deleted_only_if_asked_and_only_the_recorders_own(tmp_path):
 
     def budget(**changes):
         settings = RecorderSettings(folder=str(tmp_path), keep_free_mb=0, **changes)
-        return Budget(settings, new_path(settings, "toy"))
+        return DiskBudget(settings, new_path(settings, "toy"))
 
     assert "full" in budget(budget_mb=2.5).refusal(0)
     nearly = budget(budget_mb=3.2)

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from bus import BacklogFull, InputError, Service, ServiceSpec
-from bus.host import Identity
 from bus.message import encode
 from bus.recording import Recording
 from bus.recording.compare import compare_payloads
+from bus.recording.lockstep_recorder import lockstep_recording
 from bus.recording.replay import replay
-from bus.recording.tape import taped_lockstep
+from bus.runners.host import Identity
 from dragonbus.recordings import assert_replays, verify
 from tests.recording.rig import TOY, copy_without, dragonbus, dragonbus_json, record_toy
 from tests.recording.test_exports import NOTE, Note
@@ -130,7 +130,7 @@ def test_a_refusal_or_an_interrupt_inside_a_handler_is_no_difference(tmp_path, e
 
     errors, spec = [error], ServiceSpec("stubborn", Stubborn)
     try:
-        with taped_lockstep(tmp_path / "a.mcap", [spec]) as runner:
+        with lockstep_recording(tmp_path / "a.mcap", [spec]) as runner:
             runner.taps.append(refuse_once)
             runner.run(5.0)
     except KeyboardInterrupt:

@@ -1,7 +1,7 @@
 import pytest
 
 from bus import InputError, Message, Topic
-from bus.shapes import fingerprint
+from bus.fingerprint import fingerprint
 from dragonbus.config import load_config
 from drivers.can_port import OVERFLOW
 from drivers.frames import ERROR, EXTENDED, REMOTE, pack_frame, unpack_frames

@@ -4,7 +4,7 @@ import threading
 import time
 
 from bus import Broker, Client, private_address
-from bus.live import LiveRunner
+from bus.runners.live import LiveRunner
 from dragonbus.config import load_config
 from dragonbus.launch.lineup import with_simulated_devices
 from services import topics

@@ -7,14 +7,14 @@ from collections import deque
 from pathlib import Path
 
 from bus.client import Client
-from bus.devices import DeviceEvent, DeviceThread
 from bus.errors import BusError
 from bus.message import Message
-from bus.net.waiting import stopped_by_signals
+from bus.net.poller import stopped_by_signals
 from bus.port import Port
+from bus.runners.device_thread import DeviceEvent, DeviceThread
 from bus.topic import Topic
 
-_ANSWER = 1.0
+_ANSWER_TIMEOUT = 1.0
 
 
 class Chunk(Message):
@@ -28,7 +28,7 @@ def _topics(device: str) -> tuple[Topic[Chunk], Topic[Chunk]]:
     return Topic(f"_device/{device}/write", Chunk), Topic(f"_device/{device}/read", Chunk)
 
 
-class Lender:
+class PortServer:
     """Opens the port when it is first asked for. Delivery is best effort, so lend no motor."""
 
     def __init__(self, client: Client, device: str, port: Port) -> None:
@@ -38,13 +38,13 @@ class Lender:
         self._thread = DeviceThread(device, port, self._events, self._pass_on)
         self._started = False
         self._state: Chunk | None = None
-        client.subscribe(writes, self._hear)
+        client.subscribe(writes, self._handle)
 
     def close(self) -> None:
         self._thread.stop()
         self._thread.join()
 
-    def _hear(self, chunk: Chunk) -> None:
+    def _handle(self, chunk: Chunk) -> None:
         if not self._started:
             self._started = True
             self._thread.start()
@@ -54,34 +54,36 @@ class Lender:
             self._client.publish(self._reads, self._state)
 
     def _pass_on(self) -> None:
-        _, news = self._events.popleft()
-        if isinstance(news, bytes):
-            chunk = Chunk(news)
+        _, payload = self._events.popleft()
+        if isinstance(payload, bytes):
+            chunk = Chunk(payload)
         else:
-            chunk = self._state = Chunk(fault=None if news is None else str(news))
+            chunk = self._state = Chunk(fault=None if payload is None else str(payload))
         with contextlib.suppress(BusError):
             self._client.publish(self._reads, chunk)
 
 
-def lend_device(
+def serve_port(
     device: str, port: Port, address: str | None = None, key: Path | None = None
 ) -> None:
     """Lends the port until SIGTERM or SIGINT, as a process that has the device's name."""
     stopped: queue.SimpleQueue[None] = queue.SimpleQueue()
     with (
         Client(device, address, key, wait=None) as client,
-        contextlib.closing(Lender(client, device, port)),
+        contextlib.closing(PortServer(client, device, port)),
         stopped_by_signals(lambda: stopped.put(None)),
     ):
         stopped.get()
 
 
-class BorrowedPort:
-    """Stands for the port that a `Lender` has under that name."""
+class RemotePort:
+    """Stands for the port that a `PortServer` has under that name."""
 
     def __init__(self, device: str, address: str | None = None, key: Path | None = None) -> None:
         self._device = device
-        self._connect = functools.partial(Client, f"{device} borrower", address, key, wait=_ANSWER)
+        self._connect = functools.partial(
+            Client, f"{device} borrower", address, key, wait=_ANSWER_TIMEOUT
+        )
         self._writes, self._reads = _topics(device)
         self._client: Client | None = None
         self._chunks: queue.SimpleQueue[Chunk] = queue.SimpleQueue()
@@ -92,7 +94,7 @@ class BorrowedPort:
             self._client = self._connect()
             self._client.subscribe(self._reads, self._chunks.put)
             self.write(b"")
-            fault = self._chunks.get(timeout=_ANSWER).fault
+            fault = self._chunks.get(timeout=_ANSWER_TIMEOUT).fault
         except BusError as error:
             fault = str(error)
         except queue.Empty:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import msgspec
 
 from bus.errors import MessageError
-from bus.recording.layout import GAP, JOURNAL_PREFIX, Gap, Recorded
+from bus.recording.file_format import GAP, JOURNAL_PREFIX, Gap, Recorded
 from bus.recording.reader import DAMAGED, Damage
 
 MAX_GAPS = 1000
@@ -42,7 +42,7 @@ class _BatchHead(msgspec.Struct):
     last: bool
 
 
-class Survey:
+class Inventory:
     def __init__(self) -> None:
         self.start = 0.0
         self.end = 0.0

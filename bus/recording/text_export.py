@@ -7,7 +7,7 @@ from typing import IO, Any
 
 from bus.errors import InputError, MessageError
 from bus.json_form import to_json
-from bus.recording.layout import Recorded
+from bus.recording.file_format import Recorded
 
 MAX_COLUMNS = 2000
 MAX_CELL = 32767  # characters: what a spreadsheet's cell holds

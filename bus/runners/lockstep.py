@@ -11,15 +11,15 @@ from typing import Any
 
 import msgspec
 
-from bus.host import Host, Identity, Journal, ServiceSpec
 from bus.port import Port
-from bus.service import Service
+from bus.runners.host import Host, Identity, Journal
+from bus.service import Service, ServiceSpec
 from bus.topic import Envelope, Publication, Subscription
 
 _HASHED_AT_ONCE = 256
 
 
-class _Member:
+class _RunningService:
     """One run of one service, and its host's link to the others."""
 
     def __init__(self, runner: "Lockstep", identity: Identity) -> None:
@@ -30,7 +30,7 @@ class _Member:
         self.subscriptions: list[Subscription] = []
         self.host = Host(identity, self, runner.journal_for and runner.journal_for(identity))
 
-    def hears(self, topic: str) -> bool:
+    def is_subscribed(self, topic: str) -> bool:
         return any(subscription.covers(topic) for subscription in self.subscriptions)
 
     def send(self, envelope: Envelope) -> None:
@@ -40,10 +40,10 @@ class _Member:
         self.runner._subscribe(self, subscription)
 
     def open_device(self, name: str, port: Port) -> None:
-        self.runner._plug(self, name)
+        self.runner._connect_device(self, name)
 
     def write_device(self, name: str, data: bytes) -> None:
-        for end in self.runner._wires[name]:
+        for end in self.runner._device_ends[name]:
             if end is not self:
                 self.runner._ready.append((end, end.host.device_data, (name, data)))
 
@@ -75,15 +75,15 @@ class Lockstep:
         """Each sees every message as it is sent."""
         self.interfere: Callable[[Envelope, str], float | None] | None = None
         """Given a message and its receiver's name, says how late it arrives; None loses it."""
-        self._members: dict[str, _Member] = {}
+        self._running: dict[str, _RunningService] = {}
         self._sessions = itertools.count(1)
         self._order = itertools.count()
-        self._ready: deque[tuple[_Member, Callable[..., None], tuple[Any, ...]]] = deque()
-        self._agenda: list[tuple[float, int, _Member | Callable[[], object]]] = []
-        self._audiences: dict[str, list[_Member]] = {}
+        self._ready: deque[tuple[_RunningService, Callable[..., None], tuple[Any, ...]]] = deque()
+        self._schedule: list[tuple[float, int, _RunningService | Callable[[], object]]] = []
+        self._subscribers: dict[str, list[_RunningService]] = {}
         self._publications: dict[tuple[str, str, int], Publication] = {}
         self._latched: dict[str, Envelope] = {}
-        self._wires: dict[str, list[_Member]] = {}
+        self._device_ends: dict[str, list[_RunningService]] = {}
         self._hash = hashlib.sha256()
         self._unhashed: list[tuple[str, float, bytes]] = []
         for spec in specs:
@@ -98,87 +98,87 @@ class Lockstep:
 
     def add(self, spec: ServiceSpec) -> Any:
         """Makes a service and returns it. It starts when the runner next runs."""
-        if spec.name in self._members:
+        if spec.name in self._running:
             raise ValueError(f"a service named {spec.name!r} is already running")
-        member = _Member(self, Identity(spec, self.seed, next(self._sessions)))
-        self._members[spec.name] = member
-        self._ready.append((member, member.host.start, ()))
-        return member.host.service
+        running = _RunningService(self, Identity(spec, self.seed, next(self._sessions)))
+        self._running[spec.name] = running
+        self._ready.append((running, running.host.start, ()))
+        return running.host.service
 
     def service(self, name: str) -> Service[Any]:
-        return self._members[name].host.service
+        return self._running[name].host.service
 
     def kill(self, name: str, restart_after: float | None = None) -> None:
         """Ends a service with no warning, like `kill -9`. Its latched values stay."""
-        member = self._members.pop(name)
-        member.alive = False
-        self._audiences.clear()
-        for device, ends in self._wires.items():
-            if member in ends:
-                ends.remove(member)
-                self._tell_state(device)
+        running = self._running.pop(name)
+        running.alive = False
+        self._subscribers.clear()
+        for device, ends in self._device_ends.items():
+            if running in ends:
+                ends.remove(running)
+                self._report_device_state(device)
         if restart_after is not None:
-            self.at(self.now + restart_after, lambda: self.add(member.host.identity.spec))
+            self.at(self.now + restart_after, lambda: self.add(running.host.identity.spec))
 
     def at(self, time: float, action: Callable[[], object]) -> None:
         """Calls `action` from outside all services at that time."""
-        heapq.heappush(self._agenda, (max(time, self.now), next(self._order), action))
+        heapq.heappush(self._schedule, (max(time, self.now), next(self._order), action))
 
     def act(self, name: str, action: Callable[[], object]) -> None:
         """Calls `action` as if the named service had, now. For tests: replay cannot repeat it."""
-        member = self._members[name]
+        running = self._running[name]
 
         def perform(now: float) -> None:
-            member.host.now = now
+            running.host.now = now
             action()
 
-        self._ready.append((member, perform, ()))
-        self._settle()
+        self._ready.append((running, perform, ()))
+        self._deliver_ready()
 
     def run(self, seconds: float, until: Callable[[], object] | None = None) -> bool:
         """Runs for that long, or less if `until` comes true. Says whether it did."""
         end = self.now + seconds
-        agenda = self._agenda
+        schedule = self._schedule
         while True:
-            self._settle()
+            self._deliver_ready()
             if until is not None and until():
                 return True
-            if not agenda or agenda[0][0] > end:
+            if not schedule or schedule[0][0] > end:
                 self.now = end
                 return False
-            self.now, _, entry = heapq.heappop(agenda)
-            if not isinstance(entry, _Member):
+            self.now, _, entry = heapq.heappop(schedule)
+            if not isinstance(entry, _RunningService):
                 entry()
             elif entry.wake == self.now:
                 entry.wake = math.inf
                 self._ready.append((entry, entry.host.tick, ()))
 
-    def _settle(self) -> None:
+    def _deliver_ready(self) -> None:
         """Hands out all that is waiting, and all that follows from it, at the present instant."""
         ready, now = self._ready, self.now
         while ready:
-            member, method, arguments = ready.popleft()
-            if not member.alive:
+            running, method, arguments = ready.popleft()
+            if not running.alive:
                 continue
             try:
                 method(*arguments, now)
             except Exception as error:
-                self._crash(member, error)
+                self._crash(running, error)
                 continue
-            timers = member.host.timers
-            if timers.earliest < member.wake and (due := timers.due) < member.wake:
-                member.wake = due = max(due, now)
-                heapq.heappush(self._agenda, (due, next(self._order), member))
+            timers = running.host.timers
+            if timers.earliest < running.wake and (due := timers.due) < running.wake:
+                running.wake = due = max(due, now)
+                heapq.heappush(self._schedule, (due, next(self._order), running))
 
-    def _crash(self, member: _Member, error: Exception) -> None:
-        if member.host.journal:
-            member.host.journal.crashed(error)
+    def _crash(self, running: _RunningService, error: Exception) -> None:
+        if running.host.journal:
+            running.host.journal.crashed(error)
         if self.restart_delay is None:
-            error.add_note(f"in service {member.name} at {self.now:.3f} s")
+            error.add_note(f"in service {running.name} at {self.now:.3f} s")
             raise error
-        self.crashes.append(f"{member.name} at {self.now:.3f} s: {type(error).__name__}: {error}")
-        logging.getLogger(f"dragonbus.{member.name}").error("%s", self.crashes[-1], exc_info=error)
-        self.kill(member.name, self.restart_delay)
+        self.crashes.append(f"{running.name} at {self.now:.3f} s: {type(error).__name__}: {error}")
+        logging.getLogger(f"dragonbus.{running.name}").error("%s", self.crashes[-1], exc_info=error)
+        self.kill(running.name, self.restart_delay)
 
     def _send(self, envelope: Envelope) -> None:
         publication = envelope.publication
@@ -189,50 +189,52 @@ class Lockstep:
             self._unhashed.clear()
         if envelope.seq == 1:
             self._publications[topic, publication.publisher, publication.session] = publication
-            for member in self._members.values():
-                for subscription in member.subscriptions:
+            for running in self._running.values():
+                for subscription in running.subscriptions:
                     self._warn_publisher(publication, subscription)
         if publication.latched:
             self._latched[topic] = envelope
         for tap in self.taps:
             tap(envelope)
-        audience = self._audiences.get(topic)
-        if audience is None:
-            audience = [member for member in self._members.values() if member.hears(topic)]
-            self._audiences[topic] = audience
-        for member in audience:
-            delay = self.interfere(envelope, member.name) if self.interfere else 0.0
+        subscribers = self._subscribers.get(topic)
+        if subscribers is None:
+            subscribers = [
+                running for running in self._running.values() if running.is_subscribed(topic)
+            ]
+            self._subscribers[topic] = subscribers
+        for running in subscribers:
+            delay = self.interfere(envelope, running.name) if self.interfere else 0.0
             if delay == 0.0:
-                self._ready.append((member, member.host.deliver, (envelope,)))
+                self._ready.append((running, running.host.deliver, (envelope,)))
             elif delay is not None:
-                self._deliver_late(member, envelope, delay)
+                self._deliver_late(running, envelope, delay)
 
-    def _deliver_late(self, member: _Member, envelope: Envelope, delay: float) -> None:
-        delivery = (member, member.host.deliver, (envelope,))
+    def _deliver_late(self, running: _RunningService, envelope: Envelope, delay: float) -> None:
+        delivery = (running, running.host.deliver, (envelope,))
         self.at(self.now + delay, lambda: self._ready.append(delivery))
 
-    def _subscribe(self, member: _Member, subscription: Subscription) -> None:
+    def _subscribe(self, running: _RunningService, subscription: Subscription) -> None:
         for topic, envelope in self._latched.items():
-            if subscription.covers(topic) and not member.hears(topic):
-                self._ready.append((member, member.host.deliver, (envelope,)))
+            if subscription.covers(topic) and not running.is_subscribed(topic):
+                self._ready.append((running, running.host.deliver, (envelope,)))
         for publication in self._publications.values():
             self._warn_publisher(publication, subscription)
-        member.subscriptions.append(subscription)
-        self._audiences.clear()
+        running.subscriptions.append(subscription)
+        self._subscribers.clear()
 
     def _warn_publisher(self, publication: Publication, subscription: Subscription) -> None:
-        publisher = self._members.get(publication.publisher)
+        publisher = self._running.get(publication.publisher)
         if publisher and subscription.covers(publication.topic):
             mismatch = subscription.mismatch(publication)
             if mismatch:
                 publisher.log(logging.WARNING, mismatch)
 
-    def _plug(self, member: _Member, device: str) -> None:
-        self._wires.setdefault(device, []).append(member)
-        self._tell_state(device)
+    def _connect_device(self, running: _RunningService, device: str) -> None:
+        self._device_ends.setdefault(device, []).append(running)
+        self._report_device_state(device)
 
-    def _tell_state(self, device: str) -> None:
-        ends = self._wires[device]
+    def _report_device_state(self, device: str) -> None:
+        ends = self._device_ends[device]
         fault = None if len(ends) > 1 else "nothing is connected"
         for end in ends:
             self._ready.append((end, end.host.device_state, (device, fault)))

@@ -51,7 +51,7 @@ class Arbiter:
         return envelope
 
 
-class Thinner(Generic[T]):
+class RateLimiter(Generic[T]):
     """Minimum separation: an early message waits, and a newer one replaces it."""
 
     def __init__(self, separation: float) -> None:

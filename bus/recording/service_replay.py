@@ -9,12 +9,12 @@ from typing import Any
 import msgspec
 
 from bus import errors
-from bus.host import Host, Identity
 from bus.message import decoder_for
 from bus.port import Port
 from bus.recording import journal
 from bus.recording.compare import ABSENT, Mismatch, compare_bytes, compare_payloads
 from bus.recording.journal import Batch, Crashed, Input, Outcome, Published, Refused, Wrote
+from bus.runners.host import Host, Identity
 from bus.topic import Envelope, Publication, Subscription
 
 _REFUSALS = {kind.__name__: kind for kind in (errors.BacklogFull, errors.MessageError)}
@@ -31,7 +31,7 @@ class Difference(msgspec.Struct, frozen=True):
     after: str  # the input that it was handling
 
 
-class Rerun:
+class ServiceReplay:
     """One run of one service. It is its host's link, so nothing leaves the process."""
 
     def __init__(

@@ -17,15 +17,15 @@ def _children(info: msgspec.inspect.Type) -> list[msgspec.inspect.Type]:
     ]
 
 
-def is_bottomless(info: msgspec.inspect.Type, inside: tuple[type, ...] = ()) -> bool:
+def has_unbounded_depth(info: msgspec.inspect.Type, inside: tuple[type, ...] = ()) -> bool:
     """Whether the type lets a value nest to any depth. If not, no payload needs measuring."""
     if isinstance(info, msgspec.inspect.Metadata):
-        return is_bottomless(info.type, inside)
+        return has_unbounded_depth(info.type, inside)
     if fields := getattr(info, "fields", ()):
         cls = getattr(info, "cls")  # noqa: B009  (several unrelated classes have both)
-        return cls in inside or any(is_bottomless(f.type, (*inside, cls)) for f in fields)
+        return cls in inside or any(has_unbounded_depth(f.type, (*inside, cls)) for f in fields)
     return isinstance(info, msgspec.inspect.AnyType) or any(
-        is_bottomless(child, inside) for child in _children(info)
+        has_unbounded_depth(child, inside) for child in _children(info)
     )
 
 

@@ -3,22 +3,29 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from bus.errors import MessageError
 from bus.message import decoder_for
-from bus.rules import Arbiter, Deadline, Thinner
-from bus.timers import Timer
+from bus.runners.delivery_rules import Arbiter, Deadline, RateLimiter
+from bus.timers import Timer, TimerQueue
 from bus.topic import Envelope, Subscription
 
-if TYPE_CHECKING:
-    from bus.host import Host
+
+class InboxOwner(Protocol):
+    """What an inbox needs of its host."""
+
+    now: float
+    timers: TimerQueue
+    current: Envelope | None
+
+    def report_malformed(self, envelope: Envelope, error: MessageError) -> None: ...
 
 
 class Inbox:
     def __init__(
         self,
-        host: "Host",
+        host: InboxOwner,
         subscription: Subscription,
         message_type: Any,
         callback: Callable[[Any], object] | None,
@@ -35,7 +42,7 @@ class Inbox:
         self._decode = None if message_type is Envelope else decoder_for(message_type)
         self._callback = callback
         self._arbiter = Arbiter() if exclusive else None
-        self._thinners: dict[str, Thinner[Envelope]] = {}  # a pattern is thinned topic by topic
+        self._limiters: dict[str, RateLimiter[Envelope]] = {}  # a pattern is thinned topic by topic
         self._on_deadline = on_deadline
         self._deadline = Deadline(deadline, host.now) if deadline and on_deadline else None
         self._timer: Timer | None = None
@@ -47,7 +54,7 @@ class Inbox:
         if self._arbiter:
             self.offer = functools.partial(self._arbitrate, self._arbiter)
         elif self._deadline or subscription.min_separation:
-            self.offer = self._thin
+            self.offer = self._limit_rate
 
     def age(self, now: float) -> float:
         """Of the newest message. One stamped by a clock that is ahead counts from its arrival."""
@@ -58,20 +65,20 @@ class Inbox:
 
     def _arbitrate(self, arbiter: Arbiter, envelope: Envelope) -> None:
         if passed := arbiter.offer(envelope, self._host.now):
-            self._thin(passed)
+            self._limit_rate(passed)
         self._wake_at(arbiter.due)
 
-    def _thin(self, envelope: Envelope) -> None:
+    def _limit_rate(self, envelope: Envelope) -> None:
         if self._deadline is not None:
             self._deadline.reset(self._host.now)
         if not self.subscription.min_separation:
             self._accept(envelope)
             return
         topic = envelope.publication.topic
-        if topic not in self._thinners:
-            self._thinners[topic] = Thinner(self.subscription.min_separation)
-        passed = self._thinners[topic].offer(envelope, self._host.now)
-        self._wake_at(self._thinners[topic].due)
+        if topic not in self._limiters:
+            self._limiters[topic] = RateLimiter(self.subscription.min_separation)
+        passed = self._limiters[topic].offer(envelope, self._host.now)
+        self._wake_at(self._limiters[topic].due)
         if passed:
             self._accept(passed)
 
@@ -80,7 +87,7 @@ class Inbox:
         try:
             message = self._decode(envelope.payload) if self._decode else envelope
         except MessageError as error:
-            host.refuse(envelope, error)
+            host.report_malformed(envelope, error)
             return
         self.newest, self.newest_envelope, self.received = message, envelope, host.now
         if self._callback is not None:
@@ -98,12 +105,12 @@ class Inbox:
         now = self._host.now
         self._timer, self._timer_due = None, math.inf
         if self._arbiter and (successor := self._arbiter.poll(now)):
-            self._thin(successor)
-        for thinner in self._thinners.values():
-            if postponed := thinner.poll(now):
+            self._limit_rate(successor)
+        for limiter in self._limiters.values():
+            if postponed := limiter.poll(now):
                 self._accept(postponed)
         if self._deadline and self._on_deadline and self._deadline.poll(now):
             self._on_deadline()
-        for rule in (self._arbiter, self._deadline, *self._thinners.values()):
+        for rule in (self._arbiter, self._deadline, *self._limiters.values()):
             if rule is not None:
                 self._wake_at(rule.due)

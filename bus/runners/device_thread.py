@@ -47,19 +47,19 @@ class DeviceThread:
                 self._write_error = error
 
     def _run(self) -> None:
-        told = None
+        reported = None
         while not self._stopping.is_set():
             try:
                 self._port.open()
-                self._open, self._write_error, told = True, None, None
-                self._tell(None)
+                self._open, self._write_error, reported = True, None, None
+                self._report(None)
                 self._read()
             except OSError as error:
                 self._open = False
-                if (fault := str(error) or type(error).__name__) != told:
-                    self._tell(told := fault)
+                if (fault := str(error) or type(error).__name__) != reported:
+                    self._report(reported := fault)
             except Exception as error:
-                self._tell(error)
+                self._report(error)
                 return
             finally:
                 self._open = False
@@ -74,8 +74,8 @@ class DeviceThread:
             if len(self._events) > _MOST_WAITING:
                 self._stopping.wait(0.01)
             elif data := self._port.read(_READ_TIMEOUT):
-                self._tell(bytes(data))
+                self._report(bytes(data))
 
-    def _tell(self, news: bytes | str | Exception | None) -> None:
-        self._events.append((self._name, news))
+    def _report(self, payload: bytes | str | Exception | None) -> None:
+        self._events.append((self._name, payload))
         self._wake()

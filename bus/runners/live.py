@@ -6,16 +6,17 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Protocol
 
-from bus.devices import DeviceEvent
-from bus.host import Host, Identity, Journal, ServiceSpec
-from bus.link import LiveLink
 from bus.net import wire
+from bus.net.poller import stopped_by_signals
 from bus.net.session import Session
-from bus.net.waiting import stopped_by_signals
 from bus.port import Port
+from bus.runners.device_thread import DeviceEvent
+from bus.runners.host import Host, Identity, Journal
+from bus.runners.live_link import LiveLink
+from bus.service import ServiceSpec
 from bus.topic import Envelope, Subscription
 
-_PATIENCE = 2.0  # before the log says that the broker is missing
+_BROKER_WARNING_DELAY = 2.0  # before the log says that the broker is missing
 
 
 class Attachment(Journal, Protocol):
@@ -59,7 +60,7 @@ class LiveRunner:
 
     def stop(self) -> None:
         self._stopping = True
-        self._session.waiter.wake()
+        self._session.poller.wake()
 
     def run(self) -> None:
         with contextlib.ExitStack() as on_exit:
@@ -75,12 +76,12 @@ class LiveRunner:
 
     def _await_broker(self) -> bool:
         session = self._session
-        complain_at = session.clock.now() + _PATIENCE
+        warn_at = session.clock.now() + _BROKER_WARNING_DELAY
         while not (session.connected or self._stopping):
-            if session.clock.now() >= complain_at:
-                session.log.info("waiting for a broker at %s", session.dialer.address)
-                complain_at = math.inf
-            session.turn(complain_at)
+            if session.clock.now() >= warn_at:
+                session.log.info("waiting for a broker at %s", session.client_socket.address)
+                warn_at = math.inf
+            session.run_once(warn_at)
         return not self._stopping
 
     def _start(self) -> None:
@@ -91,9 +92,9 @@ class LiveRunner:
         while session.synced < token:
             if self._stopping:
                 return
-            session.turn(math.inf)
+            session.run_once(math.inf)
         session.me.ready = True
-        session.tell(wire.Ready())
+        session.send_control(wire.Ready())
         self._link.start_devices()
 
     def _serve(self) -> None:
@@ -101,7 +102,7 @@ class LiveRunner:
         read_clock, timers, events = session.clock.now, host.timers, self._link.device_events
         while not self._stopping:
             due = min(timers.due, attachment.due) if attachment else timers.due
-            session.turn(-math.inf if events else due)
+            session.run_once(-math.inf if events else due)
             for _ in range(len(events)):
                 self._feed_device(events.popleft())
             now = read_clock()
@@ -118,11 +119,11 @@ class LiveRunner:
             self._feed(self.host.deliver, envelope, now)
 
     def _feed_device(self, event: DeviceEvent) -> None:
-        name, news = event
-        if isinstance(news, Exception):
-            raise news
-        take = self.host.device_data if isinstance(news, bytes) else self.host.device_state
-        self._feed(take, name, news, self._session.clock.now())
+        name, payload = event
+        if isinstance(payload, Exception):
+            raise payload
+        take = self.host.device_data if isinstance(payload, bytes) else self.host.device_state
+        self._feed(take, name, payload, self._session.clock.now())
 
     def _feed(self, take: Callable[..., None], *arguments: object) -> None:
         try:

@@ -10,42 +10,42 @@ import zmq
 from bus.errors import BusError, InputError
 from bus.net.address import Endpoint, bus_address, current_domain, domain_address
 from bus.net.keys import ClientKey, read_key
-from bus.net.waiting import NOBLOCK, Socket, Waiter, events_of, send
+from bus.net.poller import NOBLOCK, Poller, Socket, events_of, send
 from bus.net.wire import MAX_FRAME_BYTES
 
 HEARTBEAT_MS = 500
-DARK_LINK_MS = 2000
+LINK_TIMEOUT_MS = 2000
 RETRY = 0.1
-_SUSPICIOUS = 3
+_MOST_BROKEN_HANDSHAKES = 3
 _REJECTED = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
 _EVENTS = _REJECTED | zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED
 
 
-class Dialer:
-    def __init__(self, address: str | None, key: Path | None, waiter: Waiter) -> None:
+class ClientSocket:
+    def __init__(self, address: str | None, key: Path | None, poller: Poller) -> None:
         self.address = bus_address(address)
         own_bus = self.address == domain_address(current_domain())  # which never asks for a key
         if key is None and os.environ.get("DRAGONBUS_KEY") and not own_bus:
             key = Path(os.environ["DRAGONBUS_KEY"])
         self._key = read_key(key, ClientKey) if key else None
-        self._waiter = waiter
+        self._poller = poller
         self._context: zmq.Context[Socket] = zmq.Context()
         self.socket: Socket | None = None
         """Set while a connection stands."""
         self.socket_number = self.monitor_number = -1
         self.due = 0.0
-        """When to call `dial`, by the local clock."""
+        """When to call `connect`, by the local clock."""
         self._may_want_key = not own_bus
         self._broken_handshakes = 0
         self._pair: tuple[Socket, Socket] | None = None
 
-    def dial(self) -> None:
+    def connect(self) -> None:
         dealer = self._context.socket(zmq.DEALER)
         dealer.linger = dealer.sndhwm = dealer.rcvhwm = 0  # the outbox's window is the bound
         dealer.maxmsgsize = MAX_FRAME_BYTES
         dealer.reconnect_ivl = int(RETRY * 500)  # ZeroMQ adds up to as much again
         dealer.connect_timeout = HEARTBEAT_MS
-        dealer.handshake_ivl = dealer.heartbeat_timeout = DARK_LINK_MS
+        dealer.handshake_ivl = dealer.heartbeat_timeout = LINK_TIMEOUT_MS
         dealer.heartbeat_ivl = HEARTBEAT_MS
         dealer.ipv6 = Endpoint.parse(self.address).is_ipv6
         if self._key:
@@ -54,7 +54,7 @@ class Dialer:
             dealer.curve_secretkey = self._key.secret.encode()
         monitor = dealer.get_monitor_socket(_EVENTS, f"inproc://events-{time.monotonic_ns()}")
         self._pair, self.due = (dealer, monitor), math.inf
-        self.monitor_number = self._waiter.watch(monitor)
+        self.monitor_number = self._poller.watch(monitor)
         try:
             dealer.connect(self.address)
         except zmq.ZMQError as error:
@@ -68,14 +68,14 @@ class Dialer:
         for event in list(events_of(monitor)):
             if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
                 self.socket, self._broken_handshakes, self._may_want_key = dealer, 0, False
-                self.socket_number = self._waiter.watch(dealer)
+                self.socket_number = self._poller.watch(dealer)
             elif event & _REJECTED:
                 raise BusError(self._rejection)
             else:
                 self._broken_handshakes += self.socket is None
-                self.hang_up()
+                self.disconnect()
                 # A broker that cannot decrypt a greeting hangs up without a word.
-                if self._may_want_key and self._broken_handshakes == _SUSPICIOUS:
+                if self._may_want_key and self._broken_handshakes == _MOST_BROKEN_HANDSHAKES:
                     raise BusError(f"{self._rejection}; or it is not a working broker")
                 return
 
@@ -92,12 +92,12 @@ class Dialer:
             return f"the broker at {self.address} wants a key: give --key FILE or DRAGONBUS_KEY"
         return f"the broker at {self.address} does not accept this key"
 
-    def hang_up(self, linger_ms: int = 0) -> None:
+    def disconnect(self, linger_ms: int = 0) -> None:
         if self._pair is not None:
             dealer, monitor = self._pair
             if self.socket is not None:
-                self._waiter.forget(dealer)
-            self._waiter.forget(monitor)
+                self._poller.forget(dealer)
+            self._poller.forget(monitor)
             dealer.disable_monitor()
             monitor.close(0)
             dealer.close(linger_ms)
@@ -106,5 +106,5 @@ class Dialer:
         self.due = time.monotonic() + RETRY * min(1 + self._broken_handshakes, 5)
 
     def close(self) -> None:
-        self.hang_up(200 if self.socket else 0)
+        self.disconnect(200 if self.socket else 0)
         self._context.term()

@@ -3,9 +3,9 @@
 from collections import deque
 from collections.abc import Mapping
 
-from bus.devices import DeviceEvent, DeviceThread
 from bus.net.session import Session
 from bus.port import Port
+from bus.runners.device_thread import DeviceEvent, DeviceThread
 from bus.topic import Envelope, Subscription
 
 
@@ -29,7 +29,7 @@ class LiveLink:
             replaced.stop()
             replaced.join()
         port = self._ports.get(name, port)
-        device = DeviceThread(name, port, self.device_events, self._session.waiter.wake)
+        device = DeviceThread(name, port, self.device_events, self._session.poller.wake)
         self._devices[name] = device
         if self._devices_started:
             device.start()

@@ -9,17 +9,17 @@ from zmq.utils import z85
 
 from bus.errors import BusError
 from bus.net.address import Endpoint, is_loopback
-from bus.net.dialer import DARK_LINK_MS, HEARTBEAT_MS
+from bus.net.client_socket import HEARTBEAT_MS, LINK_TIMEOUT_MS
 from bus.net.keys import BrokerKey
 from bus.net.outbox import WINDOW_FRAMES
-from bus.net.waiting import NOBLOCK, SNDMORE, Socket, events_of, readable, send
+from bus.net.poller import NOBLOCK, SNDMORE, Socket, events_of, readable, send
 from bus.net.wire import MAX_FRAME_BYTES
 
 log = logging.getLogger("dragonbus.broker")
 _NO_HANDSHAKE = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 
 
-class Refusals:
+class RefusalLog:
     """Counts each no, and logs them ever more rarely, so that a flood cannot fill a disk."""
 
     def __init__(self) -> None:
@@ -32,15 +32,15 @@ class Refusals:
             log.warning("refused (%s, %d so far): %.500s", cause, count, printable)
 
 
-class Route(NamedTuple):
+class Connection(NamedTuple):
     """One connection. The key is part of it, since a peer can choose its own ZeroMQ identity."""
 
-    door: "Door"
+    listener: "Listener"
     identity: bytes
     key_name: str
 
 
-class Door:
+class Listener:
     """`remote` says whether all who enter count as other hosts; None decides by their address."""
 
     def __init__(
@@ -61,7 +61,7 @@ class Door:
         router.sndhwm = router.rcvhwm = 8 * WINDOW_FRAMES
         router.ipv6 = endpoint.is_ipv6
         if remote is not False:  # a local process that is merely stopped keeps its name
-            router.heartbeat_ivl, router.heartbeat_timeout = HEARTBEAT_MS, DARK_LINK_MS
+            router.heartbeat_ivl, router.heartbeat_timeout = HEARTBEAT_MS, LINK_TIMEOUT_MS
         if key:
             router.curve_server, router.curve_secretkey = True, key.secret.encode()
             router.zap_domain = b"dragonbus"
@@ -73,17 +73,17 @@ class Door:
             cause = zmq.strerror(error.errno or 0)
             raise BusError(f"cannot listen on {endpoint}: {cause}{hint}") from None
 
-    def receive(self) -> tuple[tuple["Door", bytes, str], bytes | memoryview]:
+    def receive(self) -> tuple[tuple["Listener", bytes, str], bytes | memoryview]:
         """A route, as a plain tuple for speed, and a frame: empty if it had several parts."""
         receive = self.socket.recv
         identity = receive(NOBLOCK)
         frame = self._frame = receive(NOBLOCK, copy=False)
-        route = (self, identity, str(frame.get("User-Id")) if self.key else "")
+        connection = (self, identity, str(frame.get("User-Id")) if self.key else "")
         if not frame.more:
-            return route, frame.buffer
+            return connection, frame.buffer
         while receive(NOBLOCK, copy=False).more:
             pass
-        return route, b""
+        return connection, b""
 
     def last_sender_is_remote(self) -> bool:
         if self._remote is not None:
@@ -100,17 +100,17 @@ class Door:
         send(self.socket, frame, NOBLOCK)
         return True
 
-    def read_events(self, refusals: Refusals) -> None:
+    def read_events(self, refusals: RefusalLog) -> None:
         for event in events_of(self.monitor):
             if event & _NO_HANDSHAKE:
                 cause = "no key, or a key for another broker" if self.key else "not a plain client"
                 refusals.note("handshake", f"a connection to {self.endpoint}: {cause}")
 
 
-class Doorman:
+class ZapAuthenticator:
     """Answers ZeroMQ's question whether a key is known (ZAP, RFC 27)."""
 
-    def __init__(self, context: zmq.Context[Socket], key: BrokerKey, refusals: Refusals) -> None:
+    def __init__(self, context: zmq.Context[Socket], key: BrokerKey, refusals: RefusalLog) -> None:
         self._names = {z85.decode(grant.public): name for name, grant in key.clients.items()}
         self._refusals = refusals
         self.socket = context.socket(zmq.REP)

@@ -5,31 +5,32 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from bus.errors import MessageError, writing
-from bus.host import Identity, ServiceSpec
-from bus.lockstep import Lockstep
+from bus.recording.file_format import About
 from bus.recording.journal import JournalWriter, journal_topic
-from bus.recording.layout import About
 from bus.recording.writer import RecordingWriter
+from bus.runners.host import Identity
+from bus.runners.lockstep import Lockstep
+from bus.service import ServiceSpec
 from bus.topic import Envelope
 
 _PERIOD = 0.5
 
 
 class _Journal(JournalWriter):
-    def __init__(self, identity: Identity, tape: "_Tape") -> None:
+    def __init__(self, identity: Identity, recorder: "_LockstepRecorder") -> None:
         super().__init__(identity)
         name = identity.spec.name
         self.publication = journal_topic(name).publication(name, identity.session)
-        self._tape = tape
+        self._recorder = recorder
 
     def ticked(self, now: float) -> None:
         # No service is inside a handler now. A timer of our own would disturb the run.
-        if now >= self._tape.due:
-            self._tape.flush(now)
+        if now >= self._recorder.due:
+            self._recorder.flush(now)
         super().ticked(now)
 
 
-class _Tape:
+class _LockstepRecorder:
     def __init__(self, path: Path, about: About) -> None:
         self.due = _PERIOD
         self._path = path
@@ -69,12 +70,12 @@ class _Tape:
 
     def _store(self, journal: _Journal, now: float, *, last: bool) -> None:
         with contextlib.suppress(MessageError):  # its number is then missing, which is a gap
-            batch = journal.seal(now, last=last)
-            self.tap(Envelope(journal.publication, journal.sealed, now, batch))
+            batch = journal.finish_batch(now, last=last)
+            self.tap(Envelope(journal.publication, journal.batch_number, now, batch))
 
 
 @contextlib.contextmanager
-def taped_lockstep(
+def lockstep_recording(
     path: Path,
     specs: Iterable[ServiceSpec] = (),
     *,
@@ -83,9 +84,9 @@ def taped_lockstep(
     restart_delay: float | None = None,
 ) -> Iterator[Lockstep]:
     """A runner whose run goes to a new file. The file is finished even if a service raises."""
-    tape = _Tape(path, About.now("lockstep", seed, config))
-    runner = Lockstep(seed=seed, restart_delay=restart_delay, journal_for=tape.journal_for)
-    runner.taps.append(tape.tap)
+    recorder = _LockstepRecorder(path, About.now("lockstep", seed, config))
+    runner = Lockstep(seed=seed, restart_delay=restart_delay, journal_for=recorder.journal_for)
+    runner.taps.append(recorder.tap)
     interrupted = False
     try:
         for spec in specs:
@@ -95,4 +96,4 @@ def taped_lockstep(
         interrupted = True
         raise
     finally:
-        tape.close(runner.now, interrupted=interrupted)
+        recorder.close(runner.now, interrupted=interrupted)

@@ -14,7 +14,7 @@ from mcap.exceptions import McapError
 from mcap.opcode import Opcode
 from mcap.records import Chunk
 
-from bus.recording.container import COMPRESSION, MAGIC, RECORD_HEAD
+from bus.recording.mcap_writer import COMPRESSION, MAGIC, RECORD_HEAD
 
 MAX_RECORD_BYTES = 128 * 1024 * 1024
 SKIPPED = 0

@@ -8,7 +8,7 @@ import re
 import shutil
 from pathlib import Path
 
-from bus.recording.container import try_lock
+from bus.recording.mcap_writer import try_lock
 from bus.recording.settings import RecorderSettings
 
 MEGABYTE = 1_000_000
@@ -34,7 +34,7 @@ def _size(path: Path) -> int:
         return 0
 
 
-class Budget:
+class DiskBudget:
     """Only files with the names that `new_path` gives are ever counted or deleted."""
 
     def __init__(self, settings: RecorderSettings, path: Path) -> None:

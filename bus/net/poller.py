@@ -28,14 +28,14 @@ def events_of(monitor: Socket) -> Iterator[int]:
         yield int.from_bytes(monitor.recv_multipart()[0][:2], "little")
 
 
-class Waiter:
+class Poller:
     def __init__(self) -> None:
         self._poll = select.poll()
-        self._bell, self._rope = socket.socketpair()
-        self._bell.setblocking(False)
-        self._rope.setblocking(False)
-        self._bell_number = self._bell.fileno()
-        self._poll.register(self._bell_number, select.POLLIN)
+        self._wake_reader, self._wake_writer = socket.socketpair()
+        self._wake_reader.setblocking(False)
+        self._wake_writer.setblocking(False)
+        self._wake_number = self._wake_reader.fileno()
+        self._poll.register(self._wake_number, select.POLLIN)
 
     def watch(self, zmq_socket: Socket) -> int:
         """Returns the number by which `wait` will name the socket."""
@@ -48,18 +48,18 @@ class Waiter:
     def wake(self) -> None:
         """Safe from any thread and from a signal handler."""
         with contextlib.suppress(OSError):
-            self._rope.send(b"!")
+            self._wake_writer.send(b"!")
 
     def wait(self, seconds: float) -> list[tuple[int, int]]:
         ready = self._poll.poll(math.ceil(min(seconds, _LONGEST) * 1000) if seconds > 0 else 0)
         for number, _ in ready:
-            if number == self._bell_number:
-                self._bell.recv(4096)
+            if number == self._wake_number:
+                self._wake_reader.recv(4096)
         return ready
 
     def close(self) -> None:
-        self._bell.close()
-        self._rope.close()
+        self._wake_reader.close()
+        self._wake_writer.close()
 
 
 @contextlib.contextmanager

@@ -13,24 +13,15 @@ from typing import TYPE_CHECKING, Any, Protocol
 import msgspec
 
 from bus.errors import BusError, MessageError
-from bus.inbox import Inbox
-from bus.outlets import Outlets
 from bus.port import Port
+from bus.runners.inbox import Inbox
+from bus.runners.publishers import Publishers
+from bus.service import ServiceSpec
 from bus.timers import TimerQueue
 from bus.topic import Envelope, Publication, Subscription, Topic, check_subscription
 
 if TYPE_CHECKING:
     import numpy as np
-
-    from bus.service import Service
-
-
-class ServiceSpec(msgspec.Struct, frozen=True):
-    """All that a runner needs to make a service."""
-
-    name: str
-    service_class: type["Service[Any]"]
-    config: Any = None
 
 
 class Identity(msgspec.Struct, frozen=True):
@@ -85,7 +76,7 @@ class Device(msgspec.Struct, frozen=True):
     on_state: Callable[[str | None], object] | None
 
 
-class _Pulled(dict[str, Inbox]):
+class _LatestInboxes(dict[str, Inbox]):
     """The inbox from which `latest` and `age` answer, by the name of its topic."""
 
     def __init__(self, owner: type) -> None:
@@ -96,29 +87,34 @@ class _Pulled(dict[str, Inbox]):
 
 
 class Host:
+    """Makes the service, feeds it its inputs, and passes its outputs to `link`."""
+
     def __init__(self, identity: Identity, link: Link, journal: Journal | None = None) -> None:
         self.identity = identity
         self.name = identity.spec.name
+        self.config = identity.spec.config
+        self.seed = identity.seed
+        self.session = identity.session
         self.link = link
         self.journal = journal
         self.now = 0.0
         self.timers = TimerQueue()
-        self.devices: dict[str, Device] = {}
-        self.pulled = _Pulled(identity.spec.service_class)
+        self._devices: dict[str, Device] = {}
+        self.latest = _LatestInboxes(identity.spec.service_class)
         self.current: Envelope | None = None
         self.malformed = 0
         self._inboxes: list[Inbox] = []
         self._routes: dict[tuple[str, str, str], list[Inbox]] = {}
         self._last_routes: dict[str, tuple[Publication, list[Inbox]]] = {}
         self._latched: dict[str, Envelope] = {}
-        self.outlets = Outlets(self.name, identity.session)
+        self.publishers = Publishers(self.name, identity.session)
         self.service = identity.spec.service_class(self)
 
     @functools.cached_property
     def random(self) -> "np.random.Generator":
         import numpy as np
 
-        return np.random.default_rng([self.identity.seed, zlib.crc32(self.name.encode())])
+        return np.random.default_rng([self.seed, zlib.crc32(self.name.encode())])
 
     # inputs
 
@@ -155,37 +151,82 @@ class Host:
         self.now = now
         if self.journal:
             self.journal.device_data(name, data, now)
-        self.devices[name].on_data(data)
+        self._devices[name].on_data(data)
 
     def device_state(self, name: str, fault: str | None, now: float) -> None:
         """The device was opened (`fault` is None), or is absent or lost for this reason."""
         self.now = now
         if self.journal:
             self.journal.device_state(name, fault, now)
-        if on_state := self.devices[name].on_state:
+        if on_state := self._devices[name].on_state:
             on_state(fault)
 
-    # what the service asks for
+    # what the service asks for, as `HostInterface` lists it
+
+    def log(self, level: int, text: str) -> None:
+        self.link.log(level, text)
 
     def publish(self, topic: Topic[Any], message: object, strength: int) -> None:
-        outlet, payload = self.outlets.pack(topic, message, strength)
-        envelope = Envelope(outlet.publication, outlet.seq + 1, self.now, payload)
+        publisher, payload = self.publishers.pack(topic, message, strength)
+        envelope = Envelope(publisher.publication, publisher.seq + 1, self.now, payload)
         try:
             self.link.send(envelope)
         except BusError as error:
             if self.journal:
                 self.journal.refused(error)
             raise
-        outlet.seq += 1
+        publisher.seq += 1
         if self.journal:
             self.journal.published(envelope)
+
+    def subscribe(
+        self,
+        topic: Topic[Any],
+        callback: Callable[[Any], object] | None,
+        min_separation: float,
+        on_deadline: Callable[[], object] | None,
+    ) -> None:
+        inbox = Inbox(
+            self,
+            topic.subscription(min_separation),
+            topic.type,
+            callback,
+            exclusive=topic.exclusive,
+            deadline=topic.deadline,
+            on_deadline=on_deadline,
+        )
+        self.latest.setdefault(topic.name, inbox)
+        self._add_inbox(inbox)
+
+    def subscribe_pattern(
+        self,
+        pattern: str,
+        message_type: Any,
+        callback: Callable[[Any], object],
+        min_separation: float,
+    ) -> None:
+        """A `message_type` of `Any` gives plain data, and one of `Envelope` decodes nothing."""
+        subscription = Subscription(pattern, min_separation=min_separation)
+        self._add_inbox(Inbox(self, subscription, message_type, callback))
+
+    def open_device(
+        self,
+        name: str,
+        port: Port,
+        on_data: Callable[[bytes], object],
+        on_state: Callable[[str | None], object] | None,
+    ) -> None:
+        self._devices[name] = Device(on_data, on_state)
+        self.link.open_device(name, port)
 
     def write(self, device: str, data: bytes) -> None:
         if self.journal:
             self.journal.wrote(device, data)
         self.link.write_device(device, data)
 
-    def add_inbox(self, inbox: Inbox) -> None:
+    # inboxes
+
+    def _add_inbox(self, inbox: Inbox) -> None:
         check_subscription(inbox.subscription)
         self._inboxes.append(inbox)
         self._routes.clear()
@@ -195,7 +236,7 @@ class Host:
             if inbox.subscription.covers(topic):
                 self.timers.add(self.now, functools.partial(self._catch_up, inbox, envelope))
 
-    def refuse(self, envelope: Envelope, error: MessageError) -> None:
+    def report_malformed(self, envelope: Envelope, error: MessageError) -> None:
         self.malformed += 1
         if self.malformed.bit_count() == 1:  # ever more rarely, so that a flood cannot fill a log
             source = f"{envelope.publication.publisher} on {envelope.publication.topic}"
