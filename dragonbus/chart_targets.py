@@ -16,8 +16,8 @@ from typing import Any
 from bus import InputError
 from dragonbus.config import load_config, shipped_configs
 from fsm import ChartError, State
-from fsm.discover import charts_among
-from fsm.outline import is_state
+from fsm.analysis.discover import charts_among
+from fsm.analysis.outline import is_state
 from services.charts import ChartService
 from services.naming import describe_import_error
 

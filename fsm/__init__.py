@@ -1,7 +1,8 @@
 """Deterministic statecharts on an injected clock. See docs/statecharts.md."""
 
-from fsm.activity import current_state, first, sleep, until, wait, within
-from fsm.checker import Finding, check
+from fsm.activity import first, sleep, wait, within
+from fsm.analysis.checker import Finding, check
+from fsm.analysis.layout import ChartLayout, describe
 from fsm.events import (
     Cancelled,
     ChartError,
@@ -15,12 +16,11 @@ from fsm.events import (
     Returned,
     TimedOut,
 )
-from fsm.layout import ChartLayout, describe
-from fsm.machine import Machine
+from fsm.interpreter import Transition
+from fsm.machine import Machine, Step
 from fsm.pending import Pending
 from fsm.scheduler import Scheduler
-from fsm.state import State
-from fsm.step import Step, Transition
+from fsm.state import State, current_state, until
 
 __all__ = [
     "Cancelled",

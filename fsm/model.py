@@ -7,12 +7,9 @@ import types
 import typing
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from fsm.events import ChartError, Defer, Event, Failure
-
-if TYPE_CHECKING:
-    from fsm.state import State
 
 Reaction = Callable[[Any, Any], object]
 
@@ -21,7 +18,7 @@ Reaction = Callable[[Any, Any], object]
 class Node:
     """What one state class declares."""
 
-    state: type[State[Any]]
+    state: type[Any]
     parent: Node | None
     initial: str | None
     parallel: bool
@@ -44,7 +41,7 @@ class Node:
     has_exit_action: bool = False
     declared: dict[type, Reaction] = field(default_factory=dict)
     reactions: dict[type, Reaction | None] = field(default_factory=dict)
-    routes: dict[object, Route] = field(default_factory=dict)
+    paths: dict[object, TransitionPath] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -114,15 +111,15 @@ class Node:
 
 
 @dataclass(frozen=True, slots=True)
-class Route:
+class TransitionPath:
     """How a transition gets from its source to its target."""
 
     climb: int  # levels up from the source
     descend: tuple[Node, ...]  # then down through regions, to the state that stays active
-    path: tuple[Node, ...]  # the states to enter below that one, outermost first
+    entered: tuple[Node, ...]  # the states to enter below that one, outermost first
 
 
-def find_route(source: Node, target: Node) -> Route:
+def find_path(source: Node, target: Node) -> TransitionPath:
     if source.root is not target.root:
         raise ChartError(f"{target.name} is no state of {source.root.name}")
     up, down = source.lineage, target.lineage
@@ -138,7 +135,7 @@ def find_route(source: Node, target: Node) -> Route:
         if down[kept + 1].history and down[kept].parallel:
             break
         kept += 1
-    return Route(len(up) - shared, tuple(down[shared:kept]), tuple(down[kept:]))
+    return TransitionPath(len(up) - shared, tuple(down[shared:kept]), tuple(down[kept:]))
 
 
 def names_in(root: Node) -> dict[str, type]:

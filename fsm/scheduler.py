@@ -12,7 +12,7 @@ from fsm.events import ChartError
 _TOLERANCE = 1e-6
 
 
-class Timer:
+class ScheduledCall:
     """A call that is due at a time on the scheduler's clock."""
 
     __slots__ = ("action", "due")
@@ -39,8 +39,8 @@ class Scheduler:
     ) -> None:
         self._clock = clock
         self._on_idle = on_idle
-        self._hand_time = 0.0
-        self._timers: list[tuple[float, int, Timer]] = []
+        self._manual_time = 0.0
+        self._timers: list[tuple[float, int, ScheduledCall]] = []
         self._timers_made = 0
         self._sweep_at = 64
         self._work: deque[Callable[[], object]] = deque()
@@ -48,7 +48,7 @@ class Scheduler:
 
     @property
     def now(self) -> float:
-        return self._hand_time if self._clock is None else self._clock()
+        return self._manual_time if self._clock is None else self._clock()
 
     @property
     def next_due(self) -> float | None:
@@ -75,14 +75,14 @@ class Scheduler:
         """Move the hand-driven clock forward, stopping at each timer on the way."""
         if self._clock is not None:
             raise ChartError("a scheduler with an injected clock cannot be advanced by hand")
-        end = self._hand_time + _duration(seconds)
+        end = self._manual_time + _duration(seconds)
         while (due := self.next_due) is not None and due <= end + _TOLERANCE:
-            self._hand_time = max(self._hand_time, due)
+            self._manual_time = max(self._manual_time, due)
             self.run_due()
-        self._hand_time = max(self._hand_time, end)
+        self._manual_time = max(self._manual_time, end)
 
-    def call_later(self, seconds: float, action: Callable[[], object]) -> Timer:
-        timer = Timer(self.now + _duration(seconds), action)
+    def call_later(self, seconds: float, action: Callable[[], object]) -> ScheduledCall:
+        timer = ScheduledCall(self.now + _duration(seconds), action)
         if len(self._timers) >= self._sweep_at:
             self._timers = sorted(entry for entry in self._timers if entry[2].action is not None)
             self._sweep_at = 2 * len(self._timers) + 64

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Awaitable, Callable, Iterable, Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Literal, TypeVar, overload
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar, cast, overload
 
-from fsm.activity import Task, until
+from fsm.active_state import ActiveState
 from fsm.events import ChartError, Event, TimedOut
+from fsm.machine import Machine
 from fsm.model import Node, prepare
 from fsm.pending import Pending
+from fsm.task import Task, ask_for_state
 
 if TYPE_CHECKING:
     import typing_extensions
-
-    from fsm.machine import Machine
 
     Context = typing_extensions.TypeVar("Context", default=Any)
 else:
@@ -27,36 +26,15 @@ B = TypeVar("B", bound=Event)
 C = TypeVar("C", bound=Event)
 
 
-@dataclass(slots=True)
-class Frame:
-    """One run of a chart: the machine's own, or a call."""
-
-    machine: Machine
-    context: Any
-    argument: Any
-    result: Pending[Any]
-    history: dict[Node, tuple[Node, ...]] = field(default_factory=dict)
-
-
-class State(Generic[Context]):
+class State(ActiveState, Generic[Context]):
     """A state. One with no parent is a chart.
 
     Each method named `on_...` is a reaction: its parameter's annotation names the events, and
-    its return annotation the targets.
+    its return annotation the targets. Override `enter` and `exit` for actions, and `run` for
+    the activity.
     """
 
     context: Context
-    #: What caused the entry; None at the start. Annotate it in a subclass to narrow it.
-    event: Any
-
-    _node: ClassVar[Node]
-    _frame: Frame
-    _parent: State[Any] | None
-    _inner: tuple[State[Any], ...] = ()  # active children, then the charts that it called
-    _active = True
-    _ended = False
-    _cleanups: dict[object, Callable[[], object]] | None = None
-    _waits: tuple[tuple[tuple[type[Event], ...], Pending[Any]], ...] = ()
 
     def __init_subclass__(
         cls,
@@ -97,24 +75,15 @@ class State(Generic[Context]):
             (node.parent.histories if history else node.parent.children).append(node)
             node.root.prepared = False
 
-    def enter(self) -> None:
-        """The entry action."""
-
-    def exit(self) -> None:
-        """The exit action. The activity and the timers are already cancelled."""
-
-    async def run(self) -> object:
-        """The activity. It starts after entry, and returns what a reaction may return."""
-        return None
-
     @property
     def argument(self) -> Any:
         """What this chart was called with. Annotate it in a subclass to narrow it."""
-        return self._frame.argument
+        return self._chart_run.argument
 
     @property
     def machine(self) -> Machine:
-        return self._frame.machine
+        machine: Machine = self._chart_run.machine
+        return machine
 
     @property
     def now(self) -> float:
@@ -135,11 +104,7 @@ class State(Generic[Context]):
 
     def after(self, seconds: float, event: Event | TimedOut) -> Pending[None]:
         """Start a timer. Leaving the state cancels it, as does the result's `cancel`."""
-        ticket: Pending[None] = Pending(lambda: timer.cancel())
-        timer = self.machine.scheduler.call_later(
-            seconds, lambda: self.machine._post_timer(event, self, ticket)
-        )
-        return self._own(ticket)
+        return self._start_event_timer(seconds, event)
 
     def sleep(self, seconds: float) -> Pending[None]:
         slept: Pending[None] = Pending(lambda: timer.cancel())
@@ -166,7 +131,7 @@ class State(Generic[Context]):
             late = TimedOut(f"no {' or '.join(kind.__name__ for kind in kinds)} in {timeout:g} s")
             timer = self.machine.scheduler.call_later(timeout, lambda: arrival.fail(late))
             arrival.when_done(timer.cancel)
-        self.machine._recall_deferred()
+        self._chart_run.agenda.recall_deferred()
         return self.hold(arrival)
 
     def until(
@@ -184,7 +149,7 @@ class State(Generic[Context]):
         """
         prepare(chart._node)
         shared = self.context if context is None else context
-        return self.hold(self.machine._call(self, chart._node, argument, shared))
+        return self.hold(self.machine._interpreter.call(self, chart._node, argument, shared))
 
     def spawn(self, work: Awaitable[T]) -> Pending[T]:
         """Run a coroutine beside the activity, until this state exits."""
@@ -196,24 +161,26 @@ class State(Generic[Context]):
         Leaving the state cancels it. If it fails before it is awaited, the failure goes to the
         state's reactions.
         """
-        pending.when_done(lambda: self.machine._endings.report_unawaited(self, pending))
+        pending.when_done(lambda: self.machine._interpreter.report_unawaited(self, pending))
         return self._own(pending)
 
-    def _end_waits(self, event: object) -> bool:
-        waiting = [
-            each for kinds, each in self._waits if not each.done and isinstance(event, kinds)
-        ]
-        for arrival in waiting:
-            arrival.resolve(event)
-        return bool(waiting)
 
-    def _own(self, pending: Pending[T]) -> Pending[T]:
-        if self._cleanups is None:
-            self._cleanups = {}
-        cleanups = self._cleanups
-        if not self._active:
-            pending.cancel()
-        elif pending not in cleanups:
-            cleanups[pending] = pending.cancel
-            pending.when_done(lambda: cleanups.pop(pending, None))
-        return pending
+async def current_state() -> State[Any]:
+    """The state whose activity is running, for a helper that needs `now`, `spawn` or `call`."""
+    return cast("State[Any]", await ask_for_state())
+
+
+async def until(
+    condition: Callable[[], object], *, timeout: float | None = None, every: float = 0.02
+) -> None:
+    """Poll until the condition is true. Raises TimedOut."""
+    if not every > 0:
+        raise ValueError(f"the polling period must be above zero, not {every}")
+    state = await current_state()
+    remaining = float("inf") if timeout is None else timeout
+    deadline = state.now + remaining
+    while not condition():
+        if remaining < 1e-6:
+            raise TimedOut(f"the condition was still false after {timeout:g} s")
+        await state.sleep(min(every, remaining))
+        remaining = deadline - state.now

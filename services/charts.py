@@ -10,7 +10,7 @@ import msgspec
 
 from bus import BusError, Service, Timer, on
 from fsm import Event, Failure, Machine, Scheduler, State, Step, describe
-from fsm.layout import declared_events, state_ids
+from fsm.analysis.layout import declared_events, state_ids
 from services.chart_topics import (
     CHART_EVENT,
     ChartEvent,

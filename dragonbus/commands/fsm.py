@@ -103,7 +103,7 @@ def table(target: Target, only: Only = None, as_json: AsJson = False) -> None:
     """List the transitions, with counts of states, events and transitions."""
     import fsm
     from dragonbus.chart_targets import load_charts
-    from fsm.table import counts, to_table
+    from fsm.analysis.table import counts, to_table
 
     layouts = _chosen(fsm.describe(load_charts(target), _from_here), only)
     if as_json:
@@ -131,7 +131,7 @@ def _chosen(layouts: list[ChartLayout], only: list[str] | None) -> list[ChartLay
 
 
 def _picture(suffix: str, layouts: list[ChartLayout], faulty: set[str], links: bool) -> bytes:
-    from fsm.diagram import render, to_dot, to_mermaid
+    from fsm.analysis.diagram import render, to_dot, to_mermaid
 
     if suffix in (".mmd", ".mermaid", ".md"):
         text = to_mermaid(layouts, faulty, links)

@@ -13,8 +13,8 @@ from configs.sections import Match
 from dragonbus.config.binding import Binder, S
 from dragonbus.config.layers import CONFIG_VERSION, SHIPPED, Key, Layers, shipped_configs, suggest
 from fsm import ChartError
+from fsm.analysis.outline import is_state
 from fsm.model import prepare
-from fsm.outline import is_state
 from services.naming import import_named
 from services.shadowing import warn_of_hidden
 

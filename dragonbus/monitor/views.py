@@ -15,7 +15,7 @@ from dragonbus.monitor.catalogue import DEADLINES, read, type_of
 from dragonbus.monitor.feed import Feed
 from dragonbus.monitor.picture import HISTORY_SECONDS, Picture
 from fsm import ChartError
-from fsm.diagram import to_svg
+from fsm.analysis.diagram import to_svg
 from services.chart_topics import STEP_PREFIX, ChartStep, MachineLayout
 from services.panel import Panel, PanelContent
 from services.topics import POSE, SCAN, Health, PoseEstimate

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from bus.message import decoder_for
 from dragonbus.tournament.outcome import MachineTrace, Trace
-from fsm.layout import ChartLayout, TransitionLayout
+from fsm.analysis.layout import ChartLayout, TransitionLayout
 from services.chart_topics import MachineLayout, TakenTransition
 
 

@@ -10,7 +10,7 @@ import typer.testing
 from bus import InputError
 from dragonbus.commands.fsm import app
 from fsm import describe
-from fsm.diagram import to_mermaid, to_svg
+from fsm.analysis.diagram import to_mermaid, to_svg
 from tests.fsm import classics
 
 FAULTY = """\

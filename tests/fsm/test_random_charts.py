@@ -4,7 +4,7 @@ import re
 import pytest
 
 from fsm import check, describe
-from fsm.diagram import to_svg
+from fsm.analysis.diagram import to_svg
 from tests.fsm.random_charts import EVENTS, our_machine, random_chart
 
 

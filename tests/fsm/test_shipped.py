@@ -6,7 +6,7 @@ import pytest
 from dragonbus.chart_targets import load_charts
 from dragonbus.config import shipped_configs
 from fsm import check, describe
-from fsm.diagram import stamp, to_dot
+from fsm.analysis.diagram import stamp, to_dot
 
 DOCS = Path(__file__).parents[2] / "docs"
 

@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 
 from bus import Broker, BrokerSettings, Envelope, Message, Topic
 from dragonbus.launch.shared_config import ROBOT_CONFIG, RobotConfig
-from fsm.layout import ChartLayout, EventLayout, StateLayout, TransitionLayout
+from fsm.analysis.layout import ChartLayout, EventLayout, StateLayout, TransitionLayout
 from services import topics
 from services.chart_topics import (
     CHART_EVENT,

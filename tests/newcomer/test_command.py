@@ -11,7 +11,7 @@ from bus import InputError
 from dragonbus import extras
 from dragonbus.cli import build_app
 from fsm import ChartError
-from fsm.diagram import render
+from fsm.analysis.diagram import render
 from tests.newcomer.running import COMMANDS, parse, run
 from tools.reference import ROOT
 

@@ -11,7 +11,7 @@ from dragonbus.tournament.markup import tag
 from dragonbus.tournament.outcome import Outcome
 from dragonbus.tournament.spectator import pose_errors
 from dragonbus.tournament.statistics import compare, mean_interval, summarize
-from fsm.layout import ChartLayout, StateLayout, TransitionLayout
+from fsm.analysis.layout import ChartLayout, StateLayout, TransitionLayout
 from services.chart_topics import TakenTransition
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from fsm.layout import ChartLayout
+from fsm.analysis.layout import ChartLayout
 
 
 def counts(layout: ChartLayout) -> dict[str, int]:

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
-from fsm.layout import ChartLayout, StateLayout
+from fsm.analysis.layout import ChartLayout, StateLayout
 
 FAULT, FAULT_FILL = "#d00000", "#ffdddd"
 
@@ -22,7 +22,7 @@ class Arrow:
     tag: str | None  # the text of a tail that is drawn for this arrow alone
 
 
-class Chart:
+class Drawing:
     """A layout, indexed for drawing."""
 
     def __init__(self, layout: ChartLayout, faulty: Collection[str]) -> None:

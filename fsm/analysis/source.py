@@ -10,9 +10,9 @@ from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import Any
 
+from fsm.analysis.usage import scope_of
 from fsm.events import Failure
 from fsm.model import Node
-from fsm.usage import scope_of
 
 Function = ast.FunctionDef | ast.AsyncFunctionDef
 _UNKNOWN = object()
@@ -53,7 +53,7 @@ def redefined_reactions(node: Node) -> Iterator[tuple[str, int]]:
             seen.add(part.name)
 
 
-class Body:
+class FunctionSource:
     """The source of one function. It is empty if the source is not to be had."""
 
     def __init__(self, function: Any, owner: type, names: Mapping[str, type]) -> None:
@@ -159,7 +159,7 @@ class Body:
             return False
         if helper in seen:
             return True
-        return not any(Body(helper, self.owner, self.names).endless_waits(seen))
+        return not any(FunctionSource(helper, self.owner, self.names).endless_waits(seen))
 
     def behaviour(self) -> object:
         """Equal for two reactions that do the same whatever their event holds; else None."""

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
 
+from fsm.analysis.usage import Use, uses_in
 from fsm.events import ChartError, Defer, Done, Event, Finish, Forward, Next, Returned, TimedOut
 from fsm.model import Node, Reaction, annotated, names_in, triggers_of
 from fsm.state import State
-from fsm.usage import Use, uses_in
 
 
 @dataclass(eq=False)

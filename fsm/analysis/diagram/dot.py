@@ -7,9 +7,9 @@ import html
 from collections.abc import Collection, Iterable, Iterator
 from urllib.parse import quote
 
-from fsm.diagram.chart import FAULT, FAULT_FILL, Arrow, Chart
+from fsm.analysis.diagram.drawing import FAULT, FAULT_FILL, Arrow, Drawing
+from fsm.analysis.layout import ChartLayout, StateLayout
 from fsm.events import ChartError
-from fsm.layout import ChartLayout, StateLayout
 
 _INK, _PALE = "#33415c", "#5c677d"
 _FILLS = ("#ffffff", "#f3f5f9", "#e9edf5")
@@ -43,11 +43,11 @@ def _rows(rows: list[str]) -> str:
     return f'<<table border="0" cellspacing="0" cellpadding="1">{cells}</table>>'
 
 
-def _state(chart: Chart, state: StateLayout, links: bool) -> Iterator[str]:
-    faulty, lineage = state.id in chart.faulty, chart.lineage(state.id)
-    is_region = state.parent is not None and chart.states[state.parent].kind == "parallel"
+def _state(drawing: Drawing, state: StateLayout, links: bool) -> Iterator[str]:
+    faulty, lineage = state.id in drawing.faulty, drawing.lineage(state.id)
+    is_region = state.parent is not None and drawing.states[state.parent].kind == "parallel"
     style = "rounded,filled,dashed" if is_region else "rounded,filled"
-    fill = _FILLS[(len(lineage) - 1) % len(_FILLS)] if chart.is_box(state.id) else _STATE_FILL
+    fill = _FILLS[(len(lineage) - 1) % len(_FILLS)] if drawing.is_box(state.id) else _STATE_FILL
     look = _attributes(
         id=f"state-{state.id}",
         class_="state faulty" if faulty else "state",
@@ -60,61 +60,61 @@ def _state(chart: Chart, state: StateLayout, links: bool) -> Iterator[str]:
     if state.kind in ("shallow", "deep"):
         mark = _attributes(label="H*" if state.kind == "deep" else "H", shape="circle", margin=0)
         yield f"{_quoted(state.id)} [{look} {mark}]"
-    elif not chart.is_box(state.id):
+    elif not drawing.is_box(state.id):
         rings = _attributes(label_=_label(state), peripheries=2 if state.final else None)
         yield f"{_quoted(state.id)} [{look} {rings}]"
     else:
         yield f"subgraph {_quoted('cluster ' + state.id)} {{"
         yield f"graph [{look} {_attributes(label_=_label(state), margin=14)}]"
-        yield from _inside(chart, state, links)
+        yield from _inside(drawing, state, links)
         yield "}"
 
 
-def _inside(chart: Chart, box: StateLayout, links: bool) -> Iterator[str]:
-    children = chart.children[box.id]
+def _inside(drawing: Drawing, box: StateLayout, links: bool) -> Iterator[str]:
+    children = drawing.children[box.id]
     first = next((child for child in children if child.initial), None)
     # Graphviz joins only nodes, so a box's arrows use this point and are clipped at its border.
     dot = _attributes(shape="point", width=0.12, style="filled" if first else "invis")
     yield f"{_quoted(box.id)} [{dot} fillcolor={_quoted(_INK)}]"
     for child in children:
-        yield from _state(chart, child, links)
+        yield from _state(drawing, child, links)
     if first:
-        clip = f"cluster {first.id}" if chart.is_box(first.id) else None
+        clip = f"cluster {first.id}" if drawing.is_box(first.id) else None
         yield f"{_quoted(box.id)} -> {_quoted(first.id)} [{_attributes(lhead=clip, weight=4)}]"
-    if box.id in chart.ended:
+    if box.id in drawing.ended:
         end = _attributes(shape="point", width=0.12, peripheries=2, fillcolor=_INK)
         yield f"{_quoted(box.id + '.end')} [{end}]"
-    for arrow in chart.tags_in(box.id):
+    for arrow in drawing.tags_in(box.id):
         text = _rows([_pale(arrow.tag or ""), *map(html.escape, arrow.events)])
         tag = _attributes(label_=text, fontsize=10, shape="plain")
         yield f"{_quoted(arrow.tail)} [{tag}]"
     point = f"{box.id}.exit"
-    if any(_ends(chart, arrow)[0][0] == point for arrow in chart.arrows):
+    if any(_ends(drawing, arrow)[0][0] == point for arrow in drawing.arrows):
         # A hidden point below all the rest, so that arrows can meet the lower border.
         yield f"{_quoted(point)} [shape=point width=0 height=0 style=invis]"
-        for key in chart.states:
-            if box.id in chart.lineage(key) and not chart.is_box(key):
+        for key in drawing.states:
+            if box.id in drawing.lineage(key) and not drawing.is_box(key):
                 yield f"{_quoted(key)} -> {_quoted(point)} [style=invis weight=0]"
 
 
-def _ends(chart: Chart, arrow: Arrow) -> list[tuple[str, str | None]]:
+def _ends(drawing: Drawing, arrow: Arrow) -> list[tuple[str, str | None]]:
     """The upper and the lower end: a node, and the box at whose border the line stops."""
     source, target = arrow.source, arrow.target
-    leaves = chart.is_box(source) and source not in chart.lineage(target)
-    enters = chart.is_box(arrow.head) and target not in chart.lineage(source)
+    leaves = drawing.is_box(source) and source not in drawing.lineage(target)
+    enters = drawing.is_box(arrow.head) and target not in drawing.lineage(source)
     ends = [(arrow.tail, source if leaves else None), (arrow.head, target if enters else None)]
-    (upper, box), lower = reversed(ends) if chart.points_back(arrow) else ends
+    (upper, box), lower = reversed(ends) if drawing.points_back(arrow) else ends
     return [(f"{box}.exit" if upper == box else upper, box), lower]
 
 
-def _arrow(chart: Chart, arrow: Arrow) -> str:
-    (upper, upper_box), (lower, lower_box) = _ends(chart, arrow)
+def _arrow(drawing: Drawing, arrow: Arrow) -> str:
+    (upper, upper_box), (lower, lower_box) = _ends(drawing, arrow)
     look = _attributes(
         id=arrow.id,
         label="\n".join(f" {event} " for event in arrow.events if not arrow.tag) or None,
         ltail=upper_box and f"cluster {upper_box}",
         lhead=lower_box and f"cluster {lower_box}",
-        dir="back" if chart.points_back(arrow) else None,
+        dir="back" if drawing.points_back(arrow) else None,
     )
     return f"{_quoted(upper)} -> {_quoted(lower)} [{look}]"
 
@@ -129,9 +129,9 @@ def to_dot(layouts: Iterable[ChartLayout], faulty: Collection[str] = (), links: 
         f"edge [{_attributes(**text, fontsize=10, arrowsize=0.7)}]",
     ]
     for layout in layouts:
-        chart = Chart(layout, faulty)
-        lines += _state(chart, chart.root, links)
-        lines += (_arrow(chart, arrow) for arrow in chart.arrows)
+        drawing = Drawing(layout, faulty)
+        lines += _state(drawing, drawing.root, links)
+        lines += (_arrow(drawing, arrow) for arrow in drawing.arrows)
     return "\n".join([*lines, "}", ""])
 
 

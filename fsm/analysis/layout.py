@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Any, Literal
 
+from fsm.analysis.outline import Outline, Rule, outlines, skips_task
 from fsm.events import Defer, Event, Forward, Next
 from fsm.model import Node
-from fsm.outline import Outline, Rule, outlines, skips_task
 from fsm.state import State
 
 Kind = Literal["state", "parallel", "sequence", "shallow", "deep"]

@@ -6,10 +6,18 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from fsm.analysis.outline import (
+    Outline,
+    Rule,
+    is_own_event,
+    is_state,
+    outlines,
+    skips_task,
+    task_around,
+)
+from fsm.analysis.source import FunctionSource, redefined_reactions
 from fsm.events import ChartError, Defer, Done, Event, Failure, Finish, Forward, Next, TimedOut
-from fsm.model import Node, find_route
-from fsm.outline import Outline, Rule, is_own_event, is_state, outlines, skips_task, task_around
-from fsm.source import Body, redefined_reactions
+from fsm.model import Node, find_path
 from fsm.state import State
 
 Level = Literal["error", "warning", "note"]
@@ -78,8 +86,8 @@ class _Check:
     ) -> Finding:
         return Finding(*(at or (node.file, node.line)), level, text, self.chart.id_of(node))
 
-    def _body(self, rule: Rule) -> Body:
-        return Body(rule.method, rule.node.state, self.chart.names)
+    def _body(self, rule: Rule) -> FunctionSource:
+        return FunctionSource(rule.method, rule.node.state, self.chart.names)
 
     def _rules(self, node: Node) -> list[Rule]:
         return self.everything[node.root].rules[node]
@@ -190,7 +198,7 @@ class _Check:
         for outcome in rule.outcomes:
             try:
                 if is_state(outcome):
-                    find_route(node, outcome._node)
+                    find_path(node, outcome._node)
                 elif outcome not in _ANSWERS:
                     name = getattr(outcome, "__name__", outcome)
                     raise ChartError(f"{name} is no state of {self.root.name}")

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Iterator
 from urllib.parse import quote
 
-from fsm.diagram.chart import FAULT, FAULT_FILL, Chart
-from fsm.layout import ChartLayout, StateLayout
+from fsm.analysis.diagram.drawing import FAULT, FAULT_FILL, Drawing
+from fsm.analysis.layout import ChartLayout, StateLayout
 
 
 def _id(key: str) -> str:
@@ -17,23 +17,23 @@ def _text(text: str) -> str:
     return "".join(c if c.isalnum() or c in " ,./*-_" else f"#{ord(c)};" for c in text)
 
 
-def _state(chart: Chart, state: StateLayout) -> Iterator[str]:
-    key, children = _id(state.id), chart.children[state.id]
+def _state(drawing: Drawing, state: StateLayout) -> Iterator[str]:
+    key, children = _id(state.id), drawing.children[state.id]
     name = {"shallow": "H", "deep": "H*"}.get(state.kind, state.name)
     yield f'state "{"<br>".join(map(_text, [name, *state.notes]))}" as {key}'
-    if children or state.id in chart.ended or chart.tags_in(state.id):
+    if children or state.id in drawing.ended or drawing.tags_in(state.id):
         yield f"state {key} {{"
         for index, child in enumerate(children):
             if index and state.kind == "parallel":
                 yield "  --"
-            yield from (f"  {line}" for line in _state(chart, child))
+            yield from (f"  {line}" for line in _state(drawing, child))
             if child.initial:
                 yield f"  [*] --> {_id(child.id)}"
             if child.final:
                 yield f"  {_id(child.id)} --> [*]"
-        if state.id in chart.ended:
+        if state.id in drawing.ended:
             yield f'  state "end" as {key}_end'
-        for arrow in chart.tags_in(state.id):
+        for arrow in drawing.tags_in(state.id):
             yield f'  state "{arrow.tag}" as {_id(arrow.tail)}'
         yield "}"
 
@@ -43,9 +43,9 @@ def to_mermaid(
 ) -> str:
     lines = [f"classDef faulty fill:{FAULT_FILL},stroke:{FAULT}"]
     for layout in layouts:
-        chart = Chart(layout, faulty)
-        lines += _state(chart, chart.root)
-        for arrow in chart.arrows:
+        drawing = Drawing(layout, faulty)
+        lines += _state(drawing, drawing.root)
+        for arrow in drawing.arrows:
             label = f" : {_text(', '.join(arrow.events))}" if arrow.events else ""
             lines.append(f"{_id(arrow.tail)} --> {_id(arrow.head)}{label}")
         for state in layout.states:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from fsm.outline import is_state
+from fsm.analysis.outline import is_state
 from fsm.state import State
 
 

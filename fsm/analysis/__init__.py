@@ -1,0 +1,1 @@
+"""Reads charts without running them: the checker, layouts, tables and diagrams."""

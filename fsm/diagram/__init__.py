@@ -1,6 +1,0 @@
-"""Diagrams of charts, as DOT, SVG and Mermaid."""
-
-from fsm.diagram.dot import render, stamp, to_dot, to_svg
-from fsm.diagram.mermaid import to_mermaid
-
-__all__ = ["render", "stamp", "to_dot", "to_mermaid", "to_svg"]
