@@ -1,4 +1,4 @@
-"""The tree of active states: finding states in it, adding one and leaving one."""
+"""The tree of active states: finding states in it, and leaving one."""
 
 from __future__ import annotations
 
@@ -40,14 +40,7 @@ def locate(
     return kept_state, None
 
 
-def attach(parent: ActiveState, state: ActiveState) -> None:
-    if parent._inner:
-        parent._inner = tuple(sorted((*parent._inner, state), key=_rank))
-    else:
-        parent._inner = (state,)
-
-
-def _rank(state: ActiveState) -> float:
+def sibling_order(state: ActiveState) -> float:
     """Regions in the order of their definition, then called charts."""
     parent = state._node.parent
     if parent is None:

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from fsm.active_state import ActiveState, ChartRun
-from fsm.active_tree import attach, children, current_task, has_ended, leave, locate, widest
+from fsm.active_tree import children, current_task, has_ended, leave, locate, sibling_order, widest
 from fsm.agenda import Agenda
 from fsm.events import (
     ChartError,
@@ -184,8 +184,10 @@ class Interpreter:
         state.event = event
         if parent is None:
             self.root = state
+        elif parent._inner:
+            parent._inner = tuple(sorted((*parent._inner, state), key=sibling_order))
         else:
-            attach(parent, state)
+            parent._inner = (state,)
         if node.has_entry_work:
             self._begin(state)
         if not node.defaults:
