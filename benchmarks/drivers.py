@@ -9,8 +9,8 @@ from typing import Any
 import cantools.database
 import numpy as np
 
-from drivers import cola, scip
-from drivers.dbc import Dbc
+from drivers.can.dbc import Dbc
+from drivers.lidar import cola, scip
 
 
 def microseconds(action: Callable[[], object], number: int) -> float:

@@ -1,7 +1,7 @@
 """The CAN frames that a config describes, for the daemon and the simulated boards alike."""
 
 from configs.sections import Can
-from drivers.dbc import Dbc, combine
+from drivers.can.dbc import Dbc, combine
 
 
 def dbc_of(can: Can) -> Dbc:

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 from bus import InputError
 from dragonbus.textfile import read_bytes, read_text
-from drivers.can_port import pack_message
-from drivers.cola import STX, ColaParser
-from drivers.dbc import Dbc
-from drivers.frames import ERROR, EXTENDED, ID_MASK, REMOTE, unpack_frames
-from drivers.scip import ScipParser
-from drivers.sweep import Sweep
+from drivers.can.dbc import Dbc
+from drivers.can.frames import ERROR, EXTENDED, ID_MASK, REMOTE, unpack_frames
+from drivers.can.port import pack_message
+from drivers.lidar.cola import STX, ColaParser
+from drivers.lidar.scip import ScipParser
+from drivers.lidar.sweep import Sweep
 
 if TYPE_CHECKING:
     import can

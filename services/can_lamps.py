@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any, Literal
 
 from bus import Positive, Settings
-from drivers.dbc import Dbc
+from drivers.can.dbc import Dbc
 from services.topics.sensors import Level
 
 Heard = Mapping[int, tuple[float, list[Any]]]

@@ -11,9 +11,9 @@ from msgspec.structs import astuple
 from bus import BusError, Message, Positive, Service, Settings, Topic, every
 from configs.layouts import dbc_of
 from configs.sections import Can, Devices
-from drivers.can_port import OVERFLOW, CanPort
-from drivers.dbc import Dbc, FrameCodec
-from drivers.frames import ERROR, pack_frame, unpack_frames
+from drivers.can.dbc import Dbc, FrameCodec
+from drivers.can.frames import ERROR, pack_frame, unpack_frames
+from drivers.can.port import OVERFLOW, CanPort
 from services.can_lamps import FrameLamp, LampSettings
 from services.lamps import Lamp
 from services.topics import MATCH

@@ -8,10 +8,10 @@ import numpy as np
 
 from bus import NonNegative, Service, Settings, every
 from configs.sections import Devices
-from drivers.device_clock import DeviceClock
-from drivers.dialogue import DIALOGUES
+from drivers.lidar.device_clock import DeviceClock
+from drivers.lidar.driver import LIDAR_DRIVERS
+from drivers.lidar.sweep import Sweep
 from drivers.stream_port import StreamPort
-from drivers.sweep import Sweep
 from services.lamps import Lamp
 from services.topics import SCAN, Scan
 
@@ -45,7 +45,7 @@ class Rangefinder(Service[RangefinderSettings]):
     """Configures the sensor whenever it appears or falls silent, and publishes each sweep."""
 
     def start(self) -> None:
-        self._dialogue = DIALOGUES[self.config.protocol](lambda data: self.write(DEVICE, data))
+        self._driver = LIDAR_DRIVERS[self.config.protocol](lambda data: self.write(DEVICE, data))
         self._clock = DeviceClock()
         self._lamp = Lamp(self, "rangefinder")
         self._scanned_at = -math.inf
@@ -61,10 +61,10 @@ class Rangefinder(Service[RangefinderSettings]):
     def _start_over(self) -> None:
         self._clock = DeviceClock()
         self._late_since = math.inf
-        self._dialogue.restart(self.now)
+        self._driver.restart(self.now)
 
     def _receive(self, data: bytes) -> None:
-        for sweep in self._dialogue.feed(data, self.now):
+        for sweep in self._driver.feed(data, self.now):
             ended = self._clock.began(sweep, self.now) + sweep.duration
             # Published now, a sweep that sat in a buffer would pass for a fresh one.
             if self.now - ended < _TOO_OLD:
@@ -92,8 +92,8 @@ class Rangefinder(Service[RangefinderSettings]):
             return
         if self.now - self._late_since > _SILENCE:  # no backlog, then: the sensor's clock slipped
             self._start_over()
-        self._dialogue.poll(self.now)
+        self._driver.poll(self.now)
         if self.now - self._scanned_at < _SILENCE:
             self._lamp.show("green")
         else:
-            self._lamp.show("red", self._dialogue.complaint or "no scans")
+            self._lamp.show("red", self._driver.last_error or "no scans")

@@ -10,7 +10,7 @@ import numpy as np
 
 from bus import Service, Settings, UInt8Array, every, on
 from configs.sections import Devices, Robot
-from drivers.camera_port import GRAB, CameraPort
+from drivers.camera.port import GRAB, CameraPort
 from services import topics
 from services.lamps import Lamp
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from configs.sections import Mount
-from drivers import cola, scip
+from drivers.lidar import cola, scip
 from sim.body import Body
 from sim.geometry import Floats, Pose, ahead_of, blur_ranges, cast_fan
 from sim.noise import Noise

@@ -10,8 +10,8 @@ import threading
 import time
 from urllib.parse import urlsplit
 
-from drivers.camera_port import GRAB
-from drivers.frames import EXTENDED, ID_MASK, pack_frame, unpack_frames
+from drivers.camera.port import GRAB
+from drivers.can.frames import EXTENDED, ID_MASK, pack_frame, unpack_frames
 
 _BACKLOG_BYTES = 1 << 22
 _FRAME_PERIOD = 0.1

@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from bus import Port, Service, Settings, Timer, on
-from drivers.camera_port import GRAB
+from drivers.camera.port import GRAB
 from sim.boards import Boards
 from sim.body import Body
 from sim.bystanders import gather_bystanders

@@ -52,7 +52,7 @@ def can(
     from dragonbus.captures import LIMIT, read_frames
     from dragonbus.config import load_config
     from dragonbus.textfile import read_text
-    from drivers.dbc import DbcError, combine
+    from drivers.can.dbc import DbcError, combine
 
     if dbc:
         layouts = [(str(path), read_text(path, LIMIT, code_page="cp1252")) for path in dbc]

@@ -14,11 +14,11 @@ from configs.sections import Can, Devices
 from dragonbus.config import Config
 from dragonbus.doctor.finding import Finding, from_lamp
 from dragonbus.launch.folder import lock_motors
-from drivers.camera_port import GRAB
-from drivers.dialogue import DIALOGUES
+from drivers.camera.port import GRAB
+from drivers.can.frames import ERROR, ID_MASK, unpack_frames
 from drivers.errors import PortError
-from drivers.frames import ERROR, ID_MASK, unpack_frames
-from drivers.sweep import Sweep
+from drivers.lidar.driver import LIDAR_DRIVERS
+from drivers.lidar.sweep import Sweep
 from services.can_lamps import FrameLamp
 from services.cand import CanSettings
 from services.rangefinder import RangefinderSettings
@@ -128,16 +128,16 @@ def _probe_rangefinder(settings: RangefinderSettings, seconds: float) -> Iterato
     sweeps: list[Sweep] = []
     arrivals: list[float] = []
     with _opened(settings.port()) as port:
-        dialogue = DIALOGUES[settings.protocol](port.write)
-        dialogue.restart(time.monotonic())
+        driver = LIDAR_DRIVERS[settings.protocol](port.write)
+        driver.restart(time.monotonic())
         end = time.monotonic() + _START_UP
         while time.monotonic() < (arrivals[0] + seconds if arrivals else end):
-            for sweep in dialogue.feed(port.read(_POLL), time.monotonic()):
+            for sweep in driver.feed(port.read(_POLL), time.monotonic()):
                 sweeps.append(sweep)
                 arrivals.append(time.monotonic())
-            dialogue.poll(time.monotonic())
+            driver.poll(time.monotonic())
     if not sweeps:
-        detail = dialogue.complaint or f"{settings.devices.rangefinder} opens, but gives no scans"
+        detail = driver.last_error or f"{settings.devices.rangefinder} opens, but gives no scans"
         remedy = f"check its power, and that it speaks rangefinder.protocol ({settings.protocol})"
         yield Finding("rangefinder", "failed", detail, remedy)
         return

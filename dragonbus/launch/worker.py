@@ -49,7 +49,7 @@ def run_process(name: str, config: Config, address: str, key: Path | None = None
         run_recorder(config, address, key=key)
     elif name == CAMERA and can_lend_camera(config):
         from bus.remote_port import serve_port
-        from drivers.camera_port import CameraPort
+        from drivers.camera.port import CameraPort
 
         port = CameraPort(config.section(Devices).camera, config.section(Robot).camera.pixels)
         serve_port(CAMERA, port, address, key)

@@ -72,7 +72,7 @@ class CameraPort:
                 raise self._no_picture()
         if not self._wanted.wait(max(deadline - time.monotonic(), 0)):
             if self._is_device:
-                self._touch()  # notices an unplugged camera even while idle
+                self._check_readable()  # notices an unplugged camera even while idle
             return b""
         self._wanted.clear()
         picture = self._next_file() if self._pictures else self._next_frame()
@@ -96,7 +96,7 @@ class CameraPort:
             limits += [cv2.CAP_PROP_READ_TIMEOUT_MSEC, _STREAM_TIMEOUT_MS]
             capture = cv2.VideoCapture(self.source, cv2.CAP_FFMPEG, limits)
         else:
-            self._touch()  # OpenCV would not say what is wrong
+            self._check_readable()  # OpenCV would not say what is wrong
             backend = cv2.CAP_V4L2 if self._is_device else cv2.CAP_ANY
             capture = cv2.VideoCapture(os.path.realpath(self.source), backend)
         if not capture.isOpened():
@@ -134,7 +134,7 @@ class CameraPort:
             raise PortError(str(path), "not a picture")
         return _to_jpeg(picture)
 
-    def _touch(self) -> None:
+    def _check_readable(self) -> None:
         try:
             os.stat(self.source)
             if not os.access(self.source, os.R_OK):

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from drivers.frames import EXTENDED, MAX_PAYLOAD, pack_frame
+from drivers.can.frames import EXTENDED, MAX_PAYLOAD, pack_frame
 
 if TYPE_CHECKING:
     from cantools.database.can import Message, Signal
@@ -58,7 +58,7 @@ def _raw_limits(signal: "Signal") -> tuple[float, float]:
     return min(max(low, first), high), max(min(high, last), low)
 
 
-def _tamed(value: float) -> float:
+def _finite(value: float) -> float:
     """Zero for NaN and infinity; the largest float for an integer that no float can hold."""
     if not -math.inf < value < math.inf:
         return 0
@@ -126,7 +126,7 @@ class FrameCodec:
         """The payload. A value out of range saturates; NaN and infinity count as zero."""
         little = big = 0
         for signal, value in zip(self.signals, values, strict=True):
-            raw = value if -_HUGE < value < _HUGE else _tamed(value)
+            raw = value if -_HUGE < value < _HUGE else _finite(value)
             if signal.kind is float:
                 raw = (raw - signal.offset) / signal.scale
             if raw < signal.lowest_raw:

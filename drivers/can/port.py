@@ -8,8 +8,16 @@ from collections import deque
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from drivers.can.frames import (
+    ERROR,
+    EXTENDED,
+    ID_MASK,
+    MAX_PAYLOAD,
+    REMOTE,
+    pack_frame,
+    unpack_frames,
+)
 from drivers.errors import PortError
-from drivers.frames import ERROR, EXTENDED, ID_MASK, MAX_PAYLOAD, REMOTE, pack_frame, unpack_frames
 
 if TYPE_CHECKING:
     import can
@@ -68,7 +76,7 @@ class CanPort:
     def open(self) -> None:
         import can
 
-        from drivers.slcan import SlcanBus
+        from drivers.can.slcan import SlcanBus
 
         self.close()
         try:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.sweep import Sweep, to_metres, to_millimetres
+from drivers.lidar.sweep import Sweep, to_metres, to_millimetres
 
 STX, ETX = b"\x02", b"\x03"
 MAX_TELEGRAM = 65536

@@ -2,7 +2,7 @@
 
 import math
 
-from drivers.sweep import Sweep
+from drivers.lidar.sweep import Sweep
 
 
 class DeviceClock:

@@ -4,16 +4,16 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
-from drivers.cola import ColaParser, encode_telegram
-from drivers.scip import Reply, ScipParser
-from drivers.sweep import Sweep
+from drivers.lidar.cola import ColaParser, encode_telegram
+from drivers.lidar.scip import Reply, ScipParser
+from drivers.lidar.sweep import Sweep
 
-REPLY_PATIENCE = 0.3
-STREAM_PATIENCE = 0.5
-FIRST_SCAN_PATIENCE = 1.0
+REPLY_TIMEOUT = 0.3
+STREAM_TIMEOUT = 0.5
+FIRST_SCAN_TIMEOUT = 1.0
 
 
-class Dialogue(ABC):
+class LidarDriver(ABC):
     """Call `restart` when the port opens, `feed` with its bytes, and `poll` now and then.
 
     After silence it starts over by itself, so a power-cycled sensor is configured again.
@@ -22,7 +22,7 @@ class Dialogue(ABC):
     def __init__(self, send: Callable[[bytes], object]) -> None:
         self._send = send
         self._deadline = math.inf
-        self.complaint = ""
+        self.last_error = ""
         """The sensor's latest refusal, until it scans again."""
 
     @abstractmethod
@@ -39,70 +39,70 @@ class Dialogue(ABC):
         self.restart(now)
 
 
-class ScipDialogue(Dialogue):
+class ScipDriver(LidarDriver):
     """Stops any old stream, reads the geometry, and streams with MD, or else polls with GD."""
 
     def __init__(self, send: Callable[[bytes], object]) -> None:
         super().__init__(send)
         self.parser = ScipParser()
-        self._asked = ""
+        self._last_command = ""
         self._stream_began = False
 
     def restart(self, now: float) -> None:
         self.parser.pending = b""
-        self._ask("QT", now)
+        self._send_command("QT", now)
 
     def feed(self, data: bytes, now: float) -> list[Sweep]:
         sweeps = []
         for reply in self.parser.feed(data):
-            if reply.echo != self._asked:
+            if reply.echo != self._last_command:
                 continue  # in flight from before we started over
             if reply.sweep is None:
                 self._on_reply(reply, now)
                 continue
             sweeps.append(reply.sweep)
-            self.complaint = ""
-            if self._asked.startswith("GD"):
-                self._ask(self._asked, now)
-            self._deadline = now + STREAM_PATIENCE
+            self.last_error = ""
+            if self._last_command.startswith("GD"):
+                self._send_command(self._last_command, now)
+            self._deadline = now + STREAM_TIMEOUT
         return sweeps
 
     def _on_reply(self, reply: Reply, now: float) -> None:
         match reply.echo[:2], reply.status:
             case (("QT" | "SC"), _):
-                self._go_on(now)
+                self._next_command(now)
             case "PP", "00" if reply.fields:
-                self._ask("BM", now)
+                self._send_command("BM", now)
             case "BM", "00" | "02":
-                self._ask(f"MD{self._steps()}000", now)
+                self._send_command(f"MD{self._steps()}000", now)
             case "MD", "00":
                 self._stream_began = True
-                self._deadline = now + FIRST_SCAN_PATIENCE
+                self._deadline = now + FIRST_SCAN_TIMEOUT
             case command, status:
-                self.complaint = f"the sensor answers {command} with status {status}"
+                self.last_error = f"the sensor answers {command} with status {status}"
 
     def _on_silence(self, now: float) -> None:
-        if self._asked in ("QT", "SCIP2.0"):  # not every model answers these
-            self._go_on(now)
-        elif self._asked.startswith("MD") and not self._stream_began:
-            self._ask(f"GD{self._steps()}", now)
+        if self._last_command in ("QT", "SCIP2.0"):  # not every model answers these
+            self._next_command(now)
+        elif self._last_command.startswith("MD") and not self._stream_began:
+            self._send_command(f"GD{self._steps()}", now)
         else:
             self.restart(now)
 
-    def _go_on(self, now: float) -> None:
-        self._ask("SCIP2.0" if self._asked == "QT" else "PP", now)
+    def _next_command(self, now: float) -> None:
+        self._send_command("SCIP2.0" if self._last_command == "QT" else "PP", now)
 
     def _steps(self) -> str:
         return f"{self.parser.geometry.first_step:04}{self.parser.geometry.last_step:04}01"
 
-    def _ask(self, command: str, now: float) -> None:
-        self._asked = command
+    def _send_command(self, command: str, now: float) -> None:
+        self._last_command = command
         self._stream_began = False
-        self._deadline = now + REPLY_PATIENCE
+        self._deadline = now + REPLY_TIMEOUT
         self._send(command.encode() + b"\n")
 
 
-class ColaDialogue(Dialogue):
+class ColaDriver(LidarDriver):
     """Subscribes to a TiM's scans."""
 
     def __init__(self, send: Callable[[bytes], object]) -> None:
@@ -110,7 +110,7 @@ class ColaDialogue(Dialogue):
         self.parser = ColaParser()
 
     def restart(self, now: float) -> None:
-        self._deadline = now + STREAM_PATIENCE
+        self._deadline = now + STREAM_TIMEOUT
         self._send(encode_telegram("sEN LMDscandata 1"))
 
     def feed(self, data: bytes, now: float) -> list[Sweep]:
@@ -118,11 +118,11 @@ class ColaDialogue(Dialogue):
         for telegram in self.parser.feed(data):
             if telegram.sweep is not None:
                 sweeps.append(telegram.sweep)
-                self.complaint = ""
-                self._deadline = now + STREAM_PATIENCE
+                self.last_error = ""
+                self._deadline = now + STREAM_TIMEOUT
             elif telegram.kind == "sFA":
-                self.complaint = f"the sensor answers with error {telegram.name}"
+                self.last_error = f"the sensor answers with error {telegram.name}"
         return sweeps
 
 
-DIALOGUES: dict[str, type[Dialogue]] = {"scip": ScipDialogue, "cola": ColaDialogue}
+LIDAR_DRIVERS: dict[str, type[LidarDriver]] = {"scip": ScipDriver, "cola": ColaDriver}

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.sweep import Sweep, to_metres, to_millimetres
+from drivers.lidar.sweep import Sweep, to_metres, to_millimetres
 
 MAX_REPLY = 32768
 """Longer than any sensor's scan with intensities. Nothing more is ever buffered."""
@@ -68,13 +68,13 @@ class Reply:
     sweep: Sweep | None = None
 
 
-def _summed(text: bytes, separator: bytes = b"") -> bytes:
+def _with_checksum(text: bytes, separator: bytes = b"") -> bytes:
     return text + separator + bytes([(sum(text) & 0x3F) + 0x30])
 
 
-def _checked(line: bytes, separator: bytes = b"") -> bytes:
+def _without_checksum(line: bytes, separator: bytes = b"") -> bytes:
     text = line[: -1 - len(separator)]
-    if _summed(text, separator) != line:
+    if _with_checksum(text, separator) != line:
         raise ValueError("bad checksum")
     return text
 
@@ -87,7 +87,7 @@ def _six_bit_digits(lines: bytes) -> NDArray[np.uint8]:
     sums = (data.sum(axis=1, dtype=np.uint8) & 0x3F) + 0x30
     if sums.tobytes() != rows[:, _LINE].tobytes() or rows[:, -1].tobytes() != b"\n" * full:
         raise ValueError("bad checksum")
-    digits = np.frombuffer(data.tobytes() + _checked(lines[rows.size :]), np.uint8) - 0x30
+    digits = np.frombuffer(data.tobytes() + _without_checksum(lines[rows.size :]), np.uint8) - 0x30
     # The checksum is blind to a character's top two bits.
     if digits.max() > 0x3F:
         raise ValueError("not a SCIP digit")
@@ -106,10 +106,10 @@ class ScipParser:
         """The replies that these bytes complete. Damaged ones are dropped and counted."""
         *blocks, rest = (self.pending + data).split(b"\n\n")
         self.pending = rest[-MAX_REPLY:]
-        replies = (self._salvage(block[-MAX_REPLY:].lstrip(b"\n")) for block in blocks)
+        replies = (self._parse_or_resync(block[-MAX_REPLY:].lstrip(b"\n")) for block in blocks)
         return [reply for reply in replies if reply]
 
-    def _salvage(self, block: bytes) -> Reply | None:
+    def _parse_or_resync(self, block: bytes) -> Reply | None:
         """A reply cut short runs into the next, which is still good: look for its start."""
         if not block:
             return None
@@ -129,7 +129,7 @@ class ScipParser:
             raise ValueError("not an echo")
         # A sensor still in SCIP 1.1 answers the switch with a bare status.
         bare = echo == b"SCIP2.0" and len(status_line) <= 2
-        status = (status_line if bare else _checked(status_line)).decode("ascii")
+        status = (status_line if bare else _without_checksum(status_line)).decode("ascii")
         name = echo.decode("ascii")
         if not bare and len(status) != 2:
             raise ValueError("not a status")
@@ -139,7 +139,7 @@ class ScipParser:
             if status not in ("00", "99"):
                 raise ValueError("data after an error status")
             return Reply(name, status, sweep=self._sweep(scan, body[0]))
-        lines = (_checked(line, b";").decode("ascii") for line in body[0].split(b"\n"))
+        lines = (_without_checksum(line, b";").decode("ascii") for line in body[0].split(b"\n"))
         fields = dict(line.split(":", 1) for line in lines)
         if name.startswith("PP"):
             self.geometry = Geometry.from_fields(fields)
@@ -150,7 +150,7 @@ class ScipParser:
         first, last, cluster = int(echo[3]), int(echo[4]), max(int(echo[5]), 1)
         stamp_line, lines = body.split(b"\n", 1)
         milliseconds = 0
-        for character in _checked(stamp_line):
+        for character in _without_checksum(stamp_line):
             milliseconds = milliseconds << 6 | character - 0x30
         if len(stamp_line) != 5 or not all(0x30 <= c < 0x70 for c in stamp_line):
             raise ValueError("not a time stamp")
@@ -176,8 +176,10 @@ class ScipParser:
 
 def encode_reply(echo: str, status: str = "00", fields: Mapping[str, str] | None = None) -> bytes:
     """A reply without a scan: a bare status, or the KEY:value lines of VV, PP and II."""
-    lines = [echo.encode(), _summed(status.encode())]
-    lines += [_summed(f"{key}:{value}".encode(), b";") for key, value in (fields or {}).items()]
+    lines = [echo.encode(), _with_checksum(status.encode())]
+    lines += [
+        _with_checksum(f"{key}:{value}".encode(), b";") for key, value in (fields or {}).items()
+    ]
     return b"\n".join(lines) + b"\n\n"
 
 
@@ -198,5 +200,5 @@ def encode_scan(echo: str, device_time: float, ranges: NDArray[np.floating]) -> 
     milliseconds = round(device_time * 1000)
     stamp = bytes((milliseconds >> shift & 0x3F) + 0x30 for shift in (18, 12, 6, 0))
     status = b"99" if echo[0] == "M" else b"00"
-    lines = rows.tobytes() + _summed(digits[full * _LINE :].tobytes())
-    return b"\n".join([echo.encode(), _summed(status), _summed(stamp), lines, b"\n"])
+    lines = rows.tobytes() + _with_checksum(digits[full * _LINE :].tobytes())
+    return b"\n".join([echo.encode(), _with_checksum(status), _with_checksum(stamp), lines, b"\n"])

@@ -6,8 +6,7 @@ import cv2
 import numpy as np
 import pytest
 
-from drivers import camera_port
-from drivers.camera_port import GRAB, CameraPort
+from drivers.camera.port import GRAB, CameraPort
 from tests.drivers.rigs import address_of, eventually
 
 
@@ -66,7 +65,7 @@ def test_a_stream_gives_fresh_pictures_and_is_let_go_when_idle(stream, monkeypat
             stream.level, until = shown, stream.sent + 5
             eventually(lambda until=until: port.read(0.1) == b"" and stream.sent > until)
         assert grab(port) == pytest.approx(level, abs=2)
-    monkeypatch.setattr(camera_port, "IDLE_RELEASE", 0.1)
+    monkeypatch.setattr("drivers.camera.port.IDLE_RELEASE", 0.1)
     eventually(lambda: port.read(0.1) == b"" and not stream.viewed)
     stream.level = 30
     assert grab(port) == pytest.approx(30, abs=2)

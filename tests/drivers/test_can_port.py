@@ -5,9 +5,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from drivers import can_port
-from drivers.can_port import OVERFLOW, QUEUE_LIFETIME, QUEUE_LIMIT, CanPort
-from drivers.frames import ERROR, EXTENDED, REMOTE, pack_frame, unpack_frames
+from drivers.can.frames import ERROR, EXTENDED, REMOTE, pack_frame, unpack_frames
+from drivers.can.port import OVERFLOW, QUEUE_LIFETIME, QUEUE_LIMIT, CanPort
 from tests.drivers.rigs import address_of, eventually
 
 
@@ -22,7 +21,7 @@ def port(socketcan):
 @pytest.fixture
 def clock(monkeypatch):
     clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
-    monkeypatch.setattr(can_port, "time", clock)
+    monkeypatch.setattr("drivers.can.port.time", clock)
     return clock
 
 

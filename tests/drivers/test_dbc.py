@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drivers.dbc import Dbc, DbcError
-from drivers.frames import EXTENDED, pack_frame, unpack_frames
+from drivers.can.dbc import Dbc, DbcError
+from drivers.can.frames import EXTENDED, pack_frame, unpack_frames
 
 
 def dbc_text(*signals, length=8, frame_id=33, tail=""):

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from drivers import cola, scip
-from drivers.device_clock import DeviceClock
-from drivers.sweep import Sweep
+from drivers.lidar import cola, scip
+from drivers.lidar.device_clock import DeviceClock
+from drivers.lidar.sweep import Sweep
 
 MD = "MD0044072501000"
 

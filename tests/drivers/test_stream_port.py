@@ -5,8 +5,8 @@ import time
 
 import pytest
 
-from drivers.dialogue import ScipDialogue
-from drivers.scip import URG_04LX
+from drivers.lidar.driver import ScipDriver
+from drivers.lidar.scip import URG_04LX
 from drivers.stream_port import StreamPort
 from tests.drivers.rigs import address_of, eventually
 
@@ -30,19 +30,19 @@ def test_start_up_against_the_recorded_urg_on_a_pty(shared_data):
     port.open()
     thread = threading.Thread(target=answer)
     thread.start()
-    dialogue = ScipDialogue(port.write)
-    dialogue.parser.geometry = None
+    driver = ScipDriver(port.write)
+    driver.parser.geometry = None
 
     def step():
-        sweeps = dialogue.feed(port.read(0.05), time.monotonic())
-        dialogue.poll(time.monotonic())
+        sweeps = driver.feed(port.read(0.05), time.monotonic())
+        driver.poll(time.monotonic())
         return sweeps
 
     try:
-        dialogue.restart(time.monotonic())
+        driver.restart(time.monotonic())
         for _ in range(3):
             assert eventually(step)[0].ranges[:4] == pytest.approx([0.392, 0.392, 0.391, 0.385])
-        assert dialogue.parser.geometry == URG_04LX
+        assert driver.parser.geometry == URG_04LX
     finally:
         done.set()
         thread.join()

@@ -3,8 +3,8 @@ import pytest
 from bus import InputError, Message, Topic
 from bus.fingerprint import fingerprint
 from dragonbus.config import load_config
-from drivers.can_port import OVERFLOW
-from drivers.frames import ERROR, EXTENDED, REMOTE, pack_frame, unpack_frames
+from drivers.can.frames import ERROR, EXTENDED, REMOTE, pack_frame, unpack_frames
+from drivers.can.port import OVERFLOW
 from services import topics
 from services.cand import message_type
 from services.topics import can

@@ -5,7 +5,7 @@ import pytest
 
 from bus import Lockstep, Service, ServiceSpec
 from dragonbus.config import load_config
-from drivers import scip
+from drivers.lidar import scip
 from services import topics
 from sim.topics import SIM_COMMAND, SimCommand
 from tests.services.device_rig import Bench

@@ -10,8 +10,8 @@ import msgspec
 import configs
 from bus import Lockstep, Service, ServiceSpec, TextFile
 from configs.sections import Can, Match, Mount, Robot, Table
-from drivers.dbc import Dbc
-from drivers.frames import unpack_frames
+from drivers.can.dbc import Dbc
+from drivers.can.frames import unpack_frames
 from sim import Simulator
 from sim.topics import DEVICES, RESULT, SCENE, SCENERY, SIM_COMMAND, SimCommand
 

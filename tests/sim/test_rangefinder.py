@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from configs.sections import Robot, Table
-from drivers.cola import ColaParser, encode_telegram
-from drivers.scip import URG_04LX, ScipParser
+from drivers.lidar.cola import ColaParser, encode_telegram
+from drivers.lidar.scip import URG_04LX, ScipParser
 from tests.sim.bench import EXACT, Bench
 
 STREAM = b"MD0044072501000\n"

@@ -10,9 +10,9 @@ import cv2
 import numpy as np
 import pytest
 
-from drivers.camera_port import GRAB, CameraPort
-from drivers.can_port import CanPort
-from drivers.frames import EXTENDED, pack_frame
+from drivers.camera.port import GRAB, CameraPort
+from drivers.can.frames import EXTENDED, pack_frame
+from drivers.can.port import CanPort
 from drivers.stream_port import StreamPort
 from sim.servers import MjpegServer, NoServer, SlcanServer, StreamServer
 

@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 from bus import InputError
 from dragonbus.cli import build_app
-from drivers import cola, scip
+from drivers.lidar import cola, scip
 
 SCAN = scip.encode_scan("GD0384038601", 1.5, np.array([1.0, np.nan, 0.25]))
 TELEGRAM = cola.encode_scan(np.array([1.0, np.nan, 0.25]), 1.5)

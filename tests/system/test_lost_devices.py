@@ -9,7 +9,7 @@ import pytest
 
 from bus import Lockstep, Service, ServiceSpec
 from dragonbus.config import load_config
-from drivers import scip
+from drivers.lidar import scip
 from services import topics
 from sim.topics import SIM_COMMAND, SimCommand
 from tests.system.live_devices import DEVICE_LAMPS, DEVICE_SERVICES, LiveDevices, config_with_camera

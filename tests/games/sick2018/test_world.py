@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bus import InputError, Lockstep
-from drivers.dbc import combine
+from drivers.can.dbc import combine
 from games.sick2018 import rules, topics
 from games.sick2018.referee import Approach, StandOffs, at_fault
 from sim.topics import SimCommand

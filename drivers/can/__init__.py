@@ -1,0 +1,1 @@
+"""CAN: frames as bytes, their layouts from DBC files, and the port to any adapter."""
