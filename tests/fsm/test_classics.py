@@ -81,7 +81,8 @@ def test_the_manuals_first_chart_is_short_and_well_typed(tmp_path):
 
 def test_the_package_needs_only_the_standard_library():
     probe = (
-        "import sys; before = set(sys.modules); import fsm, fsm.analysis.diagram, fsm.table;"
+        "import sys; before = set(sys.modules);"
+        "import fsm, fsm.analysis.diagram, fsm.analysis.table;"
         "print({m.split('.')[0] for m in set(sys.modules) - before} - sys.stdlib_module_names)"
     )
     assert subprocess.check_output([sys.executable, "-c", probe], text=True) == "{'fsm'}\n"
