@@ -16,9 +16,9 @@ import pyastar2d
 
 from configs.sections import Robot
 from planner import Footprint, FootprintPlanner, Grid, PointPlanner, Pose, Shape, collides
-from planner.collision import drive_is_free
 from planner.geometry import FloatArray
-from planner.plans import Planner
+from planner.maps.collision import drive_is_free
+from planner.search.plans import PathPlanner
 
 FOOTPRINT = Footprint(Robot().footprint)
 TABLE = (3.0, 2.1)
@@ -53,7 +53,7 @@ def random_case(rng: np.random.Generator, judge: PointPlanner, table: Grid, ends
     return Case(grid, start, goal)
 
 
-def ours(planner: Planner) -> Callable[[Case], bool]:
+def ours(planner: PathPlanner) -> Callable[[Case], bool]:
     def solve(case: Case) -> bool:
         grid = Grid(case.grid.blocked, case.grid.resolution)
         return planner.plan(grid, case.start, case.goal[:2], case.goal.heading).status == "ok"

@@ -8,12 +8,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from planner.collision import Footprint, collides, first_collision
-    from planner.footprint_planner import FootprintPlanner
     from planner.geometry import Pose
-    from planner.grid import Grid, Shape
-    from planner.plans import Plan
-    from planner.point_planner import PointPlanner
+    from planner.maps.collision import Footprint, collides, first_collision
+    from planner.maps.grid import Grid, Shape
+    from planner.search.footprint_planner import FootprintPlanner
+    from planner.search.plans import Plan
+    from planner.search.point_planner import PointPlanner
 
 __all__ = [
     "Footprint",
@@ -27,7 +27,14 @@ __all__ = [
     "first_collision",
 ]
 
-_MODULES = ("geometry", "grid", "collision", "plans", "point_planner", "footprint_planner")
+_MODULES = (
+    "geometry",
+    "maps.grid",
+    "maps.collision",
+    "search.plans",
+    "search.point_planner",
+    "search.footprint_planner",
+)
 
 
 def __getattr__(name: str) -> Any:

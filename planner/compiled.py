@@ -12,8 +12,6 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 _OPTIONS = {"cache": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_SHARED = ("collision", "compiled", "joins", "layers", "moves", "raster")
-"""The modules whose code gets compiled into the kernels of others."""
 
 
 def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -26,12 +24,19 @@ def allocating_kernel(function: Callable[Arguments, Result]) -> Callable[Argumen
 
 
 def _drop_stale_caches() -> None:
-    """numba notices a change to a kernel's own file, but not to the files that it calls into."""
-    folder = Path(__file__).parent
-    with contextlib.suppress(OSError):
-        changed = max((folder / f"{name}.py").stat().st_mtime for name in _SHARED)
-        for index in folder.glob("__pycache__/*.nbi"):
-            if index.stat().st_mtime < changed < time.time():
+    """numba notices a change to a kernel's own file, but not to the files that it calls into.
+
+    So a change to any file of this package, in whichever folder, has every kernel compiled anew.
+    """
+    package, now, changed = Path(__file__).parent, time.time(), 0.0
+    for source in package.rglob("*.py"):
+        with contextlib.suppress(OSError):  # an editor's lock file is a link to nowhere
+            # A file from the future, as on a board with no clock, would do so at every start.
+            if (modified := source.stat().st_mtime) < now:
+                changed = max(changed, modified)
+    for index in package.rglob("*.nbi"):
+        with contextlib.suppress(OSError):  # another process may have dropped it already
+            if index.stat().st_mtime < changed:
                 index.unlink()
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from bus import NonNegative, Positive, Service, Settings, every, on
 from configs.sections import Robot, Table
-from planner.echoes import BEYOND, EchoMap, Sweep, sees_through
-from planner.grid import Grid, Shape, check_size
-from planner.tracking import Tracker
+from planner.maps.grid import Grid, Shape, check_size
+from planner.maps.obstacle_layer import BEYOND, ObstacleLayer, PackedBeams, sees_through
+from planner.maps.tracking import Tracker
 from services.maps import runs_of, shape_of, table_grid
 from services.pose_trail import PoseTrail
 from services.topics import (
@@ -72,7 +72,7 @@ class Mapper(Service[MapperSettings]):
         half, beam_height = table.beacon_side / 2, config.robot.rangefinder.height
         visible = [shape_of(shape) for shape in table.obstacles if shape.height >= beam_height]
         visible += [Shape.box(x - half, y - half, x + half, y + half) for x, y in table.beacons]
-        self._echoes = EchoMap(
+        self._obstacles = ObstacleLayer(
             self._fixed,
             visible,
             config.tolerance,
@@ -101,23 +101,23 @@ class Mapper(Service[MapperSettings]):
     def mark(self, scan: Scan) -> None:
         if beams := self._trail.place(scan):
             self._observed = self.now
-            self._observe(Sweep.of(beams), scan.time)
-            if self._echoes.nearest_undrawn < _URGENT:
+            self._observe(PackedBeams.of(beams), scan.time)
+            if self._obstacles.nearest_undrawn < _URGENT:
                 self._publish_map()
 
     @every(_REFRESH)
     def refresh(self) -> None:
         if self._observed < self.now - _REFRESH:
-            self._observe(_BLIND, self.now)
-        if self._sent_any_seen or len(self._echoes.cells):
+            self._observe(_NO_BEAMS, self.now)
+        if self._sent_any_seen or len(self._obstacles.cells):
             self._publish_map()
 
-    def _observe(self, sweep: Sweep, time: float) -> None:
+    def _observe(self, packed: PackedBeams, time: float) -> None:
         oldest = max(time - self.config.memory, self._round_began)
-        blobs = self._echoes.observe(sweep, time, oldest, self.config.widest_body)
+        blobs = self._obstacles.observe(packed, time, oldest, self.config.widest_body)
         if not (blobs or self._tracker.tracks):
             return
-        self._tracker.update(blobs, sweep, time, oldest)
+        self._tracker.update(blobs, packed, time, oldest)
         tracks = tuple(
             Track(seen.id, seen.x, seen.y, seen.radius, seen.vx, seen.vy, time - seen.seen)
             for seen in self._tracker.tracks
@@ -125,7 +125,7 @@ class Mapper(Service[MapperSettings]):
         self.publish(TRACKS, Tracks(tracks))
 
     def _publish_map(self) -> None:
-        seen, config = self._echoes.cells, self.config
+        seen, config = self._obstacles.cells, self.config
         cells = self._fixed.blocked.copy()
         for track in self._tracker.tracks:
             size = track.blob.half_width
@@ -134,21 +134,21 @@ class Mapper(Service[MapperSettings]):
             radius = max(size, least) + config.margin
             scale = 1 / config.resolution
             _POINT.paint(cells, x * scale, y * scale, scale, radius)
-        self._echoes.draw(cells)
+        self._obstacles.draw(cells)
         self._sent_any_seen = bool(len(seen) or self._tracker.tracks)
-        ages = (self.now - self._echoes.times).astype(np.float32)
+        ages = (self.now - self._obstacles.times).astype(np.float32)
         frame = (config.resolution, self._fixed.columns, self._fixed.rows)
         self.publish(MAP, Map(*frame, self._fixed_runs, runs_of(cells), seen, ages))
 
 
 _POINT = Shape([(0.0, 0.0)])
-_BLIND = Sweep(np.empty(0, np.float32), 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
+_NO_BEAMS = PackedBeams(np.empty(0, np.float32), 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
 
 
 def _warm_up() -> None:
     """Load the compiled kernels now, so that the first obstacle does not wait for them."""
     grid = Grid.empty(1.0, 1.0, 0.1)
-    echoes, sweep = EchoMap(grid), _BLIND._replace(ranges=np.full(2, 0.5, np.float32))
-    echoes.observe(sweep, 0.0, 0.0)
-    echoes.draw(grid.blocked.copy())
-    sees_through(sweep, 0.0, 0.0, 0.0, BEYOND)
+    obstacles, packed = ObstacleLayer(grid), _NO_BEAMS._replace(ranges=np.full(2, 0.5, np.float32))
+    obstacles.observe(packed, 0.0, 0.0)
+    obstacles.draw(grid.blocked.copy())
+    sees_through(packed, 0.0, 0.0, 0.0, BEYOND)

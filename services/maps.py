@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from configs import sections
-from planner.grid import Grid, Shape
-from planner.raster import Cells
+from planner.maps.grid import Grid, Shape
+from planner.maps.raster import Cells
 from services.topics import Map
 
 __all__ = ["grid_of"]

@@ -8,11 +8,11 @@ import msgspec
 
 from bus import Job, Service, Settings, on, serves
 from configs.sections import Robot
-from planner import plans
-from planner.collision import Footprint
-from planner.footprint_planner import FootprintPlanner
 from planner.geometry import Pose
-from planner.point_planner import PointPlanner
+from planner.maps.collision import Footprint
+from planner.search import plans
+from planner.search.footprint_planner import FootprintPlanner
+from planner.search.point_planner import PointPlanner
 from services.maps import grid_of, solid_grid_of
 from services.topics import MAP, PLAN, Map, Plan, PlanRequest
 
@@ -38,7 +38,7 @@ class PlannerSettings(Settings):
         if self.forward_only and nearest < _ROUND * radius:
             raise ValueError("forward_only needs a footprint that is round about the axis")
 
-    def new_planner(self, footprint: Footprint | None = None) -> plans.Planner:
+    def new_planner(self, footprint: Footprint | None = None) -> plans.PathPlanner:
         footprint = footprint or Footprint(self.robot.footprint)
         if self.kind == "point":
             return PointPlanner(footprint, self.margin)
@@ -81,6 +81,8 @@ class Planner(Service[PlannerSettings]):
             return Plan(plan.status)
         if self.config.forward_only and request.stretch >= 0:
             if len(way_out) > 1:
-                way_out = plans.through(start, [way_out[-1][:2]]).poses
-            plan = plans.through(way_out[-1], [pose[:2] for pose in plan.poses], request.heading)
+                way_out = plans.plan_through(start, [way_out[-1][:2]]).poses
+            plan = plans.plan_through(
+                way_out[-1], [pose[:2] for pose in plan.poses], request.heading
+            )
         return Plan("ok", (*way_out[:-1], *plan.poses), len(way_out) - 1)

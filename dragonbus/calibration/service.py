@@ -11,10 +11,15 @@ from bus import on
 from fsm import Failure, Finish, State
 from planner.beams import Beams
 from planner.geometry import Pose
-from planner.odometry import Odometer, Trail
-from planner.pose_filter import Measurement, OdometryNoise, PoseFilter, distance_to_landmark
-from planner.walls import Echoes
-from planner.wheel_fit import Drive
+from planner.localization.odometry import Odometer, Trail
+from planner.localization.pose_filter import (
+    Measurement,
+    OdometryNoise,
+    PoseFilter,
+    distance_to_landmark,
+)
+from planner.localization.walls import ScanPoints
+from planner.localization.wheel_fit import DriveLog
 from services import topics
 from services.charts import ChartService
 from services.drills import BOTH_WAYS_ROUND, drive_figure
@@ -86,7 +91,7 @@ class Calibrator(ChartService[LocalizerSettings]):
         wheels = config.calibration.wheels(config.robot)
         self._odometer = Odometer(wheels, COUNTER_MODULUS, Pose(0.0, 0.0, 0.0))
         self._trail = Trail()
-        self._drive = Drive(wheels.track)
+        self._drive = DriveLog(wheels.track)
         self._scans = ScanPlacer(config)
         self._beacons, self._walls = config.beacons(), config.walls()
         self._machine = self.start_machine(Calibrating, self)
@@ -158,7 +163,7 @@ class Calibrator(ChartService[LocalizerSettings]):
             roughly = PoseFilter(pose, OdometryNoise())
             yield from beacons.recognise(roughly, beacons.find_posts(beams))
         if self._walls:
-            residuals, derivatives = self._walls.measure(pose, Echoes.of(beams))
+            residuals, derivatives = self._walls.measure(pose, ScanPoints.of(beams))
             for residual, slopes in zip(residuals.tolist(), derivatives.tolist(), strict=True):
                 if abs(residual) < _NEAR:
                     yield Measurement(residual, self._walls.variance, *slopes)

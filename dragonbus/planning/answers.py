@@ -12,8 +12,8 @@ from dragonbus.planning.picture import PlanPicture
 from dragonbus.planning.queries import Query, Scenario
 from dragonbus.planning.scene import Scene
 from planner.geometry import Pose
-from planner.plans import Plan, Planner, through
-from planner.point_planner import CellSearch, corners_of
+from planner.search.plans import PathPlanner, Plan, plan_through
+from planner.search.point_planner import CellSearch, corners_of
 from services.maps import fixed_cells_of
 
 
@@ -42,7 +42,7 @@ class Answer(NamedTuple):
 
 
 def answer_queries(
-    scene: Scene, planner: Planner, queries: Sequence[Query], png: Path | None
+    scene: Scene, planner: PathPlanner, queries: Sequence[Query], png: Path | None
 ) -> Iterator[Answer]:
     grid = scene.grid
     planner.warm_up()
@@ -80,11 +80,11 @@ def answer_scenarios(
         if way:
             (x, y), *corners = corners_of(way)
             to_x, to_y = corners[0] if corners else goal
-            plan = through(Pose(x, y, math.atan2(to_y - y, to_x - x)), corners or [goal])
+            plan = plan_through(Pose(x, y, math.atan2(to_y - y, to_x - x)), corners or [goal])
         answer = Answer(plan, ms, published)
         yield answer
     if png:
         first, *others = (grid.centre_of(x, grid.rows - 1 - y) for x, y in (start, *way, goal))
         query = Query(Pose(*first, 0.0), others[-1], None)
-        drawn = through(query.start, others) if way else plan
+        drawn = plan_through(query.start, others) if way else plan
         PlanPicture(grid, search.expanded()[::-1]).save(png, answer.title, drawn, query)

@@ -12,8 +12,8 @@ import yaml
 from bus import InputError
 from dragonbus.textfile import read_bytes, read_text
 from planner.geometry import FloatArray, Pose
-from planner.grid import MAX_CELLS, Grid, check_size
-from planner.raster import Cells
+from planner.maps.grid import MAX_CELLS, Grid, check_size
+from planner.maps.raster import Cells
 
 _FREE_THRESHOLD = 0.196
 """For a plain picture; as in ROS, it leaves the grey of unknown cells blocked."""

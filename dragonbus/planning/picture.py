@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 from bus import Float32Array, UInt8Array
 from bus.errors import writing
 from dragonbus.planning.queries import Query
-from planner.collision import Footprint
-from planner.escape import swept_cells
 from planner.geometry import FloatArray, Pose, wrap
-from planner.grid import Grid
-from planner.plans import Plan, Planner
-from planner.point_planner import PointPlanner
-from planner.raster import Cells
+from planner.maps.collision import Footprint
+from planner.maps.grid import Grid
+from planner.maps.raster import Cells
+from planner.search.escape import swept_cells
+from planner.search.plans import PathPlanner, Plan
+from planner.search.point_planner import PointPlanner
 
 Colour = tuple[int, int, int]
 
@@ -71,7 +71,7 @@ class PlanPicture:
         for channel, shades in enumerate(zip(*(_COLOURS[name] for name in names), strict=True)):
             self._cells.reshape(-1, 3)[seen, channel] = np.interp(ages, (0, 1, 2), shades)
 
-    def add_robot(self, planner: Planner, plan: Plan) -> None:
+    def add_robot(self, planner: PathPlanner, plan: Plan) -> None:
         """The cells that a point planner closes, and those that the robot sweeps."""
         grid = self._grid
         if isinstance(planner, PointPlanner):

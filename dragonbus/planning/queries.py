@@ -9,10 +9,10 @@ from typing import NamedTuple
 from bus import InputError
 from dragonbus.arguments import parse_numbers
 from dragonbus.textfile import read_text
-from planner.collision import Footprint
 from planner.geometry import Point, Pose
-from planner.grid import Grid
-from planner.point_planner import Cell
+from planner.maps.collision import Footprint
+from planner.maps.grid import Grid
+from planner.search.point_planner import Cell
 
 _FILE_LIMIT = 64 * 1024 * 1024
 

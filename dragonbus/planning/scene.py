@@ -13,7 +13,7 @@ from dragonbus.planning.map_files import read_movingai_map, read_picture_map, re
 from dragonbus.planning.queries import Query
 from dragonbus.recordings.verification import recorded_config
 from planner.geometry import Pose, wrap
-from planner.grid import Grid
+from planner.maps.grid import Grid
 from services.mapper import Mapper, MapperSettings
 from services.maps import grid_of, table_grid
 from services.planner import Planner, PlannerSettings

@@ -7,7 +7,7 @@ import msgspec
 
 from bus import Settings
 from configs.sections import Robot
-from planner.odometry import WheelPair
+from planner.localization.odometry import WheelPair
 
 Factor = Annotated[float, msgspec.Meta(ge=0.5, le=2)]
 

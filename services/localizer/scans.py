@@ -4,7 +4,7 @@ import math
 from itertools import pairwise
 
 from planner.beams import Beams
-from planner.odometry import Trail
+from planner.localization.odometry import Trail
 from services import topics
 from services.localizer.settings import LocalizerSettings
 

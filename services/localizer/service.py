@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 from bus import Service, on
 from planner.beams import Beams
-from planner.corrections import BeaconCorrection, DistanceCorrection, WallCorrection
 from planner.geometry import Pose
-from planner.odometry import Odometer, Trail, WheelPair, along_arc
-from planner.pose_filter import OdometryNoise, PoseFilter
+from planner.localization.corrections import BeaconCorrection, DistanceCorrection, WallCorrection
+from planner.localization.odometry import Odometer, Trail, WheelPair, along_arc
+from planner.localization.pose_filter import OdometryNoise, PoseFilter
 from services import topics
 from services.localizer.scans import ScanPlacer
 from services.localizer.settings import LocalizerSettings
@@ -22,7 +22,7 @@ _LONGEST_GAP = 0.15
 _SETTLING_SCANS = 10
 _SCANS_PER_LOOK = 4
 # Keeps the filter listening while the robot stands, in case that it is nudged.
-_DOUBT_PER_SCAN = 0.0004
+_NOISE_PER_SCAN = 0.0004
 
 
 class Localizer(Service[LocalizerSettings]):
@@ -82,9 +82,9 @@ class Localizer(Service[LocalizerSettings]):
             self._scans_at_rest = 0
         if self._odometry.restarted:
             missed = min(gap, 0.5)
-            estimate.doubt(missed * abs(trail.speed), missed * abs(trail.turn_rate))
+            estimate.inflate_covariance(missed * abs(trail.speed), missed * abs(trail.turn_rate))
         if gap > _LONGEST_GAP:  # the way between two frames so far apart need not be an arc
-            estimate.doubt(abs(distance) * min(0.05 + abs(turn) / 4, 0.5), 0.0)
+            estimate.inflate_covariance(abs(distance) * min(0.05 + abs(turn) / 4, 0.5), 0.0)
         trail.add(self.now - age, distance, turn)
         self._correct_from_scan()
         pose, lead = estimate.pose, min(age, _LONGEST_GAP)
@@ -121,7 +121,7 @@ class Localizer(Service[LocalizerSettings]):
 
     def _correct_from_scan(self) -> None:
         if beams := self._scans.take(self._trail):
-            self._estimate.doubt(_DOUBT_PER_SCAN, _DOUBT_PER_SCAN)
+            self._estimate.inflate_covariance(_NOISE_PER_SCAN, _NOISE_PER_SCAN)
             for correct in self._corrections:
                 correct(self._estimate, beams)
 

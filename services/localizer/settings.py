@@ -6,9 +6,9 @@ import msgspec
 
 from bus import NonNegative, Positive, Settings
 from configs.sections import Match, Robot, Table
-from planner.beacons import Beacons
 from planner.geometry import Point
-from planner.walls import Walls
+from planner.localization.beacons import Beacons
+from planner.localization.walls import Walls
 from services.localizer.calibration import Calibration
 
 

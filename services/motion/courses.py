@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from planner.geometry import Point, Pose, wrap
-from planner.segments import Segment, merged, segments_of, split, total_extent
+from planner.trajectory.segments import Segment, merged, segments_of, split, total_extent
 from services.topics import Ending, MoveRequest, Plan, PlanRequest
 
 MOST_POINTS = 1000

@@ -4,11 +4,12 @@ import math
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from planner.clearance import Clearance
-from planner.follower import Follower
+from planner.control.collision_checker import CollisionChecker
+from planner.control.follower import Follower
 from planner.geometry import Pose, wrap
-from planner.segments import Segment, merged, round_corners, split, total_extent
-from planner.trajectory import Limits, TooFastError, Trajectory, split_at_stop
+from planner.trajectory import Limits, Trajectory
+from planner.trajectory.segments import Segment, merged, round_corners, split, total_extent
+from planner.trajectory.timing import TooFastError, split_at_stop
 from services.motion.courses import Course
 from services.motion.settings import MotionSettings
 from services.topics import GuardState
@@ -30,7 +31,7 @@ _PROGRESS = (0.015, 0.06)  # metres and radians
 class _Order(NamedTuple):
     course: Course
     limits: Limits
-    clearance: Clearance | None
+    clearance: CollisionChecker | None
 
 
 class Driver:
@@ -60,7 +61,9 @@ class Driver:
         """Stops as soon as the limits allow, along the present trajectory."""
         self.hand_over(lead_time=0.0)
 
-    def hand_over(self, clearance: Clearance | None = None, lead_time: float = _LEAD_TIME) -> Pose:
+    def hand_over(
+        self, clearance: CollisionChecker | None = None, lead_time: float = _LEAD_TIME
+    ) -> Pose:
         """Cuts the trajectory short, and gives the pose from which the next course must start.
 
         The robot stops there unless that course comes in time.
@@ -78,7 +81,9 @@ class Driver:
         self._follow(trajectory, 0.0)
         return trajectory.end
 
-    def take(self, course: Course, limits: Limits, clearance: Clearance | None, now: float) -> None:
+    def take(
+        self, course: Course, limits: Limits, clearance: CollisionChecker | None, now: float
+    ) -> None:
         """Joins a course on at the pose that `hand_over` gave."""
         if self.follower is None:
             self._ticked = now

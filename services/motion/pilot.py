@@ -8,11 +8,11 @@ from msgspec.structs import replace
 from bus import Job, Service
 from configs.sections import Shape
 from fsm import Failure, Pending
-from planner.clearance import Clearance
-from planner.collision import Footprint
+from planner.control.collision_checker import CollisionChecker
 from planner.geometry import Pose
-from planner.grid import Grid
-from planner.segments import Segment, sample_poses
+from planner.maps.collision import Footprint
+from planner.maps.grid import Grid
+from planner.trajectory.segments import Segment, sample_poses
 from services import topics
 from services.maps import grid_of, solid_grid_of
 from services.motion import courses
@@ -68,8 +68,8 @@ class Pilot:
         self._service = service
         self._planner = service.client(topics.PLAN)
         self._footprint = Footprint(self.config.robot.footprint)
-        self._clearance: tuple[topics.Map, tuple[Shape, ...], Clearance] | None = None
-        self._found_clear: Clearance | None = None
+        self._clearance: tuple[topics.Map, tuple[Shape, ...], CollisionChecker] | None = None
+        self._found_clear: CollisionChecker | None = None
         self._next_look = -math.inf
         self._warm_up()
 
@@ -131,7 +131,7 @@ class Pilot:
         if blocked:
             self._keep_out_of(pose, -way)
         latest = self._service.latest(topics.MAP)
-        solid = latest and Clearance(solid_grid_of(latest), self._footprint)
+        solid = latest and CollisionChecker(solid_grid_of(latest), self._footprint)
         for distance in _BACK_OFF:
             retreat = [Segment(pose, way * distance)]
             if solid and solid.obstacle_distance(retreat) is None:
@@ -176,13 +176,13 @@ class Pilot:
         mapped = [*course.body, *course.stretch]
         return clearance is not None and clearance.obstacle_distance(mapped) is None
 
-    def _clearance_now(self) -> Clearance | None:
+    def _clearance_now(self) -> CollisionChecker | None:
         latest, avoid = self._service.latest(topics.MAP), self.move.request.avoid
         if latest is None:
             return None
         known = self._clearance
         if known is None or known[0] is not latest or known[1] is not avoid:
-            known = (latest, avoid, Clearance(grid_of(latest, avoid), self._footprint))
+            known = (latest, avoid, CollisionChecker(grid_of(latest, avoid), self._footprint))
             self._clearance = known
         return known[2]
 
@@ -196,7 +196,7 @@ class Pilot:
     def _warm_up(self) -> None:
         """Loads the compiled kernels, so that no move waits for them."""
         start = Pose(5.0, 5.0, 0.0)
-        clearance = Clearance(Grid.empty(10.0, 10.0, 0.5), self._footprint)
+        clearance = CollisionChecker(Grid.empty(10.0, 10.0, 0.5), self._footprint)
         segments = [Segment(start, 0.1), Segment(start, spin=0.1)]
         clearance.obstacle_distance(segments)
         clearance.is_free(sample_poses(segments))

@@ -6,7 +6,7 @@ import msgspec
 
 from bus import NonNegative, Positive, Settings
 from configs.sections import Robot
-from planner.follower import Gains
+from planner.control.follower import Gains
 from planner.trajectory import Limits
 
 

@@ -6,8 +6,8 @@ import math
 import numpy as np
 import shapely
 
-from planner.collision import Footprint
-from planner.grid import Grid, Shape
+from planner.maps.collision import Footprint
+from planner.maps.grid import Grid, Shape
 
 REFERENCE = Footprint([(-0.075, -0.15), (0.2, -0.15), (0.2, 0.15), (-0.075, 0.15)])
 

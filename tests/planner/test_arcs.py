@@ -3,9 +3,9 @@ import math
 import numpy as np
 import pytest
 
-from planner.arcs import find_arcs
 from planner.beams import Beams
 from planner.geometry import Pose
+from planner.maps.arcs import find_arcs
 
 STEP, BEAMS = math.radians(1 / 3), 541
 SENSOR = Pose(1.0, 2.0, 0.5)

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from planner.clearance import Clearance
-from planner.footprint_planner import FootprintPlanner
+from planner.control.collision_checker import CollisionChecker
 from planner.geometry import Pose
-from planner.grid import Grid, Shape
-from planner.segments import Segment
+from planner.maps.grid import Grid, Shape
+from planner.search.footprint_planner import FootprintPlanner
 from planner.trajectory import Trajectory
+from planner.trajectory.segments import Segment
 from tests.planner import oracle
 from tests.planner.test_trajectory import assert_follows, random_limits
 
@@ -42,7 +42,7 @@ def sweep_cases(seeds):
             if plan.status == "ok":
                 limits = random_limits(random)
                 trajectory = Trajectory.along(
-                    plan.poses, limits, Clearance(grid, footprint).is_free
+                    plan.poses, limits, CollisionChecker(grid, footprint).is_free
                 )
                 assert not oracle.overlaps(world, footprint, dense_poses(trajectory)).any(), seed
                 assert_follows(trajectory, plan.poses, limits)
@@ -66,7 +66,7 @@ def test_ten_thousand_smoothed_trajectories(part):
 
 def test_an_obstacle_beside_or_behind_matters_only_to_a_turn_or_a_reverse():
     posts = [Shape([(1.01, 1.21)]), Shape([(0.51, 1.01)])]
-    clearance = Clearance(Grid.empty(3, 2, 0.025).with_shapes(posts), oracle.REFERENCE)
+    clearance = CollisionChecker(Grid.empty(3, 2, 0.025).with_shapes(posts), oracle.REFERENCE)
     start = Pose(1.0, 1.0, 0.0)
     assert clearance.obstacle_distance([Segment(start, 1.5)]) is None
     assert clearance.obstacle_distance([Segment(start, spin=1.0)]) == 0

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import shapely
 
-from planner.collision import Footprint, collides, drive_is_free, first_collision, turn_is_free
 from planner.geometry import Pose
-from planner.grid import Grid, Shape
+from planner.maps.collision import Footprint, collides, drive_is_free, first_collision, turn_is_free
+from planner.maps.grid import Grid, Shape
 from tests.planner import oracle
 from tests.planner.oracle import REFERENCE
 

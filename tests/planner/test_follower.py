@@ -3,9 +3,9 @@ import math
 import numpy as np
 import pytest
 
-from planner.follower import Follower, Gains
+from planner.control.follower import Follower, Gains
 from planner.geometry import wrap
-from planner.odometry import along_arc
+from planner.localization.odometry import along_arc
 from planner.trajectory import Limits, Trajectory
 from tests.planner.test_trajectory import path_through, random_path
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import shapely
 
-from planner.grid import Grid, Shape
+from planner.maps.grid import Grid, Shape
 from tests.planner import oracle
 
 

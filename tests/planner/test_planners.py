@@ -6,7 +6,7 @@ import pytest
 import shapely
 
 from planner import Footprint, FootprintPlanner, Grid, PointPlanner, Pose, Shape, collides
-from planner.layers import Layers, blank_mask
+from planner.search.mask_layers import MaskLayers, blank_mask
 from tests.planner import oracle
 from tests.planner.oracle import REFERENCE
 
@@ -193,7 +193,7 @@ def test_layers_follow_small_changes_exactly(seed):
     mask |= rng.random(mask.shape) < 6 / mask.size
     mask[len(mask) // 2, 1 : rng.integers(2, len(mask))] = True
     layers, cells, border = (
-        Layers([mask], columns, rows),
+        MaskLayers([mask], columns, rows),
         np.zeros((rows, columns), bool),
         len(mask) // 2,
     )

@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from planner.beacons import Beacons
 from planner.beams import Beams
 from planner.geometry import Pose, wrap
-from planner.odometry import WheelPair, along_arc, counted
-from planner.pose_filter import OdometryNoise, PoseFilter, distance_to_landmark
-from planner.walls import Echoes, Walls
+from planner.localization.beacons import Beacons
+from planner.localization.odometry import WheelPair, along_arc, counter_delta
+from planner.localization.pose_filter import OdometryNoise, PoseFilter, distance_to_landmark
+from planner.localization.walls import ScanPoints, Walls
 
 PLACES = [(-0.06, 1.05), (3.06, -0.06), (3.06, 2.16)]
 HERE = Pose(0.0, 0.0, 0.0)
@@ -60,7 +60,7 @@ def circle_with_unequal_wheels(truth, correct):
 @settings(derandomize=True, deadline=None)
 @given(st.integers(-(2**31), 2**31 - 1), st.integers(-(2**30), 2**30))
 def test_a_counter_may_wrap(before, advance):
-    assert counted(before, (before + advance) % 2**32, 2**32) == advance
+    assert counter_delta(before, (before + advance) % 2**32, 2**32) == advance
 
 
 def test_wheels_on_a_circle_come_back():
@@ -95,7 +95,7 @@ def test_walls_hold_the_pose_in_a_furnished_room():
     random, walls = np.random.default_rng(0), Walls(ROOM, 0.01)
 
     def correct(estimate, truth):
-        echoes = Echoes.of(scan(truth, ROOM + FURNITURE, random, turn=0.07))
+        echoes = ScanPoints.of(scan(truth, ROOM + FURNITURE, random, turn=0.07))
         walls.correct(estimate, echoes)
         assert walls.relocate(estimate.pose, echoes, 0.8) is None
 
@@ -107,7 +107,7 @@ def test_walls_give_the_pose_back_after_a_slip():
     for _ in range(20):
         truth = Pose(*random.uniform((1.5, 1.6, -3), (3.5, 3.5, 3)))
         slipped = truth.moved(*random.uniform(-0.25, 0.25, 2), random.uniform(-0.5, 0.5))
-        found = walls.relocate(slipped, Echoes.of(scan(truth, ROOM + FURNITURE, random)), 0.8)
+        found = walls.relocate(slipped, ScanPoints.of(scan(truth, ROOM + FURNITURE, random)), 0.8)
         assert_near(found, truth, 0.03, 1)
 
 
@@ -117,14 +117,16 @@ def test_a_cupboard_that_fills_the_view_is_not_taken_for_the_wall():
         depth, away, y, heading = random.uniform((0.3, 0.25, 1.5, -0.4), (0.7, 1, 3.5, 0.4))
         cupboard = box(5 - depth / 2, 2.5, depth, random.uniform(2, 5))
         truth = Pose(5 - depth - away, y, heading)
-        assert walls.relocate(truth, Echoes.of(scan(truth, ROOM + cupboard, random)), 0.8) is None
+        assert (
+            walls.relocate(truth, ScanPoints.of(scan(truth, ROOM + cupboard, random)), 0.8) is None
+        )
 
 
 def test_a_scan_with_no_echo_changes_nothing():
     beams = Beams(-2.0, 0.01, np.full(400, np.nan, np.float32), HERE, HERE)
     estimate = PoseFilter(Pose(1, 1, 0), OdometryNoise())
     assert Beacons(PLACES, 0.08, 0.01).find_posts(beams) == []
-    assert Walls(ROOM, 0.01).correct(estimate, Echoes.of(beams)) == 0
+    assert Walls(ROOM, 0.01).correct(estimate, ScanPoints.of(beams)) == 0
     assert estimate.pose == (1, 1, 0)
 
 

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from planner.geometry import Pose, wrap
-from planner.segments import Segment, round_corners, segments_of
-from planner.trajectory import Limits, TooFastError, Trajectory, split_at_stop
+from planner.trajectory import Limits, Trajectory
+from planner.trajectory.segments import Segment, round_corners, segments_of
+from planner.trajectory.timing import TooFastError, split_at_stop
 
 SLACK = 1.001
 

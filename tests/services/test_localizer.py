@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from configs.sections import Robot, Shape, Table
-from planner.odometry import Trail
+from planner.localization.odometry import Trail
 from services import localizer, topics
 from tests.services.motion_rig import ARENA, Rig
 

@@ -6,7 +6,7 @@ import pytest
 from bus import Lockstep, ServiceSpec
 from configs.sections import Robot, Shape, Table
 from planner.geometry import Pose
-from planner.segments import segments_of
+from planner.trajectory.segments import segments_of
 from services.mapper import Mapper, MapperSettings
 from services.planner import Planner, PlannerSettings
 from tests.planner import oracle

@@ -8,9 +8,9 @@ from typing import Literal
 import numpy as np
 
 from games.canhunt import rules
-from planner.arcs import Arc
 from planner.beams import Beams
 from planner.geometry import Point, Pose, wrap
+from planner.maps.arcs import Arc
 
 Verdict = Literal["candidate", "decoy", "can", "home"]
 

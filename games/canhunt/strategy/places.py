@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from games.canhunt.strategy.candidates import SURE_RANGE, Candidate
 from planner.beams import Beams
 from planner.geometry import FloatArray, Point, Pose
-from planner.grid import Grid
+from planner.maps.grid import Grid
 
 _CELL = 0.025
 _SEARCH_CELL = 0.05

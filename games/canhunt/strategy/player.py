@@ -8,9 +8,9 @@ from fsm import TimedOut, first, until
 from games.canhunt import rules, topics
 from games.canhunt.strategy.candidates import Candidate, Candidates
 from games.canhunt.strategy.places import Searched, Surroundings
-from planner.arcs import find_arcs
 from planner.beams import Beams
 from planner.geometry import Point, Pose, wrap
+from planner.maps.arcs import find_arcs
 from services import topics as standard
 from services.maps import solid_grid_of
 from services.pose_trail import PoseTrail

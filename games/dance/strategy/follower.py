@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from fsm import Failure, Pending
 from games.dance.settings import Game, SensorBar
 from planner.geometry import Pose
-from planner.odometry import along_arc
+from planner.localization.odometry import along_arc
 from services.topics import Velocity
 
 _DARK, _FAINT = 0.5, 0.25

@@ -16,7 +16,7 @@ from games.dance.strategy.life import Life, Reset, Stage, Start, Stop
 from games.dance.strategy.perform import Button
 from games.dance.topics import LINE, PLAN, LineSensors, Plan
 from planner.geometry import Pose
-from planner.odometry import Odometer
+from planner.localization.odometry import Odometer
 from services import topics
 from services.charts import ChartService
 from services.lamps import Lamp

@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from planner.collision import Footprint, collides, drive_is_free, turn_is_free
 from planner.geometry import Pose
-from planner.grid import Grid
-from planner.raster import Cells, paint
+from planner.maps.collision import Footprint, collides, drive_is_free, turn_is_free
+from planner.maps.grid import Grid
+from planner.maps.raster import Cells, paint
 
 _TURNS = [math.radians(way * degrees) for degrees in (0, 5, 15, 30, 60, 90) for way in (1, -1)][1:]
 _STEP = 0.02
@@ -18,9 +18,13 @@ _ROOM = 0.02
 
 
 def escape(
-    grid: Grid, solid: Grid, footprint: Footprint, start: Pose, will_do: Callable[[Pose], bool]
+    grid: Grid,
+    solid: Grid,
+    footprint: Footprint,
+    start: Pose,
+    is_acceptable: Callable[[Pose], bool],
 ) -> list[Pose] | None:
-    """A turn, perhaps, and a straight drive from `start` to a pose that `will_do`, or None.
+    """A turn, perhaps, and a straight drive from `start` to a pose that `is_acceptable`, or None.
 
     `solid` is the part of `grid` that is known to be there, without margins and guesses. The way
     leads away from what the robot overlaps, and enters no solid cell that is not under it already.
@@ -47,7 +51,7 @@ def escape(
         for way in (-1, 1):
             if way * ahead > 1:
                 continue
-            distance = _way_out(blocked, firm, footprint, turned, way * longest, will_do)
+            distance = _way_out(blocked, firm, footprint, turned, way * longest, is_acceptable)
             if not distance:
                 continue
             swept = swept_cells(blocked, footprint, turned, distance)
@@ -64,7 +68,7 @@ def _way_out(
     footprint: Footprint,
     pose: Pose,
     longest: float,
-    will_do: Callable[[Pose], bool],
+    is_acceptable: Callable[[Pose], bool],
 ) -> float:
     """The signed length of the drive to a free pose, or 0."""
     out = 0.0
@@ -73,7 +77,7 @@ def _way_out(
         if not drive_is_free(firm, footprint, pose, distance):
             break
         end = pose.moved(distance)
-        if will_do(end):
+        if is_acceptable(end):
             if not collides(grid, footprint, end, _ROOM):
                 return distance
             out = out or distance

@@ -35,7 +35,7 @@ def along_arc(pose: Pose, distance: float, turn: float) -> Pose:
     return Pose(x + chord * math.cos(middle), y + chord * math.sin(middle), wrap(heading + turn))
 
 
-def counted(before: int, after: int, modulus: int) -> int:
+def counter_delta(before: int, after: int, modulus: int) -> int:
     """The signed advance of a counter that wraps."""
     return (after - before + modulus // 2) % modulus - modulus // 2
 
@@ -58,8 +58,8 @@ class Odometer:
         if self.restarted:
             before = (0, 0, 0)
         distance, turn = self.wheels.motion(
-            counted(before[0], counters[0], self.modulus),
-            counted(before[1], counters[1], self.modulus),
+            counter_delta(before[0], counters[0], self.modulus),
+            counter_delta(before[1], counters[1], self.modulus),
         )
         if abs(distance) + abs(turn) * self.wheels.track / 2 > most:
             self.restarted = True

@@ -4,18 +4,18 @@ import itertools
 import math
 from dataclasses import dataclass
 
-from planner.echoes import BEYOND, Blob, Sweep, sees_through
+from planner.maps.obstacle_layer import BEYOND, Blob, PackedBeams, sees_through
 
 _GATE = 0.3
 _TOP_SPEED = 1.5
 """A blob continues a track that is within the gate, widened at this speed since it was seen."""
 _POSITION_TIME = 0.1
 """Time constant of the filter, in seconds. The velocity settles in about five of these."""
-_COAST = 0.5
+_LONGEST_PREDICTION = 0.5
 
 
 @dataclass
-class Tracked:
+class TrackState:
     """The centre, size and velocity of one thing, as they were at the time `seen`."""
 
     id: int
@@ -28,7 +28,7 @@ class Tracked:
     vy: float = 0.0
 
     def expected(self, now: float) -> tuple[float, float]:
-        elapsed = min(now - self.seen, _COAST)
+        elapsed = min(now - self.seen, _LONGEST_PREDICTION)
         return self.x + self.vx * elapsed, self.y + self.vy * elapsed
 
     def correct(self, blob: Blob, now: float) -> None:
@@ -46,10 +46,10 @@ class Tracked:
 
 class Tracker:
     def __init__(self) -> None:
-        self.tracks: list[Tracked] = []
+        self.tracks: list[TrackState] = []
         self._ids = itertools.count(1)
 
-    def update(self, blobs: list[Blob], sweep: Sweep, now: float, oldest: float) -> None:
+    def update(self, blobs: list[Blob], packed: PackedBeams, now: float, oldest: float) -> None:
         """Pair blobs with tracks, the nearest first.
 
         A track with no blob stays while it may be hidden: until it is older than `oldest`, beams
@@ -59,7 +59,7 @@ class Tracker:
         pairs = []
         for index, track in enumerate(self.tracks):
             expected = track.expected(now)
-            gate = _GATE + _TOP_SPEED * min(now - track.seen, _COAST)
+            gate = _GATE + _TOP_SPEED * min(now - track.seen, _LONGEST_PREDICTION)
             for number, centre in enumerate(centres):
                 if (distance := math.dist(expected, centre)) < gate:
                     pairs.append((distance, index, number))
@@ -76,11 +76,11 @@ class Tracker:
             or not (
                 index in replaced
                 or track.seen < oldest
-                or sees_through(sweep, track.x, track.y, track.radius / 2, BEYOND)
+                or sees_through(packed, track.x, track.y, track.radius / 2, BEYOND)
             )
         ]
         for number, blob in enumerate(blobs):
             if number not in paired.values():
                 self.tracks.append(
-                    Tracked(next(self._ids), blob, now, *centres[number], blob.half_width)
+                    TrackState(next(self._ids), blob, now, *centres[number], blob.half_width)
                 )

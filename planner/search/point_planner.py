@@ -8,13 +8,13 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from planner.collision import Footprint
 from planner.compiled import allocating_kernel
 from planner.geometry import FloatArray, Point, Pose
-from planner.grid import Bits, Grid, Shape
-from planner.layers import Layers, blank_mask, is_set
-from planner.plans import Plan, Planner, Status, through
-from planner.raster import Cells
+from planner.maps.collision import Footprint
+from planner.maps.grid import Bits, Grid, Shape
+from planner.maps.raster import Cells
+from planner.search.mask_layers import MaskLayers, blank_mask, is_set
+from planner.search.plans import PathPlanner, Plan, Status, plan_through
 
 Cell = tuple[int, int]
 _DIAGONAL = math.sqrt(2)
@@ -28,12 +28,12 @@ def _search(
     start: int,
     goal: int,
     cost: FloatArray,
-    came: NDArray[np.int32],
+    came_by: NDArray[np.int32],
     closed: Cells,
 ) -> bool:
-    """Cells are bit indices. A cost is valid only where `came` is set."""
+    """Cells are bit indices. A cost is valid only where `came_by` is set."""
     goal_row, goal_column = divmod(goal - first, stride)
-    cost[start], came[start] = 0.0, start
+    cost[start], came_by[start] = 0.0, start
     queue = [(0.0, start)]
     while queue:
         cell = heapq.heappop(queue)[1]
@@ -51,8 +51,8 @@ def _search(
                 if is_set(blocked, 0, cell + dx) or is_set(blocked, 0, to - dx):
                     continue
                 reached = cost[cell] + (_DIAGONAL if dx and dy else 1.0)
-                if came[to] == 0 or reached < cost[to]:
-                    cost[to], came[to] = reached, cell
+                if came_by[to] == 0 or reached < cost[to]:
+                    cost[to], came_by[to] = reached, cell
                     across, up = abs(column + dx - goal_column), abs(row + dy - goal_row)
                     left = max(across, up) + (_DIAGONAL - 1) * min(across, up)
                     # Of equal estimates, the one nearer to the goal goes first.
@@ -75,10 +75,10 @@ class CellSearch:
     def __init__(self, columns: int, rows: int, radius: float = 0.0) -> None:
         mask = blank_mask(radius)
         Shape.box(0, 0, 1, 1).paint(mask, len(mask) // 2, len(mask) // 2, 1.0, radius)
-        self.layers = Layers([mask], columns, rows)
+        self.layers = MaskLayers([mask], columns, rows)
         size = self.layers.blocked.size * 64
         self._cost = np.empty(size)
-        self._came = np.zeros(size, np.int32)
+        self._came_by = np.zeros(size, np.int32)
         self._closed = np.zeros(size, np.bool_)
 
     def search(self, grid: Grid, start: Cell, goal: Cell) -> tuple[Status, list[Cell]]:
@@ -87,19 +87,19 @@ class CellSearch:
             return "outside_map", []
         layers = self.layers
         layers.update(grid)
-        self._came.fill(0)
+        self._came_by.fill(0)
         self._closed.fill(False)
         source, target = (layers.first + y * layers.stride + x for x, y in (start, goal))
         if is_set(layers.blocked, 0, source):
             return "start_blocked", []
         if is_set(layers.blocked, 0, target):
             return "goal_blocked", []
-        tables = (self._cost, self._came, self._closed)
+        tables = (self._cost, self._came_by, self._closed)
         if not _search(layers.blocked, layers.stride, layers.first, source, target, *tables):
             return "no_path", []
         way = [target]
         while way[-1] != source:
-            way.append(self._came.item(way[-1]))
+            way.append(self._came_by.item(way[-1]))
         cells = (divmod(index - layers.first, layers.stride) for index in reversed(way))
         return "ok", [(column, row) for row, column in cells]
 
@@ -107,7 +107,7 @@ class CellSearch:
         return self.layers.on_map(self._closed)
 
 
-class PointPlanner(Planner):
+class PointPlanner(PathPlanner):
     """Safe for any heading, and so it closes gaps that the robot would fit."""
 
     def __init__(self, footprint: Footprint, margin: float = 0.0) -> None:
@@ -131,7 +131,7 @@ class PointPlanner(Planner):
             return Plan(status)
         # Any point of an end's cell sees the middle of the next cell.
         corners = [grid.centre_of(*cell) for cell in corners_of(way[1:-1])]
-        return through(start, [*corners, goal], heading)
+        return plan_through(start, [*corners, goal], heading)
 
     def expanded(self) -> Cells | None:
         return self._search.expanded() if self._search and self._searched else None

@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from planner.geometry import Pose
-from planner.segments import (
+from planner.trajectory.segments import (
     NEGLIGIBLE,
     Segment,
     SweepTest,
@@ -16,8 +16,6 @@ from planner.segments import (
     round_corners,
     segments_of,
 )
-
-__all__ = ["Limits", "Trajectory"]
 
 # In a corner, tightening the curve and changing speed both spend angular acceleration.
 # The first may take this share, so that some is always left for braking.

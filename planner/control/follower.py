@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from planner.geometry import Pose, wrap
-from planner.segments import Segment
 from planner.trajectory import Trajectory
+from planner.trajectory.segments import Segment
 
 _AIM_FADE_SPEED = 0.2
 _LARGEST_SPEED_CORRECTION = 0.2

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.collision import Footprint, drive_is_free, first_collision, turn_is_free
 from planner.geometry import FloatArray
-from planner.grid import Grid
-from planner.segments import Segment, sample_poses
+from planner.maps.collision import Footprint, drive_is_free, first_collision, turn_is_free
+from planner.maps.grid import Grid
+from planner.trajectory.segments import Segment, sample_poses
 
 _BISECTIONS = 6
 
@@ -20,7 +20,7 @@ def _poses_of(piece: Segment) -> FloatArray:
     return sample_poses([piece])
 
 
-class Clearance(NamedTuple):
+class CollisionChecker(NamedTuple):
     """One robot on one map."""
 
     grid: Grid

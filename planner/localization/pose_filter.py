@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.geometry import FloatArray, Point, Pose, wrap
-from planner.odometry import along_arc
+from planner.localization.odometry import along_arc
 
 GATE = 3.5
 """A measurement further than this many standard deviations from its prediction is an outlier."""
@@ -97,15 +97,15 @@ class PoseFilter:
             hh + heading_by_distance**2 * driven + heading_by_turn**2 * turned,
         )
 
-    def doubt(self, position_error: float, heading_error: float) -> None:
+    def inflate_covariance(self, position_error: float, heading_error: float) -> None:
         """Adds uncertainty, as standard deviations, for motion that odometry may have missed."""
         xx, xy, xh, yy, yh, hh = self._covariance
         extra = position_error**2
         self._covariance = (xx + extra, xy, xh, yy + extra, yh, hh + heading_error**2)
 
-    def could_be(self, measurement: Measurement) -> bool:
+    def is_inlier(self, measurement: Measurement) -> bool:
         """False for an outlier."""
-        return measurement.residual**2 <= GATE * GATE * self._spread(measurement)[3]
+        return measurement.residual**2 <= GATE * GATE * self._innovation(measurement)[3]
 
     def correct_each(self, measurements: Iterable[Measurement]) -> int:
         """Uses measurements that were all predicted from the present pose. Says how many fitted."""
@@ -119,7 +119,7 @@ class PoseFilter:
 
     def correct(self, measurement: Measurement) -> bool:
         """Uses a measurement, unless it is an outlier. Says whether it did."""
-        with_x, with_y, with_heading, total = self._spread(measurement)
+        with_x, with_y, with_heading, total = self._innovation(measurement)
         if not measurement.residual**2 <= GATE * GATE * total:
             return False
         step = measurement.residual / total
@@ -144,7 +144,7 @@ class PoseFilter:
         (xx, xy, xh), (_, yy, yh), (_, _, hh) = posterior.tolist()
         self._covariance = (xx, xy, xh, yy, yh, hh)
 
-    def _spread(self, measurement: Measurement) -> tuple[float, float, float, float]:
+    def _innovation(self, measurement: Measurement) -> tuple[float, float, float, float]:
         """The prediction's covariance with x, y and heading, and the residual's variance."""
         _, variance, by_x, by_y, by_heading = measurement
         xx, xy, xh, yy, yh, hh = self._covariance

@@ -4,18 +4,18 @@ import math
 
 import numpy as np
 
-from planner.collision import Footprint, Space, space_of
 from planner.geometry import FloatArray, Point, Pose, wrap
-from planner.grid import HAIR, Grid
-from planner.joins import find_roots, new_pivots
-from planner.lattice import Lattice, Route
-from planner.moves import ROOMY, TOUCHING
-from planner.plans import Plan, Planner, finished
-from planner.raster import Cells
-from planner.shorten import best_link, shorten
+from planner.maps.collision import CollisionSpace, Footprint, space_of
+from planner.maps.grid import TOUCH_MARGIN, Grid
+from planner.maps.raster import Cells
+from planner.search.joins import find_roots, new_pivots
+from planner.search.lattice import Lattice, PoseList
+from planner.search.move_costs import ROOMY, TOUCHING
+from planner.search.plans import PathPlanner, Plan, plan_along
+from planner.search.shorten import best_link, shorten
 
 
-class FootprintPlanner(Planner):
+class FootprintPlanner(PathPlanner):
     """Searches (x, y, heading), then straightens what it finds.
 
     Paths keep `margin` from obstacles, except to leave a start or reach a goal that is nearer
@@ -26,7 +26,9 @@ class FootprintPlanner(Planner):
         super().__init__(footprint)
         if not (0 <= margin < math.inf and 0 <= clearance < math.inf):
             raise ValueError("a planner's margin and clearance must be zero or more")
-        self._margins = np.maximum.accumulate([0.0, max(margin, HAIR), clearance / 3, clearance])
+        self._margins = np.maximum.accumulate(
+            [0.0, max(margin, TOUCH_MARGIN), clearance / 3, clearance]
+        )
         self._pivots = np.array([new_pivots(), new_pivots()])
         self._lattice: Lattice | None = None
         self._made_for = (0, 0, 0.0)
@@ -38,7 +40,7 @@ class FootprintPlanner(Planner):
         if not find_roots(space, *source, self._pivots[0]):
             return Plan("start_blocked")
         route = _direct(space, margins, source, target, ROOMY)
-        if route is None and math.dist(start[:2], goal) < HAIR:
+        if route is None and math.dist(start[:2], goal) < TOUCH_MARGIN:
             route = _direct(space, margins, source, target, TOUCHING)
         if route is None:
             goal_roots = find_roots(space, *target, self._pivots[1])
@@ -52,7 +54,7 @@ class FootprintPlanner(Planner):
                 return Plan("no_path" if goal_roots else "goal_blocked")
         (left, bottom), side = grid.origin, grid.resolution
         in_metres = [(left + x * side, bottom + y * side, facing) for x, y, facing in route]
-        return finished(start, goal, heading, in_metres)
+        return plan_along(start, goal, heading, in_metres)
 
     def prepare(self, grid: Grid) -> Lattice:
         if self._lattice is None or self._made_for != (grid.columns, grid.rows, grid.resolution):
@@ -65,12 +67,12 @@ class FootprintPlanner(Planner):
 
 
 def _direct(
-    space: Space,
+    space: CollisionSpace,
     margins: FloatArray,
     source: tuple[float, float, float],
     target: tuple[float, float, float],
     lowest: int,
-) -> Route | None:
+) -> PoseList | None:
     cost, along, after = best_link(space, margins, *source, *target, 1.0, lowest, math.inf)
     if cost == math.inf:
         return None

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planner.compiled import kernel
-from planner.grid import Bits, Grid, pack
-from planner.raster import Cells
+from planner.maps.grid import Bits, Grid, pack
+from planner.maps.raster import Cells
 
 MAX_REACH = 256
 
@@ -68,7 +68,7 @@ def _refresh(layers: Bits, old: Bits, new: Bits, runs: NDArray[np.int64], reach:
         _or_shifted(layers[runs[run, 1]], smeared, first, end, runs[run, 2])
 
 
-class Layers:
+class MaskLayers:
     """The layers of equal-sized `blank_mask`s on maps of one size.
 
     Cell (column, row) is bit `first + row * stride + column` of each row of `blocked`.

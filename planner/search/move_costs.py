@@ -10,9 +10,9 @@ from typing import cast
 
 import numpy as np
 
-from planner.collision import Space, circle_hits, drive_hits, free_turn
 from planner.compiled import kernel
 from planner.geometry import FloatArray
+from planner.maps.collision import CollisionSpace, circle_hits, drive_hits, free_turn
 
 # As numpy integers: numba compiles a function anew for each plain constant that it is given.
 BLOCKED, TOUCHING, TIGHT, ROOMY = cast(Iterable[int], np.array((-1, 0, 1, 3)))
@@ -51,7 +51,7 @@ def aim(heading: float, dx: float, dy: float, way: float) -> tuple[float, float]
 
 @kernel
 def drive_level(
-    space: Space,
+    space: CollisionSpace,
     margins: FloatArray,
     x: float,
     y: float,
@@ -68,7 +68,7 @@ def drive_level(
 
 @kernel
 def sampled_drive_cost(
-    space: Space,
+    space: CollisionSpace,
     margins: FloatArray,
     x: float,
     y: float,
@@ -91,7 +91,7 @@ def sampled_drive_cost(
 
 @kernel
 def turn_level(
-    space: Space,
+    space: CollisionSpace,
     margins: FloatArray,
     x: float,
     y: float,
@@ -111,7 +111,7 @@ def turn_level(
 
 @kernel
 def link(
-    space: Space,
+    space: CollisionSpace,
     margins: FloatArray,
     x: float,
     y: float,

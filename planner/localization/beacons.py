@@ -10,7 +10,7 @@ import numpy as np
 
 from planner.beams import Beams
 from planner.geometry import Point, Pose, wrap
-from planner.pose_filter import (
+from planner.localization.pose_filter import (
     GATE,
     Measurement,
     PoseFilter,
@@ -75,7 +75,7 @@ class Beacons:
                 for post, centre in zip(posts, centres, strict=True)
                 if math.dist(centre, place) < reach
             ]
-            fitting = [pair for pair in nearby if all(map(estimate.could_be, pair))]
+            fitting = [pair for pair in nearby if all(map(estimate.is_inlier, pair))]
             if len(fitting) == 1:
                 found += fitting[0]
         return found

@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from planner.compiled import kernel
 from planner.geometry import FloatArray, Pose
-from planner.grid import Bits, Grid, Shape
-from planner.polygon import simple_ring
-from planner.raster import OUTLINE_WIDTH, row_span, trace
+from planner.maps.grid import Bits, Grid, Shape
+from planner.maps.polygon import simple_ring
+from planner.maps.raster import OUTLINE_WIDTH, row_span, trace
 
 TURN_TOLERANCE = 0.01
 """A turn that passes nearer than this to an obstacle, in cells, may be called blocked."""
@@ -36,7 +36,7 @@ class Footprint:
         self.outline = np.empty((len(self.corners) + 4, OUTLINE_WIDTH))
 
 
-class Space(NamedTuple):
+class CollisionSpace(NamedTuple):
     """A map and a footprint as the kernels take them. Their poses and lengths are in cells."""
 
     bits: Bits
@@ -49,9 +49,9 @@ class Space(NamedTuple):
     radius: float
 
 
-def space_of(grid: Grid, footprint: Footprint) -> Space:
+def space_of(grid: Grid, footprint: Footprint) -> CollisionSpace:
     scale = 1 / grid.resolution
-    return Space(
+    return CollisionSpace(
         grid.bits,
         grid.columns,
         grid.rows,
@@ -75,7 +75,7 @@ def _any_set(bits: Bits, low: int, high: int) -> bool:
 
 @kernel
 def _piece_hits(
-    space: Space,
+    space: CollisionSpace,
     first: int,
     end: int,
     x: float,
@@ -104,7 +104,7 @@ def _piece_hits(
 
 @kernel
 def drive_hits(
-    space: Space, x: float, y: float, heading: float, distance: float, margin: float
+    space: CollisionSpace, x: float, y: float, heading: float, distance: float, margin: float
 ) -> bool:
     """Exact, for the whole of a straight drive ahead or back. A distance of 0 tests a pose."""
     cos, sin = space.scale * math.cos(heading), space.scale * math.sin(heading)
@@ -116,7 +116,7 @@ def drive_hits(
 
 
 @kernel
-def circle_hits(space: Space, x: float, y: float, margin: float) -> bool:
+def circle_hits(space: CollisionSpace, x: float, y: float, margin: float) -> bool:
     """False where the robot has room to face any way."""
     axis = len(space.corners) - 1
     return _piece_hits(space, axis, axis + 1, x, y, 1.0, 0.0, 0.0, space.radius + margin)
@@ -124,7 +124,7 @@ def circle_hits(space: Space, x: float, y: float, margin: float) -> bool:
 
 @kernel
 def free_turn(
-    space: Space, x: float, y: float, heading: float, angle: float, margin: float
+    space: CollisionSpace, x: float, y: float, heading: float, angle: float, margin: float
 ) -> float:
     """How much of a turn on the spot is certainly free: `angle` itself if all of it is."""
     if angle == 0 or not circle_hits(space, x, y, margin):
@@ -146,7 +146,9 @@ def free_turn(
 
 
 @kernel
-def _first_hit(space: Space, poses: FloatArray, left: float, bottom: float, margin: float) -> int:
+def _first_hit(
+    space: CollisionSpace, poses: FloatArray, left: float, bottom: float, margin: float
+) -> int:
     for i in range(len(poses)):
         x, y = (poses[i, 0] - left) * space.scale, (poses[i, 1] - bottom) * space.scale
         if drive_hits(space, x, y, poses[i, 2], 0.0, margin * space.scale):

@@ -13,7 +13,7 @@ _FEWEST_STRETCHES = 7
 _FEWEST_MEASUREMENTS = 30  # in a stretch; one with fewer is left out
 _FEWEST_USABLE = 5  # stretches; fewer say too little about the standard errors
 _ROUNDS = 6
-_NUDGE = 1e-6
+_DIFFERENCE_STEP = 1e-6
 _OUTLIER = 3.0
 _SHARED = 4  # the left wheel, the right wheel, the track, and the measurements' delay
 
@@ -35,7 +35,7 @@ class _Stretch(NamedTuple):
     derivatives: FloatArray
 
 
-class Drive:
+class DriveLog:
     """Wheel travel and measurements, in the order in which they came."""
 
     def __init__(self, track: float) -> None:
@@ -104,7 +104,7 @@ class Drive:
                 )
         return stretches
 
-    def _misfits(self, stretch: _Stretch, unknowns: FloatArray) -> FloatArray:
+    def _residuals(self, stretch: _Stretch, unknowns: FloatArray) -> FloatArray:
         """Of each measurement, in standard deviations, if the robot drove as the unknowns say."""
         left_factor, right_factor, track_factor, delay, x, y, heading = unknowns
         left, right = (stretch.rolls * (left_factor, right_factor)).T
@@ -114,8 +114,8 @@ class Drive:
         poses = np.column_stack((places.real, places.imag, headings))[stretch.step]
         shifts = poses - delay * stretch.velocity - stretch.about
         shifts[:, 2] = (shifts[:, 2] + np.pi) % (2 * np.pi) - np.pi
-        misfits: FloatArray = stretch.residual - (stretch.derivatives * shifts).sum(axis=1)
-        return misfits
+        residuals: FloatArray = stretch.residual - (stretch.derivatives * shifts).sum(axis=1)
+        return residuals
 
     def _equations(
         self, stretch: _Stretch, start: FloatArray, shared: FloatArray, gate: float
@@ -125,12 +125,12 @@ class Drive:
         After them come the start's own change, and how it depends on that of the shared ones.
         """
         unknowns = np.concatenate((shared, start))
-        misfits = self._misfits(stretch, unknowns)
-        nudges = _NUDGE * np.eye(len(unknowns))
-        nudged = [self._misfits(stretch, unknowns + nudge) for nudge in nudges]
-        slopes = (misfits - np.array(nudged)) / _NUDGE
-        weighted = slopes / (1 + (misfits / gate) ** 2)
-        matrix, vector = weighted @ slopes.T, weighted @ misfits
+        residuals = self._residuals(stretch, unknowns)
+        offsets = _DIFFERENCE_STEP * np.eye(len(unknowns))
+        shifted = [self._residuals(stretch, unknowns + offset) for offset in offsets]
+        slopes = (residuals - np.array(shifted)) / _DIFFERENCE_STEP
+        weighted = slopes / (1 + (residuals / gate) ** 2)
+        matrix, vector = weighted @ slopes.T, weighted @ residuals
         inverse = np.linalg.pinv(matrix[_SHARED:, _SHARED:])
         alone, coupling = inverse @ vector[_SHARED:], inverse @ matrix[_SHARED:, :_SHARED]
         link = matrix[:_SHARED, _SHARED:]

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from planner.beams import Beams
 from planner.compiled import kernel
 from planner.geometry import FloatArray, wrap
-from planner.grid import Grid, Shape
-from planner.raster import Cells
+from planner.maps.grid import Grid, Shape
+from planner.maps.raster import Cells
 
 _NO_ECHO_REACH = 3.0
 """A beam with no echo shows free space only this far: dark things return none from afar."""
@@ -39,7 +39,7 @@ class Blob(NamedTuple):
         return self.x + depth * self.away_x, self.y + depth * self.away_y
 
 
-class Sweep(NamedTuple):
+class PackedBeams(NamedTuple):
     """`Beams` as the kernels take them. The sensor moves by (dx, dy) from the first to the last."""
 
     ranges: NDArray[np.float32]
@@ -51,10 +51,10 @@ class Sweep(NamedTuple):
     angle_step: float
 
     @staticmethod
-    def of(beams: Beams) -> "Sweep":
+    def of(beams: Beams) -> "PackedBeams":
         first, last = beams.first, beams.last
         drift = wrap(last.heading - first.heading) / max(1, len(beams.ranges) - 1)
-        return Sweep(
+        return PackedBeams(
             np.array(beams.ranges, np.float32).ravel(),
             float(first.x),
             float(first.y),
@@ -66,25 +66,25 @@ class Sweep(NamedTuple):
 
 
 @kernel
-def sees_through(sweep: Sweep, x: float, y: float, radius: float, beyond: float) -> bool:
+def sees_through(packed: PackedBeams, x: float, y: float, radius: float, beyond: float) -> bool:
     """Whether the beams that cross a small circle, and those next to them, all go on past it."""
-    dx, dy = x - sweep.x - sweep.dx / 2, y - sweep.y - sweep.dy / 2
-    distance, step, beams = math.sqrt(dx * dx + dy * dy), abs(sweep.angle_step), len(sweep.ranges)
-    around = math.copysign(1.0, sweep.angle_step) * (math.atan2(dy, dx) - sweep.first_angle)
+    dx, dy = x - packed.x - packed.dx / 2, y - packed.y - packed.dy / 2
+    distance, step, beams = math.sqrt(dx * dx + dy * dy), abs(packed.angle_step), len(packed.ranges)
+    around = math.copysign(1.0, packed.angle_step) * (math.atan2(dy, dx) - packed.first_angle)
     middle = around % math.tau / step
     if not middle <= beams - 1:
         return False
     half = min(radius / (distance * step + 1e-9), float(beams))
     for beam in range(max(0, int(middle - half)), min(beams, int(middle + half) + 2)):
-        reach = sweep.ranges[beam] if 0 < sweep.ranges[beam] < math.inf else _NO_ECHO_REACH
+        reach = packed.ranges[beam] if 0 < packed.ranges[beam] < math.inf else _NO_ECHO_REACH
         if reach < distance + beyond:
             return False
     return True
 
 
 @kernel
-def _keep(
-    sweep: Sweep,
+def _forget_cells(
+    packed: PackedBeams,
     frame: tuple[float, float, float],
     seen_at: FloatArray,
     cells: NDArray[np.int32],
@@ -98,7 +98,7 @@ def _keep(
     for i in range(count):
         row, column = divmod(cells[i], seen_at.shape[1])
         x, y = left + (column + 0.5) * side, bottom + (row + 0.5) * side
-        if seen_at[row, column] < oldest or sees_through(sweep, x, y, 0.7 * side, beyond):
+        if seen_at[row, column] < oldest or sees_through(packed, x, y, 0.7 * side, beyond):
             seen_at[row, column] = math.nan
         else:
             cells[kept] = cells[i]
@@ -108,7 +108,7 @@ def _keep(
 
 @kernel
 def _mark(
-    sweep: Sweep,
+    packed: PackedBeams,
     frame: tuple[float, float, float],
     seen_at: FloatArray,
     cells: NDArray[np.int32],
@@ -126,13 +126,16 @@ def _mark(
     """
     left, bottom, side = frame
     rows, columns = seen_at.shape
-    cos, sin = math.cos(sweep.first_angle), math.sin(sweep.first_angle)
-    step_cos, step_sin = math.cos(sweep.angle_step), math.sin(sweep.angle_step)
+    cos, sin = math.cos(packed.first_angle), math.sin(packed.first_angle)
+    step_cos, step_sin = math.cos(packed.angle_step), math.sin(packed.angle_step)
     found, nearest = 0, math.inf
-    scale, per_beam = 1 / side, 1 / max(1, len(sweep.ranges) - 1)
-    for beam in range(len(sweep.ranges)):
-        reach, share = sweep.ranges[beam], beam * per_beam
-        x, y = sweep.x + share * sweep.dx + reach * cos, sweep.y + share * sweep.dy + reach * sin
+    scale, per_beam = 1 / side, 1 / max(1, len(packed.ranges) - 1)
+    for beam in range(len(packed.ranges)):
+        reach, share = packed.ranges[beam], beam * per_beam
+        x, y = (
+            packed.x + share * packed.dx + reach * cos,
+            packed.y + share * packed.dy + reach * sin,
+        )
         cos, sin = cos * step_cos - sin * step_sin, sin * step_cos + cos * step_sin
         across, up = (x - left) * scale, (y - bottom) * scale
         if not (reach > min_range and 0 <= across < columns and 0 <= up < rows):
@@ -152,16 +155,16 @@ def _mark(
 
 
 @kernel
-def _find_blobs(sweep: Sweep, points: FloatArray, count: int, widest: float) -> int:
+def _find_blobs(packed: PackedBeams, points: FloatArray, count: int, widest: float) -> int:
     """Overwrite the first rows of `points` with blobs of two echoes or more, and count them."""
-    x, y = sweep.x + sweep.dx / 2, sweep.y + sweep.dy / 2
+    x, y = packed.x + packed.dx / 2, packed.y + packed.dy / 2
     blobs = first = 0
     for end in range(1, count + 1):
         if end < count:
             gap = math.hypot(
                 points[end, 0] - points[end - 1, 0], points[end, 1] - points[end - 1, 1]
             )
-            if gap < _GAP + 4 * abs(sweep.angle_step) * points[end, 2]:
+            if gap < _GAP + 4 * abs(packed.angle_step) * points[end, 2]:
                 continue
         away_x = away_y = 0.0
         for i in (first, end - 1):
@@ -181,14 +184,14 @@ def _find_blobs(sweep: Sweep, points: FloatArray, count: int, widest: float) -> 
             points[blobs, 1] = y + near * away_y + aside * away_x
             points[blobs, 2], points[blobs, 3] = away_x, away_y
             # An outline's true edges lie, on average, half a beam beyond its outermost echoes.
-            points[blobs, 4] = (left - right + abs(sweep.angle_step * near)) / 2
+            points[blobs, 4] = (left - right + abs(packed.angle_step * near)) / 2
             blobs += 1
         first = end
     return blobs
 
 
 @kernel
-def _stamp(blocked: Cells, cells: NDArray[np.int32], around: NDArray[np.int64]) -> None:
+def _draw_cells(blocked: Cells, cells: NDArray[np.int32], around: NDArray[np.int64]) -> None:
     rows, columns = blocked.shape
     for cell in cells:
         row, column = divmod(cell, columns)
@@ -211,7 +214,7 @@ def _distances(grid: Grid, shapes: Sequence[Shape]) -> NDArray[np.float32]:
     return distances
 
 
-class EchoMap:
+class ObstacleLayer:
     """Remembers echoes by cell, with their times.
 
     An echo within `tolerance` of a `visible` shape or of the map's edge is taken to come from
@@ -252,24 +255,26 @@ class EchoMap:
         """When each of `cells` was last seen."""
         return self._seen_at.take(self.cells)
 
-    def observe(self, sweep: Sweep, now: float, oldest: float, widest: float = 0.0) -> list[Blob]:
+    def observe(
+        self, packed: PackedBeams, now: float, oldest: float, widest: float = 0.0
+    ) -> list[Blob]:
         """Clear what the beams pass through or is older than `oldest`, then mark their echoes.
 
         Returns the things in view that are at most `widest` across, the nearest if they are many.
         """
-        memory = (sweep, self._frame, self._seen_at, self._cells)
-        count = _keep(*memory, self._count, float(oldest), self._beyond)
-        points = np.empty((len(sweep.ranges), len(Blob._fields)))
+        memory = (packed, self._frame, self._seen_at, self._cells)
+        count = _forget_cells(*memory, self._count, float(oldest), self._beyond)
+        points = np.empty((len(packed.ranges), len(Blob._fields)))
         self._count, found, self.nearest_undrawn = _mark(
             *memory, count, float(now), self._to_fixed, *self._filters, self._drawn, points
         )
-        count = _find_blobs(sweep, points, found, float(widest)) if found else 0
+        count = _find_blobs(packed, points, found, float(widest)) if found else 0
         blobs = [Blob(*row) for row in points[:count].tolist()]
         if count > _MAX_BLOBS:
-            blobs.sort(key=lambda blob: math.hypot(blob.x - sweep.x, blob.y - sweep.y))
+            blobs.sort(key=lambda blob: math.hypot(blob.x - packed.x, blob.y - packed.y))
         return blobs[:_MAX_BLOBS]
 
     def draw(self, blocked: Cells) -> None:
         """Block the remembered cells, and the margin round them."""
-        _stamp(blocked, self.cells, self._around)
+        _draw_cells(blocked, self.cells, self._around)
         self._drawn = blocked

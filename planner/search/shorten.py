@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from planner.collision import Space
 from planner.compiled import kernel
 from planner.geometry import FloatArray
-from planner.moves import (
+from planner.maps.collision import CollisionSpace
+from planner.search.move_costs import (
     ROOMY,
     TIGHT,
     TINY,
@@ -30,7 +30,7 @@ _LOOK_AHEAD = 40
 
 @kernel
 def best_link(
-    space: Space,
+    space: CollisionSpace,
     margins: FloatArray,
     x: float,
     y: float,
@@ -63,7 +63,7 @@ def best_link(
 
 @kernel
 def _find_stops(
-    space: Space, margins: FloatArray, route: FloatArray, time: float, stops: FloatArray
+    space: CollisionSpace, margins: FloatArray, route: FloatArray, time: float, stops: FloatArray
 ) -> int:
     """Cut the route's drives into pieces, and price them."""
     whole = 0.0
@@ -107,22 +107,22 @@ def _append(route: FloatArray, count: int, x: float, y: float, heading: float) -
 
 
 @kernel
-def _pull(
-    space: Space,
+def _shorten_pass(
+    space: CollisionSpace,
     margins: FloatArray,
     route: FloatArray,
     time: float,
     any_first: bool,
     any_last: bool,
     stops: FloatArray,
-    pulled: FloatArray,
+    shortened: FloatArray,
 ) -> int:
     """From each stop, link to the farthest one that pays."""
     last = _find_stops(space, margins, route, time, stops) - 1
     here, count = 0, 1
     # Links turn the shorter way, so the new headings differ from the old by whole turns.
     arriving, turns = route[0, 2], 0.0
-    pulled[0, 0], pulled[0, 1], pulled[0, 2] = stops[0, _X], stops[0, _Y], arriving
+    shortened[0, 0], shortened[0, 1], shortened[0, 2] = stops[0, _X], stops[0, _Y], arriving
     while here < last:
         x, y, leaving = stops[here, _X], stops[here, _Y], stops[here, _LEAVING] + turns
         free = any_first and here == 0
@@ -153,15 +153,17 @@ def _pull(
                 stops[to, _TURN] = turn_cost(space.radius, after - along, max(level, lowest))
                 break
         if free:
-            pulled[0, 2] = along
-        count = _append(pulled, count, x, y, along)
-        count = _append(pulled, count, stops[to, _X], stops[to, _Y], along)
+            shortened[0, 2] = along
+        count = _append(shortened, count, x, y, along)
+        count = _append(shortened, count, stops[to, _X], stops[to, _Y], along)
         here, arriving = to, along
     ending = arriving if any_last else stops[last, _LEAVING] + turns
-    return _append(pulled, count, stops[last, _X], stops[last, _Y], ending)
+    return _append(shortened, count, stops[last, _X], stops[last, _Y], ending)
 
 
-def shorten(space: Space, margins: FloatArray, route: FloatArray, any_last: bool) -> FloatArray:
+def shorten(
+    space: CollisionSpace, margins: FloatArray, route: FloatArray, any_last: bool
+) -> FloatArray:
     """Pull from the start, which overshoots corners, and then from the goal.
 
     A route's headings count whole turns. With `any_last` its last heading may change.
@@ -169,8 +171,8 @@ def shorten(space: Space, margins: FloatArray, route: FloatArray, any_last: bool
     first_heading = route[0, 2]
     for time, free_ends in ((1.0, (False, any_last)), (-1.0, (any_last, False))):
         size = len(route) + _PIECES + 2
-        stops, pulled = np.empty((size, _LEVEL + 1)), np.empty((2 * size, 3))
-        count = _pull(space, margins, route, time, *free_ends, stops, pulled)
-        route = pulled[count - 1 :: -1].copy()
+        stops, shortened = np.empty((size, _LEVEL + 1)), np.empty((2 * size, 3))
+        count = _shorten_pass(space, margins, route, time, *free_ends, stops, shortened)
+        route = shortened[count - 1 :: -1].copy()
     route[:, 2] += first_heading - route[0, 2]
     return route

@@ -5,18 +5,27 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from planner import joins as j
-from planner.collision import Footprint, Space
 from planner.compiled import kernel
 from planner.geometry import FloatArray
-from planner.grid import Bits, Grid
-from planner.joins import EIGHTH
-from planner.layers import Layers, blank_mask, is_set
-from planner.moves import BLOCKED, PENALTY, REVERSING, ROOMY, TIGHT, TOUCHING, TURNING, link
-from planner.raster import Cells, paint
+from planner.maps.collision import CollisionSpace, Footprint
+from planner.maps.grid import Bits, Grid
+from planner.maps.raster import Cells, paint
+from planner.search import joins as j
+from planner.search.joins import EIGHTH
+from planner.search.mask_layers import MaskLayers, blank_mask, is_set
+from planner.search.move_costs import (
+    BLOCKED,
+    PENALTY,
+    REVERSING,
+    ROOMY,
+    TIGHT,
+    TOUCHING,
+    TURNING,
+    link,
+)
 
 IntArray = NDArray[np.int32]
-Route = list[tuple[float, float, float]]
+PoseList = list[tuple[float, float, float]]
 
 _DX = np.array((1, 1, 0, -1, -1, -1, 0, 1))
 _DY = np.roll(_DX, 2)
@@ -26,8 +35,8 @@ _TURN_SAMPLES = 400
 _STRAIGHT, _DIAGONAL = 5, 7
 # The estimate is overstated, which trades a little length, most of it won back by shortening,
 # for a much smaller search.
-_GREED = 1.4
-_PATIENCE = 400
+_HEURISTIC_WEIGHT = 1.4
+_EXTRA_EXPANSIONS = 400
 """States to expand, after the goal is first reached, in search of a better way into it."""
 
 # How a state was reached. A queue entry is a state and a move, or a join and _FROM_START.
@@ -65,7 +74,7 @@ def _level(blocked: Bits, mask: int, cell: int) -> int:
 
 
 @kernel
-def _estimate(dx: int, dy: int, direction: int, turn: int) -> int:
+def _heuristic(dx: int, dy: int, direction: int, turn: int) -> int:
     """The cost of moving by (dx, dy) on an empty map, turning first or else reversing."""
     far, near = max(abs(dx), abs(dy)), min(abs(dx), abs(dy))
     drive = _STRAIGHT * far + (_DIAGONAL - _STRAIGHT) * near
@@ -74,12 +83,12 @@ def _estimate(dx: int, dy: int, direction: int, turn: int) -> int:
     sector = 3 - sector if dx < 0 else sector
     sector = 7 - sector if dy < 0 else sector
     turns = min((sector - direction) & 7, (direction - sector - 1) & 7)
-    return int(_GREED * drive) + min(turns * turn, drive)
+    return int(_HEURISTIC_WEIGHT * drive) + min(turns * turn, drive)
 
 
 @kernel
 def _test_join(
-    space: Space, margins: FloatArray, pivots: FloatArray, join: FloatArray, time: float
+    space: CollisionSpace, margins: FloatArray, pivots: FloatArray, join: FloatArray, time: float
 ) -> None:
     """Replace a join's lower bound by its cost, which is infinite if it collides."""
     if not join[j.TESTED]:
@@ -92,7 +101,7 @@ def _test_join(
 
 @kernel
 def _search(
-    space: Space,
+    space: CollisionSpace,
     margins: FloatArray,
     blocked: Bits,
     stride: int,
@@ -102,11 +111,11 @@ def _search(
     start_joins: int,
     all_joins: int,
     states: NDArray[np.int64],
-    came: NDArray[np.uint8],
+    came_by: NDArray[np.uint8],
     buckets: IntArray,
     entries: NDArray[np.int64],
 ) -> int:
-    """Return the goal's join that the best way ends in, leaving the way itself in `came`.
+    """Return the goal's join that the best way ends in, leaving the way itself in `came_by`.
 
     A state is its cell's bit index times 8 plus its direction. pivots[0] are the start's, and
     pivots[1] the goal's. The queue is a ring of buckets, each a stack of linked `entries`.
@@ -115,7 +124,7 @@ def _search(
     turn = max(1, int(_STRAIGHT * space.radius * EIGHTH * TURNING))
     ring = len(buckets) - 1
     cursor, waiting, used, spare = 1 << 60, 0, 0, -1
-    best_join, best_cost, patience = _NO_PATH, math.inf, _PATIENCE
+    best_join, best_cost, expansions_left = _NO_PATH, math.inf, _EXTRA_EXPANSIONS
     # What a step has found: item, cost so far, and estimate of the rest.
     found, count = entries[: len(joins)], 0
     entries = entries[len(joins) :]
@@ -124,11 +133,11 @@ def _search(
         column, row = int(joins[join, j.COLUMN]), int(joins[join, j.ROW])
         states[join] = (first + row * stride + column) * 8 + int(joins[join, j.DIRECTION])
         if join >= start_joins:
-            came[states[join]] = _HAS_JOIN
+            came_by[states[join]] = _HAS_JOIN
         else:
             found[count, 0] = join * 8 + _FROM_START
             found[count, 1] = int(_STRAIGHT * joins[join, j.COST])
-            found[count, 2] = _estimate(goal_x - column, goal_y - row, states[join] & 7, turn)
+            found[count, 2] = _heuristic(goal_x - column, goal_y - row, states[join] & 7, turn)
             count += 1
 
     while True:
@@ -145,7 +154,7 @@ def _search(
             entries[entry, _NEXT], buckets[total & ring] = buckets[total & ring], entry
             cursor = min(cursor, total)
         waiting, count = waiting + count - 1, 0
-        if waiting < 0 or cursor >= best_cost or not patience:
+        if waiting < 0 or cursor >= best_cost or not expansions_left:
             return best_join
         while buckets[cursor & ring] < 0:
             cursor += 1
@@ -154,7 +163,7 @@ def _search(
         item, spent = entries[entry, _ITEM], entries[entry, _SPENT]
         move, join = item & _MOVE, item >> 3
         state = states[join] if move == _FROM_START else item >> 3
-        if came[state] & _MOVE:
+        if came_by[state] & _MOVE:
             continue
         cell, direction = state >> 3, state & 7
         row = int((cell - first + stride + 0.5) / stride) - 1
@@ -168,19 +177,19 @@ def _search(
                 if joins[join, j.COST] < math.inf:
                     found[0, 0], found[0, 1] = item, int(_STRAIGHT * joins[join, j.COST])
                     found[0, 2], count = (
-                        _estimate(goal_x - column, goal_y - row, direction, turn),
+                        _heuristic(goal_x - column, goal_y - row, direction, turn),
                         1,
                     )
                 continue
             joins[join, j.TESTED] = _TAKEN
-        if came[state] & _HAS_JOIN:
+        if came_by[state] & _HAS_JOIN:
             for join in range(start_joins, all_joins):
                 if states[join] == state and spent + _STRAIGHT * joins[join, j.COST] < best_cost:
                     _test_join(space, margins, pivots[1], joins[join], -1.0)
                     if spent + _STRAIGHT * joins[join, j.COST] < best_cost:
                         best_join, best_cost = join, spent + _STRAIGHT * joins[join, j.COST]
-        patience -= best_join >= 0
-        came[state] = move
+        expansions_left -= best_join >= 0
+        came_by[state] = move
         dx, dy = _DX[direction], _DY[direction]
         step = _DIAGONAL if direction & 1 else _STRAIGHT
         for move in range(_AHEAD, _RIGHT + 1):
@@ -193,32 +202,37 @@ def _search(
             else:
                 way, to = 0, cell * 8 + ((direction + (1 if move == _LEFT else -1)) & 7)
                 mask, at, price = 8 + (direction if move == _LEFT else to & 7), cell, turn
-            if came[to] & _MOVE:
+            if came_by[to] & _MOVE:
                 continue
             level = _level(blocked, mask, at)
             if level != BLOCKED:
                 found[count, 0], found[count, 1] = to * 8 + move, spent + price * PENALTY[level]
                 left_x, left_y = goal_x - column - way * dx, goal_y - row - way * dy
-                found[count, 2] = _estimate(left_x, left_y, to & 7, turn)
+                found[count, 2] = _heuristic(left_x, left_y, to & 7, turn)
                 count += 1
 
 
 @kernel
 def _follow_back(
-    came: NDArray[np.uint8], state: int, heading: float, stride: int, first: int, route: FloatArray
+    came_by: NDArray[np.uint8],
+    state: int,
+    heading: float,
+    stride: int,
+    first: int,
+    route: FloatArray,
 ) -> tuple[int, int]:
     """List the poses at which the moves to a state change kind, last first, as far as they fit.
 
     Returns how many there are, and the first state.
     """
     count = 0
-    while came[state] & _MOVE != _FROM_START:
-        move, direction = came[state] & _MOVE, state & 7
+    while came_by[state] & _MOVE != _FROM_START:
+        move, direction = came_by[state] & _MOVE, state & 7
         if move >= _LEFT:
             undo = 1 if move == _RIGHT else -1
             state += ((direction + undo) & 7) - direction
             heading += undo * EIGHTH
-        while move <= _BACK and came[state] & _MOVE == move:
+        while move <= _BACK and came_by[state] & _MOVE == move:
             state += (_DY[direction] * stride + _DX[direction]) * (8 if move == _BACK else -8)
         if count < len(route):
             row, column = divmod((state >> 3) - first, stride)
@@ -232,40 +246,45 @@ class Lattice:
 
     def __init__(self, footprint: Footprint, grid: Grid, margins: FloatArray) -> None:
         masks = _masks(footprint, 1 / grid.resolution, margins)
-        self._layers = Layers(masks, grid.columns, grid.rows)
+        self._layers = MaskLayers(masks, grid.columns, grid.rows)
         self._margins = margins
         self._joins = np.concatenate([j.new_joins(), j.new_joins()])
         self._states = np.empty(len(self._joins), np.int64)
-        self._came = np.zeros(self._layers.blocked.shape[1] * 64 * 8, np.uint8)
+        self._came_by = np.zeros(self._layers.blocked.shape[1] * 64 * 8, np.uint8)
         # A ring that is too small would only spoil the order, not lose an entry.
         span = 16 * (grid.columns + grid.rows) + 512 * len(masks[0])
         self._buckets = np.empty(1 << span.bit_length(), np.int32)
         self._entries = np.empty((4 * len(self._joins), 3), np.int64)
 
     def search(
-        self, grid: Grid, space: Space, pivots: FloatArray, start_roots: int, goal_roots: int
-    ) -> Route | None:
+        self,
+        grid: Grid,
+        space: CollisionSpace,
+        pivots: FloatArray,
+        start_roots: int,
+        goal_roots: int,
+    ) -> PoseList | None:
         """A route from a root in pivots[0] to one in pivots[1]; its headings count whole turns."""
         layers, joins, half = self._layers, self._joins, len(self._joins) // 2
         layers.update(grid)
         while True:
             starts = j.find_joins(space, self._margins, pivots[0], start_roots, 1.0, joins[:half])
             goals = j.find_joins(space, self._margins, pivots[1], goal_roots, -1.0, joins[starts:])
-            self._came.fill(0)
+            self._came_by.fill(0)
             self._buckets.fill(-1)
             last = _search(
                 *(space, self._margins, layers.blocked, layers.stride, layers.first),
                 *(pivots, joins, starts, starts + goals),
-                *(self._states, self._came, self._buckets, self._entries),
+                *(self._states, self._came_by, self._buckets, self._entries),
             )
             if last != _QUEUE_FULL:
                 return None if last == _NO_PATH else self._route(pivots, starts, last)
             self._entries = np.empty((4 * len(self._entries), 3), np.int64)
 
-    def _route(self, pivots: FloatArray, start_joins: int, last: int) -> Route:
+    def _route(self, pivots: FloatArray, start_joins: int, last: int) -> PoseList:
         """Follow the search back from the goal's join, then reverse."""
         route = j.join_route(pivots[1], self._joins[last].tolist())
-        end = (self._came, self._states.item(last), route[-1][2])
+        end = (self._came_by, self._states.item(last), route[-1][2])
         count, middle = 64, np.empty((0, 3))
         while count > len(middle):
             middle = np.empty((count, 3))
@@ -279,4 +298,4 @@ class Lattice:
         return opening + [(x, y, facing + turns) for x, y, facing in reversed(route)]
 
     def expanded(self) -> Cells:
-        return self._layers.on_map(np.any(self._came.reshape(-1, 8) & _MOVE, axis=1))
+        return self._layers.on_map(np.any(self._came_by.reshape(-1, 8) & _MOVE, axis=1))

@@ -3,15 +3,15 @@
 import math
 from collections.abc import Sequence
 
-from planner.beacons import Beacons
 from planner.beams import Beams
 from planner.geometry import Point, Pose
-from planner.pose_filter import PoseFilter, distance_to_landmark
-from planner.walls import Echoes, Walls
+from planner.localization.beacons import Beacons
+from planner.localization.pose_filter import PoseFilter, distance_to_landmark
+from planner.localization.walls import ScanPoints, Walls
 
 _CONFIRMATIONS = 3
 _SAME_PLACE = 0.15
-_MOST_DOUBT = 0.12  # radians; beyond this a bystander is too easily taken for a beacon
+_MOST_HEADING_ERROR = 0.12  # radians; beyond this a bystander is too easily taken for a beacon
 _SCANS_PER_ROUTINE_SEARCH = 45
 _SCANS_PER_SEARCH = 3
 _SUDDEN_MISFIT = 0.15
@@ -31,8 +31,8 @@ class BeaconCorrection:
         candidates, self._candidates = self._candidates, []
         if used > 1 or not self._beacons.any_missing(estimate.pose, beams):
             return
-        if estimate.heading_error < _MOST_DOUBT:
-            estimate.doubt(0.01, 0.03)
+        if estimate.heading_error < _MOST_HEADING_ERROR:
+            estimate.inflate_covariance(0.01, 0.03)
         pose, count = self._beacons.relocate(estimate.pose, posts, self._reach) or (None, 0)
         if pose and count >= used + 2:
             agrees = candidates and candidates[-1].distance_to(pose.x, pose.y) < _SAME_PLACE
@@ -51,7 +51,7 @@ class WallCorrection:
         self._since_search = 0
 
     def __call__(self, estimate: PoseFilter, beams: Beams) -> None:
-        echoes = Echoes.of(beams)
+        echoes = ScanPoints.of(beams)
         fit = self._walls.correct(estimate, echoes)
         sudden = fit < self._usual_fit - _SUDDEN_MISFIT
         self._usual_fit += 0.15 * (fit - self._usual_fit)
@@ -68,7 +68,7 @@ class DistanceCorrection:
     def __init__(self, places: Sequence[Point], noise: float) -> None:
         self._places = places
         self._variance = noise**2
-        self._misfits = [0] * len(places)
+        self._outliers_in_a_row = [0] * len(places)
 
     def __call__(self, estimate: PoseFilter, offset: Pose, distances: Sequence[float]) -> None:
         """`offset` is where the robot was when it measured. Zero is no echo."""
@@ -78,7 +78,9 @@ class DistanceCorrection:
                 fits = estimate.correct(
                     distance_to_landmark(pose, pose.moved(*offset), place, distance, self._variance)
                 )
-                self._misfits[index] = 0 if fits else self._misfits[index] + 1
+                self._outliers_in_a_row[index] = 0 if fits else self._outliers_in_a_row[index] + 1
         # One beacon that is always wrong must not loosen the estimate.
-        if sum(count >= _CONFIRMATIONS for count in self._misfits) > 1:
-            estimate.doubt(0.05, 0.05 if estimate.heading_error < _MOST_DOUBT else 0.0)
+        if sum(count >= _CONFIRMATIONS for count in self._outliers_in_a_row) > 1:
+            estimate.inflate_covariance(
+                0.05, 0.05 if estimate.heading_error < _MOST_HEADING_ERROR else 0.0
+            )

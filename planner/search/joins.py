@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from planner.collision import Space, circle_hits, drive_hits, free_turn
 from planner.compiled import kernel
 from planner.geometry import FloatArray
-from planner.moves import (
+from planner.maps.collision import CollisionSpace, circle_hits, drive_hits, free_turn
+from planner.search.move_costs import (
     BLOCKED,
     ROOMY,
     TIGHT,
@@ -48,7 +48,7 @@ def new_joins() -> FloatArray:
 
 
 @kernel
-def _has_room(space: Space, margins: FloatArray, x: float, y: float) -> bool:
+def _has_room(space: CollisionSpace, margins: FloatArray, x: float, y: float) -> bool:
     """Whether the robot can turn freely here, at this cell's centre, and between the two."""
     return not circle_hits(space, x, y, margins[TIGHT] + 0.75)
 
@@ -62,7 +62,9 @@ def _set_pivot(
 
 
 @kernel
-def find_roots(space: Space, x: float, y: float, heading: float, pivots: FloatArray) -> int:
+def find_roots(
+    space: CollisionSpace, x: float, y: float, heading: float, pivots: FloatArray
+) -> int:
     """Store an end's free poses as the first pivots, and count them.
 
     For a heading of NaN, which stands for any, that is one pose in each eighth of the circle.
@@ -82,7 +84,7 @@ def find_roots(space: Space, x: float, y: float, heading: float, pivots: FloatAr
 
 @kernel
 def _chain(
-    space: Space,
+    space: CollisionSpace,
     margins: FloatArray,
     pivots: FloatArray,
     count: int,
@@ -144,7 +146,7 @@ def _propose(
 
 @kernel
 def find_joins(
-    space: Space,
+    space: CollisionSpace,
     margins: FloatArray,
     pivots: FloatArray,
     roots: int,

@@ -7,7 +7,7 @@ import numpy as np
 
 from planner.beams import Beams
 from planner.geometry import FloatArray, Point, Pose, wrap
-from planner.pose_filter import GATE, PoseFilter
+from planner.localization.pose_filter import GATE, PoseFilter
 
 _BEAMS_USED = 64
 _FEWEST_ECHOES = 8
@@ -19,14 +19,14 @@ _SHARED_ERROR_FACTOR = 4.0
 _SEARCH_GATES = (1.0, 0.6, 0.3, 0.15, 0.08)
 
 
-class Echoes(NamedTuple):
+class ScanPoints(NamedTuple):
     """A thinned scan in the robot's frame. Points are complex numbers, x + iy."""
 
     origins: np.ndarray
     points: np.ndarray
 
     @classmethod
-    def of(cls, beams: Beams) -> "Echoes":
+    def of(cls, beams: Beams) -> "ScanPoints":
         index = np.flatnonzero(np.isfinite(beams.ranges))
         index = index[:: len(index) // _BEAMS_USED + 1]
         x, y, direction = beams.ray(index)
@@ -43,7 +43,7 @@ class Walls:
         self._normals = (1j * spans / self._lengths)[:, 0]
         self.variance = range_noise**2 + _MODEL_ERROR**2
 
-    def correct(self, estimate: PoseFilter, echoes: Echoes) -> float:
+    def correct(self, estimate: PoseFilter, echoes: ScanPoints) -> float:
         """Uses the echoes that lie on a wall, and says what share of all echoes they are."""
         residuals, derivatives = self.measure(estimate.pose, echoes)
         spread = ((derivatives @ estimate.covariance) * derivatives).sum(1) + self.variance
@@ -54,7 +54,7 @@ class Walls:
             estimate.correct_all(residuals[fitting], derivatives[fitting], variance)
         return count / max(len(echoes.points), 1)
 
-    def measure(self, pose: Pose, echoes: Echoes) -> tuple[FloatArray, FloatArray]:
+    def measure(self, pose: Pose, echoes: ScanPoints) -> tuple[FloatArray, FloatArray]:
         """For each beam aimed at a wall: how far its echo lies behind it, and the derivatives."""
         position, turned = complex(pose.x, pose.y), np.exp(1j * pose.heading)
         rotation = turned * self._into_wall_frames
@@ -75,7 +75,7 @@ class Walls:
         derivatives[:, 2] = (normals * (echoes.points[beam] * turned).conj()).imag
         return -side * points.imag[wall, beam], derivatives
 
-    def relocate(self, near: Pose, echoes: Echoes, reach: float) -> Pose | None:
+    def relocate(self, near: Pose, echoes: ScanPoints, reach: float) -> Pose | None:
         """A pose within `reach` (metres, and radians) that explains the scan clearly better.
 
         Only echoes behind a wall show that `near` is wrong: furniture could explain all others.
@@ -93,7 +93,7 @@ class Walls:
                 best, score = pose, on - behind
         return best
 
-    def _settle(self, pose: Pose, echoes: Echoes) -> Pose:
+    def _settle(self, pose: Pose, echoes: ScanPoints) -> Pose:
         for gate in _SEARCH_GATES:
             residuals, derivatives = self.measure(pose, echoes)
             # An echo before a wall may be furniture; one behind it can only mean a wrong pose.
@@ -105,7 +105,7 @@ class Walls:
             pose = Pose(pose.x + dx, pose.y + dy, wrap(pose.heading + turn))
         return pose
 
-    def _count(self, pose: Pose, echoes: Echoes) -> tuple[int, int]:
+    def _count(self, pose: Pose, echoes: ScanPoints) -> tuple[int, int]:
         """The echoes on a wall, and those behind one."""
         residuals, _ = self.measure(pose, echoes)
         tolerance = GATE * self.variance**0.5

@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planner.geometry import Point
-from planner.polygon import convex_pieces, finite_points, simple_ring
-from planner.raster import Cells, paint
+from planner.maps.polygon import convex_pieces, finite_points, simple_ring
+from planner.maps.raster import Cells, paint
 
 Bits = NDArray[np.uint64]
 
 MAX_CELLS = 4096 * 4096
 MAX_SIDE = 16384
-HAIR = 1e-6
+TOUCH_MARGIN = 1e-6
 """A margin, in metres, that only tells touching from not touching."""
 
 
@@ -52,7 +52,7 @@ class Shape:
             self.points = simple_ring(self.points)
             pieces = convex_pieces(self.points)
         else:
-            pieces, radius = [self.points], max(radius, HAIR)
+            pieces, radius = [self.points], max(radius, TOUCH_MARGIN)
         self.radius = float(radius)
         self.corners = np.array([corner for piece in pieces for corner in piece])
         self.starts = np.array([0, *itertools.accumulate(map(len, pieces))], np.int64)

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-from planner.collision import Footprint, collides, drive_is_free, turn_is_free
-from planner.escape import escape
 from planner.geometry import Point, Pose, wrap
-from planner.grid import Grid, Shape
-from planner.raster import Cells
+from planner.maps.collision import Footprint, collides, drive_is_free, turn_is_free
+from planner.maps.grid import Grid, Shape
+from planner.maps.raster import Cells
+from planner.search.escape import escape
 
 Status = Literal["ok", "start_blocked", "goal_blocked", "no_path", "outside_map"]
 
@@ -36,7 +36,7 @@ class Plan:
         return sum((a.distance_to(b.x, b.y) for a, b in itertools.pairwise(self.poses)), 0.0)
 
 
-class Planner(ABC):
+class PathPlanner(ABC):
     """Keeps its tables from one plan to the next, so make one and reuse it."""
 
     def __init__(self, footprint: Footprint) -> None:
@@ -100,7 +100,7 @@ class Planner(ABC):
         """The cells that the latest plan's search went through, if it needed one."""
 
 
-def finished(
+def plan_along(
     start: Pose, goal: Point, heading: float | None, route: Iterable[tuple[float, float, float]]
 ) -> Plan:
     """The plan along a route whose headings run on from the wrapped start's; ends exact."""
@@ -125,7 +125,7 @@ def finished(
     return Plan("ok", poses)
 
 
-def through(start: Pose, points: Sequence[Point], heading: float | None = None) -> Plan:
+def plan_through(start: Pose, points: Sequence[Point], heading: float | None = None) -> Plan:
     """The plan that turns toward each point and drives there, and then turns to `heading`."""
     route, facing = [], wrap(start.heading)
     for (x, y), (to_x, to_y) in itertools.pairwise([(start.x, start.y), *points]):
@@ -134,4 +134,4 @@ def through(start: Pose, points: Sequence[Point], heading: float | None = None) 
             route += [(x, y, facing), (to_x, to_y, facing)]
     if heading is not None:
         route.append((*points[-1], facing + wrap(wrap(heading) - facing)))
-    return finished(start, points[-1], heading, route)
+    return plan_along(start, points[-1], heading, route)

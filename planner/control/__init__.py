@@ -1,0 +1,1 @@
+"""Following a trajectory, and checking it against the map on the way."""
