@@ -8,11 +8,12 @@ import numpy as np
 
 from bus import NonNegative, Positive, Service, Settings, every, on
 from configs.sections import Robot, Table
+from planner.localization.pose_history import PoseHistory
 from planner.maps.grid import Grid, Shape, check_size
 from planner.maps.obstacle_layer import BEYOND, ObstacleLayer, PackedBeams, sees_through
 from planner.maps.tracking import Tracker
 from services.maps import runs_of, shape_of, table_grid
-from services.pose_trail import PoseTrail
+from services.support.scans import add_estimate, beams_on_table
 from services.topics import (
     MAP,
     MATCH,
@@ -81,7 +82,7 @@ class Mapper(Service[MapperSettings]):
             config.see_through,
         )
         self._tracker = Tracker()
-        self._trail = PoseTrail(config.robot.rangefinder)
+        self._history = PoseHistory()
         self._observed = self._round_began = -math.inf
         self._round = 0
         _warm_up()
@@ -89,7 +90,7 @@ class Mapper(Service[MapperSettings]):
 
     @on(POSE)
     def remember(self, pose: PoseEstimate) -> None:
-        self._trail.add(self.info.sent, pose)
+        add_estimate(self._history, self.info.sent, pose)
 
     @on(MATCH)
     def note_round(self, match: MatchState) -> None:
@@ -99,7 +100,7 @@ class Mapper(Service[MapperSettings]):
 
     @on(SCAN)
     def mark(self, scan: Scan) -> None:
-        if beams := self._trail.place(scan):
+        if beams := beams_on_table(scan, self.config.robot.rangefinder, self._history):
             self._observed = self.now
             self._observe(PackedBeams.of(beams), scan.time)
             if self._obstacles.nearest_undrawn < _URGENT:

@@ -11,13 +11,14 @@ from bus import on
 from fsm import Failure, Finish, State
 from planner.beams import Beams
 from planner.geometry import Pose
-from planner.localization.odometry import Odometer, Trail
+from planner.localization.odometry import Odometer
 from planner.localization.pose_filter import (
     Measurement,
     OdometryNoise,
     PoseFilter,
     distance_to_landmark,
 )
+from planner.localization.pose_history import PoseHistory
 from planner.localization.walls import ScanPoints
 from planner.localization.wheel_fit import DriveLog
 from services import topics
@@ -90,7 +91,7 @@ class Calibrator(ChartService[LocalizerSettings]):
         self.player = Player(self, config.robot, config.table, config.match)
         wheels = config.calibration.wheels(config.robot)
         self._odometer = Odometer(wheels, COUNTER_MODULUS, Pose(0.0, 0.0, 0.0))
-        self._trail = Trail()
+        self._history = PoseHistory()
         self._drive = DriveLog(wheels.track)
         self._scans = ScanPlacer(config)
         self._beacons, self._walls = config.beacons(), config.walls()
@@ -129,9 +130,9 @@ class Calibrator(ChartService[LocalizerSettings]):
         step = self._odometer.update((frame.left, frame.right, frame.uptime), _LONGEST_STEP)
         if self._odometer.restarted and self.phase == "practice":
             self._end("odometry was interrupted")
-        self._trail.add(self.now - self.age(topics.ODOMETRY), *step)
+        self._history.add_step(self.now - self.age(topics.ODOMETRY), self._odometer.pose, *step)
         self._drive.add_step(*step)
-        if beams := self._scans.take(self._trail):
+        if beams := self._scans.take(self._history):
             self._note(lambda pose: self._sightings(pose, beams))
 
     @on(topics.SCAN)
@@ -140,7 +141,7 @@ class Calibrator(ChartService[LocalizerSettings]):
 
     @on(topics.BEACON_DISTANCES)
     def note_ultrasound(self, echo: topics.BeaconDistances) -> None:
-        offset = self._trail.offset_at(self.now - self.age(topics.BEACON_DISTANCES))
+        offset = self._history.offset_at(self.now - self.age(topics.BEACON_DISTANCES))
         variance = self.config.ultrasound_noise**2
 
         def distances(pose: Pose) -> Iterator[Measurement]:
@@ -155,8 +156,8 @@ class Calibrator(ChartService[LocalizerSettings]):
     def _note(self, measure: Callable[[Pose], Iterator[Measurement]]) -> None:
         estimate = self.latest(topics.POSE)
         if estimate and self.phase == "practice":
-            pose, trail = Pose(estimate.x, estimate.y, estimate.heading), self._trail
-            self._drive.add_measurements(pose, trail.speed, trail.turn_rate, measure(pose))
+            pose, history = Pose(estimate.x, estimate.y, estimate.heading), self._history
+            self._drive.add_measurements(pose, history.speed, history.turn_rate, measure(pose))
 
     def _sightings(self, pose: Pose, beams: Beams) -> Iterator[Measurement]:
         if beacons := self._beacons:

@@ -1,17 +1,12 @@
 """Dead reckoning from the cumulative counters of two wheels."""
 
 import math
-from collections import deque
 from typing import NamedTuple
 
 from planner.geometry import Pose, wrap
 
 Counters = tuple[int, int, int]
 """Left, right, and a count of frames that falls only when the board restarts."""
-
-_REMEMBERED_FRAMES = 128
-_SPEED_WINDOW = 0.03
-_LONGEST_GUESS = 0.15
 
 
 class WheelPair(NamedTuple):
@@ -67,37 +62,3 @@ class Odometer:
         if distance or turn:
             self.pose = along_arc(self.pose, distance, turn)
         return distance, turn
-
-
-class Trail:
-    """The last moments of driving, for placing a measurement that comes late."""
-
-    def __init__(self) -> None:
-        self.time = -math.inf
-        self.speed = self.turn_rate = 0.0
-        self._steps: deque[tuple[float, float, float]] = deque(maxlen=_REMEMBERED_FRAMES)
-
-    def add(self, time: float, distance: float, turn: float) -> None:
-        self._steps.appendleft((self.time, distance, turn))
-        self.time = time
-        # Frames may come in bunches, so one alone says little about speed.
-        distance = turn = 0.0
-        for began, step, swing in self._steps:
-            distance += step
-            turn += swing
-            if time - began >= _SPEED_WINDOW:
-                self.speed, self.turn_rate = distance / (time - began), turn / (time - began)
-                return
-
-    def offset_at(self, time: float) -> Pose:
-        """Where the robot was, or will be, in the frame that it had at the newest step."""
-        pose, ended = Pose(0.0, 0.0, 0.0), self.time
-        if time >= ended:
-            lead = min(time - ended, _LONGEST_GUESS)
-            return along_arc(pose, self.speed * lead, self.turn_rate * lead)
-        for began, distance, turn in self._steps:
-            if began <= time:
-                share = (ended - time) / (ended - began)
-                return along_arc(pose, -distance * share, -turn * share)
-            pose, ended = along_arc(pose, -distance, -turn), began
-        return pose

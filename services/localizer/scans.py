@@ -4,7 +4,7 @@ import math
 from itertools import pairwise
 
 from planner.beams import Beams
-from planner.localization.odometry import Trail
+from planner.localization.pose_history import PoseHistory
 from services import topics
 from services.localizer.settings import LocalizerSettings
 
@@ -38,15 +38,15 @@ class ScanPlacer:
             half = math.copysign(turn_time * sweep / 2, scan.duration)
             self._waiting = [*self._waiting[-1:], (scan, half)]
 
-    def take(self, trail: Trail) -> Beams | None:
+    def take(self, history: PoseHistory) -> Beams | None:
         if not self._waiting:
             return None
         scan, half = self._waiting[0]
-        if scan.time + abs(half) > trail.time + _SHORT_GUESS:
+        if scan.time + abs(half) > history.time + _SHORT_GUESS:
             return None
         del self._waiting[0]
-        if scan.time < trail.time - _OLDEST_SCAN:
+        if scan.time < history.time - _OLDEST_SCAN:
             return None
-        first = trail.offset_at(scan.time - half).moved(*self._mount)
-        last = trail.offset_at(scan.time + half).moved(*self._mount)
+        first = history.offset_at(scan.time - half).moved(*self._mount)
+        last = history.offset_at(scan.time + half).moved(*self._mount)
         return Beams(scan.first_angle, scan.angle_step, scan.ranges, first, last)

@@ -7,8 +7,9 @@ from bus import Service, on
 from planner.beams import Beams
 from planner.geometry import Pose
 from planner.localization.corrections import BeaconCorrection, DistanceCorrection, WallCorrection
-from planner.localization.odometry import Odometer, Trail, WheelPair, along_arc
+from planner.localization.odometry import Odometer, WheelPair, along_arc
 from planner.localization.pose_filter import OdometryNoise, PoseFilter
+from planner.localization.pose_history import PoseHistory
 from services import topics
 from services.localizer.scans import ScanPlacer
 from services.localizer.settings import LocalizerSettings
@@ -35,7 +36,7 @@ class Localizer(Service[LocalizerSettings]):
         self._odometry = Odometer(config.calibration.wheels(robot), COUNTER_MODULUS, start)
         self._motors = Odometer(WheelPair(step, step, robot.track), COUNTER_MODULUS, start)
         self._estimate = PoseFilter(start, OdometryNoise())
-        self._trail = Trail()
+        self._history = PoseHistory()
         self._scans = ScanPlacer(config)
         self._corrections: list[Callable[[PoseFilter, Beams], object]] = []
         if beacons := config.beacons():
@@ -74,23 +75,25 @@ class Localizer(Service[LocalizerSettings]):
     def advance(self, frame: topics.Odometry) -> None:
         if not self._begun:
             return
-        estimate, trail, age = self._estimate, self._trail, self.age(topics.ODOMETRY)
-        gap = self.now - age - trail.time
+        estimate, history, age = self._estimate, self._history, self.age(topics.ODOMETRY)
+        gap = self.now - age - history.time
         distance, turn = self._count(self._odometry, frame, gap)
         if distance or turn:
             estimate.drive(distance, turn)
             self._scans_at_rest = 0
         if self._odometry.restarted:
             missed = min(gap, 0.5)
-            estimate.inflate_covariance(missed * abs(trail.speed), missed * abs(trail.turn_rate))
+            estimate.inflate_covariance(
+                missed * abs(history.speed), missed * abs(history.turn_rate)
+            )
         if gap > _LONGEST_GAP:  # the way between two frames so far apart need not be an arc
             estimate.inflate_covariance(abs(distance) * min(0.05 + abs(turn) / 4, 0.5), 0.0)
-        trail.add(self.now - age, distance, turn)
+        history.add_step(self.now - age, self._odometry.pose, distance, turn)
         self._correct_from_scan()
         pose, lead = estimate.pose, min(age, _LONGEST_GAP)
         if lead:
-            pose = along_arc(pose, trail.speed * lead, trail.turn_rate * lead)
-        self.publish(topics.POSE, PoseEstimate(*pose, trail.speed, trail.turn_rate))
+            pose = along_arc(pose, history.speed * lead, history.turn_rate * lead)
+        self.publish(topics.POSE, PoseEstimate(*pose, history.speed, history.turn_rate))
         if self.now - self._odometry_shown > _ODOMETRY_PERIOD:
             self._odometry_shown = self.now
             self.publish(topics.ODOMETRY_POSE, Place(*self._odometry.pose))
@@ -115,12 +118,12 @@ class Localizer(Service[LocalizerSettings]):
     @on(topics.BEACON_DISTANCES)
     def correct_from_ultrasound(self, echo: topics.BeaconDistances) -> None:
         time = self.now - self.age(topics.BEACON_DISTANCES)
-        if self.config.use_ultrasound and abs(time - self._trail.time) < _LONGEST_GAP:
+        if self.config.use_ultrasound and abs(time - self._history.time) < _LONGEST_GAP:
             distances = (echo.first, echo.second, echo.third)
-            self._ultrasound(self._estimate, self._trail.offset_at(time), distances)
+            self._ultrasound(self._estimate, self._history.offset_at(time), distances)
 
     def _correct_from_scan(self) -> None:
-        if beams := self._scans.take(self._trail):
+        if beams := self._scans.take(self._history):
             self._estimate.inflate_covariance(_NOISE_PER_SCAN, _NOISE_PER_SCAN)
             for correct in self._corrections:
                 correct(self._estimate, beams)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from configs.sections import Robot, Shape, Table
-from planner.localization.odometry import Trail
+from planner.geometry import Pose
+from planner.localization.pose_history import PoseHistory
 from services import localizer, topics
 from tests.services.motion_rig import ARENA, Rig
 
@@ -114,13 +115,13 @@ def test_nonsense_does_not_move_the_pose():
 @pytest.mark.parametrize("order", [1, -1])
 def test_an_upside_down_scan_is_placed_in_the_order_in_which_it_was_measured(order, monkeypatch):
     monkeypatch.setattr(localizer.scans, "Beams", lambda *parts: parts[-2:])
-    trail = Trail()
+    history = PoseHistory()
     for step in range(11):
-        trail.add(0.02 * step, 0.0, 0.02)
+        history.add_step(0.02 * step, Pose(0.0, 0.0, 0.02 * step), 0.0, 0.02)
     placer = localizer.ScanPlacer(localizer.LocalizerSettings(turn_time=0.1))
     ranges = np.ones(100, np.float32)
     placer.add(topics.Scan(0.15, 0.0, math.pi / 100, ranges, duration=order * 0.05))
-    first, last = placer.take(trail)
+    first, last = placer.take(history)
     assert last.heading - first.heading == pytest.approx(order * 0.05)
 
 

@@ -10,11 +10,12 @@ from games.canhunt.strategy.candidates import Candidate, Candidates
 from games.canhunt.strategy.places import Searched, Surroundings
 from planner.beams import Beams
 from planner.geometry import Point, Pose, wrap
+from planner.localization.pose_history import PoseHistory
 from planner.maps.arcs import find_arcs
 from services import topics as standard
 from services.maps import solid_grid_of
-from services.pose_trail import PoseTrail
 from services.strategy import Player, Strategy, StrategySettings
+from services.support.scans import add_estimate, beams_on_table
 
 SCAN_PERIOD = 0.1
 
@@ -36,13 +37,15 @@ class Hunter(Player):
         super().__init__(service, config.robot, config.table, config.match)
         self.touching = config.robot.radius + rules.GRIPPER_REACH + rules.CAN_RADIUS
         """Between the centres, when the feeler touches a can."""
-        self._trail = PoseTrail(config.robot.rangefinder)
+        self._history = PoseHistory()
         self._beams: Beams | None = None
         self._forget()
         service.subscribe(topics.GRIPPER_STATUS)
         service.subscribe(topics.CANS_SEEN)
         service.subscribe(standard.MAP)
-        service.subscribe(standard.POSE, lambda pose: self._trail.add(service.info.sent, pose))
+        service.subscribe(
+            standard.POSE, lambda pose: add_estimate(self._history, service.info.sent, pose)
+        )
         service.subscribe(standard.SCAN, self._note_scan, min_separation=0.9 * SCAN_PERIOD)
         service.repeat(0.5, self._show)
 
@@ -142,7 +145,7 @@ class Hunter(Player):
         return wrap(self.pose.bearing_to(*thing.place) - self.pose.heading)
 
     def _note_scan(self, scan: standard.Scan) -> None:
-        beams = self._trail.place(scan)
+        beams = beams_on_table(scan, self.robot.rangefinder, self._history)
         if beams and len(scan.ranges) and self.match.phase == "running":
             self.candidates.note_arcs(find_arcs(beams, _RADII, _JUMP, _ARC_RANGE), self.service.now)
             self.searched.note(beams)
