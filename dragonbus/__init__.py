@@ -6,7 +6,7 @@ from pathlib import Path
 
 def _refuse_shadows() -> None:
     """Loads the check by its path, since `services` may be the very name that is shadowed."""
-    file = Path(__file__).parents[1] / "services" / "shadowing.py"
+    file = Path(__file__).parents[1] / "services" / "support" / "shadowing.py"
     spec = importlib.util.spec_from_file_location("shadowing", file)
     assert spec is not None and spec.loader is not None
     check = importlib.util.module_from_spec(spec)

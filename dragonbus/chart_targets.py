@@ -19,7 +19,7 @@ from fsm import ChartError, State
 from fsm.analysis.discover import charts_among
 from fsm.analysis.outline import is_state
 from services.charts import ChartService
-from services.naming import describe_import_error
+from services.support.class_paths import describe_import_error
 
 Chart = type[State[Any]]
 

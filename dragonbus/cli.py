@@ -12,7 +12,7 @@ from pathlib import Path
 import typer
 
 from dragonbus import commands
-from services.shadowing import warn_of_hidden
+from services.support.shadowing import warn_of_hidden
 
 
 class _Tools:

@@ -1,5 +1,5 @@
 """The processes of a robot, and the topics that join them."""
 
-from services.shadowing import refuse_shadows
+from services.support.shadowing import refuse_shadows
 
 refuse_shadows()

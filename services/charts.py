@@ -37,13 +37,13 @@ class ChartService(Service[C]):
 
     @cached_property
     def scheduler(self) -> Scheduler:
-        return Scheduler(lambda: self.now, self._set_alarm)
+        return Scheduler(lambda: self.now, self._set_chart_timer)
 
     @cached_property
-    def _shown(self) -> dict[str, "_Shown"]:
+    def _machine_publishers(self) -> dict[str, "_MachinePublisher"]:
         return {}
 
-    _alarm: tuple[float, Timer] | None = None
+    _chart_timer: tuple[float, Timer] | None = None
 
     def start_machine(
         self,
@@ -60,38 +60,41 @@ class ChartService(Service[C]):
         start if it is in `calls`.
         """
         name = name or self.name
-        if name in self._shown and not self._shown[name].machine.result.done:
+        if (
+            name in self._machine_publishers
+            and not self._machine_publishers[name].machine.result.done
+        ):
             raise BusError(f"{self.name} already runs a machine named {name}")
         machine = Machine(chart, context, self.scheduler, name=name, argument=argument)
-        self._shown[name] = _Shown(self, machine, [chart, *calls])
+        self._machine_publishers[name] = _MachinePublisher(self, machine, [chart, *calls])
         return machine.start()
 
     @on(CHART_EVENT)
     def _take_event(self, request: ChartEvent) -> None:
-        shown = self._shown.get(request.machine)
-        if shown is None:
+        publisher = self._machine_publishers.get(request.machine)
+        if publisher is None:
             return
         try:
-            event = shown.decode(request)
+            event = publisher.decode(request)
         except ValueError as error:
             self.log(f"refused an event for {request.machine}: {error}", logging.WARNING)
         else:
-            shown.machine.send(event)
+            publisher.machine.send(event)
 
-    def _set_alarm(self) -> None:
+    def _set_chart_timer(self) -> None:
         due = self.scheduler.next_due
-        if self._alarm is not None:
-            if self._alarm[0] == due:
+        if self._chart_timer is not None:
+            if self._chart_timer[0] == due:
                 return
-            self._alarm[1].cancel()
-        self._alarm = None if due is None else (due, self.at(due, self._ring))
+            self._chart_timer[1].cancel()
+        self._chart_timer = None if due is None else (due, self.at(due, self._run_chart_timers))
 
-    def _ring(self) -> None:
-        self._alarm = None
+    def _run_chart_timers(self) -> None:
+        self._chart_timer = None
         self.scheduler.run_due()
 
 
-class _Shown:
+class _MachinePublisher:
     """One machine as the bus sees it."""
 
     def __init__(self, service: Service[Any], machine: Machine, charts: list[Chart]) -> None:

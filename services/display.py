@@ -11,7 +11,7 @@ from configs.sections import Match
 from drivers.terminal_port import TerminalPort
 from services import topics
 from services.chart_topics import CHART_STEP, ChartStep
-from services.panel import PARTS, Panel, PanelContent, Reading
+from services.support.panel import PARTS, Panel, PanelContent, Reading
 from services.topics import MatchCommand
 
 DEVICE = "terminal"
@@ -41,7 +41,7 @@ class Display(Service[DisplaySettings]):
         self._size: tuple[int, int] | None = None
         self._logged: dict[str, str] = {}
         self._listening = False
-        self._beat = 0
+        self._spinner_step = 0
         self.open_device(DEVICE, TerminalPort(self.config.terminal), self._read, self._note_state)
 
     def _note_state(self, fault: str | None) -> None:
@@ -89,8 +89,10 @@ class Display(Service[DisplaySettings]):
 
     def _show(self) -> None:
         content = self._panel.content(self.now)
-        self._beat += content.alive
-        text = draw(content, self._beat, *self._size) if self._size else self._changes(content)
+        self._spinner_step += content.alive
+        text = (
+            draw(content, self._spinner_step, *self._size) if self._size else self._changes(content)
+        )
         if text:
             self.write(DEVICE, text.encode())
 
@@ -127,12 +129,12 @@ def _row(readings: Iterable[Reading]) -> list[_Span]:
     ]
 
 
-def draw(content: PanelContent, beat: int, rows: int, columns: int) -> str:
-    """The whole screen, in ANSI codes. The sign of life turns with `beat`."""
-    life = (_STYLES["green"], " " + "|/-\\"[beat % 4] + " ")
+def draw(content: PanelContent, spinner_step: int, rows: int, columns: int) -> str:
+    """The whole screen, in ANSI codes. The sign of life turns with `spinner_step`."""
+    spinner = (_STYLES["green"], " " + "|/-\\"[spinner_step % 4] + " ")
     lamps = list(content.lamps)
     head = [
-        [life if content.alive else (_STYLES["red"], " X "), ("", " "), *_row(content.match)],
+        [spinner if content.alive else (_STYLES["red"], " X "), ("", " "), *_row(content.match)],
         _row(content.pose),
         _row(content.voltages),
         *(_row([chart]) for chart in content.charts),

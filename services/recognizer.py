@@ -18,7 +18,7 @@ __all__ = ["Recognizer", "RecognizerSettings"]
 
 DEVICE = "camera"
 _WATCHED_FOR = 2.0
-_PATIENCE = 1.0
+_PICTURE_TIMEOUT = 1.0
 
 
 class RecognizerSettings(Settings):
@@ -41,7 +41,7 @@ def decode_picture(jpeg: bytes) -> UInt8Array | None:
     return None if picture is None else np.asarray(picture, np.uint8)
 
 
-def misfit(picture: UInt8Array, size: tuple[int, int]) -> str:
+def shape_problem(picture: UInt8Array, size: tuple[int, int]) -> str:
     """What to do if resizing the picture to `size` would distort it; else nothing."""
     height, width = picture.shape[:2]
     same_shape = math.isclose(width / height, size[0] / size[1], rel_tol=0.02)
@@ -67,10 +67,10 @@ class Recognizer(Service[C]):
         self._lamp = Lamp(self, "camera")
         self._watched_until = self._asked_at = -math.inf
         self._waiting_since = math.inf
-        self._misfit = ""
+        self._shape_problem = ""
         self._fault: str | None = "not opened yet"
         self.open_device(DEVICE, self.config.port(), self._receive, self._note_state)
-        self.repeat(1 / self.config.rate, self._ask)
+        self.repeat(1 / self.config.rate, self._request_picture)
 
     @on(topics.RECOGNIZE)
     def pause_or_resume(self, request: topics.Recognize) -> None:
@@ -84,11 +84,11 @@ class Recognizer(Service[C]):
         self._fault = fault
         self._asked_at = -math.inf
 
-    def _ask(self) -> None:
+    def _request_picture(self) -> None:
         """One request at a time, so that a slow recogniser gets fresh pictures and no queue."""
         if not (self.active or self.now < self._watched_until):
             self._waiting_since = math.inf
-        elif not self._fault and self.now - self._asked_at > _PATIENCE:
+        elif not self._fault and self.now - self._asked_at > _PICTURE_TIMEOUT:
             self._asked_at = self.now
             self._waiting_since = min(self._waiting_since, self.now)
             self.write(DEVICE, GRAB)
@@ -107,7 +107,7 @@ class Recognizer(Service[C]):
 
     def _look_at(self, picture: UInt8Array) -> tuple[topics.Mark, ...]:
         size, (height, width) = self.config.robot.camera.pixels, picture.shape[:2]
-        self._misfit = misfit(picture, size)
+        self._shape_problem = shape_problem(picture, size)
         if (width, height) != size:
             picture = np.asarray(cv2.resize(picture, size, interpolation=cv2.INTER_AREA), np.uint8)
         across, down = width / size[0], height / size[1]
@@ -120,9 +120,9 @@ class Recognizer(Service[C]):
     def light_lamp(self) -> None:
         if self._fault:
             self._lamp.show("red", self._fault)
-        elif self.now - self._waiting_since > _PATIENCE:
+        elif self.now - self._waiting_since > _PICTURE_TIMEOUT:
             self._lamp.show("red", "no pictures")
-        elif self._misfit:
-            self._lamp.show("yellow", self._misfit)
+        elif self._shape_problem:
+            self._lamp.show("yellow", self._shape_problem)
         else:
             self._lamp.show("green", "" if self.active else "paused")

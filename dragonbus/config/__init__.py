@@ -15,8 +15,8 @@ from dragonbus.config.layers import CONFIG_VERSION, SHIPPED, Key, Layers, shippe
 from fsm import ChartError
 from fsm.analysis.outline import is_state
 from fsm.model import prepare
-from services.naming import import_named
-from services.shadowing import warn_of_hidden
+from services.support.class_paths import import_named
+from services.support.shadowing import warn_of_hidden
 
 __all__ = ["Config", "load_config", "shipped_configs"]
 

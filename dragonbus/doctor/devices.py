@@ -19,10 +19,10 @@ from drivers.can.frames import ERROR, ID_MASK, unpack_frames
 from drivers.errors import PortError
 from drivers.lidar.driver import LIDAR_DRIVERS
 from drivers.lidar.sweep import Sweep
-from services.can_lamps import FrameLamp
 from services.cand import CanSettings
+from services.cand.frame_lamps import FrameLamp
 from services.rangefinder import RangefinderSettings
-from services.recognizer import RecognizerSettings, decode_picture, misfit
+from services.recognizer import RecognizerSettings, decode_picture, shape_problem
 from services.topics import SCAN
 
 _POLL = 0.05
@@ -164,7 +164,7 @@ def _probe_camera(settings: RecognizerSettings, seconds: float) -> Iterator[Find
     if picture is None:
         raise PortError(settings.devices.camera, "opens, but gives no picture")
     detail = f"a picture of {picture.shape[1]} x {picture.shape[0]}"
-    if remedy := misfit(picture, settings.robot.camera.pixels):
+    if remedy := shape_problem(picture, settings.robot.camera.pixels):
         yield Finding("camera", "warning", f"{detail}, not the shape that is set", remedy)
     elif picture.max() < 16:
         yield Finding("camera", "warning", f"{detail}, all black", "take the lens cap off")

@@ -7,7 +7,7 @@ import msgspec
 from bus import InputError
 from configs.sections import Match, Mount, Point, Robot, Table
 from dragonbus.config import Config
-from services.panel import PARTS
+from services.support.panel import PARTS
 
 log = logging.getLogger("dragonbus.monitor")
 

@@ -17,7 +17,7 @@ from dragonbus.monitor.picture import HISTORY_SECONDS, Picture
 from fsm import ChartError
 from fsm.analysis.diagram import to_svg
 from services.chart_topics import STEP_PREFIX, ChartStep, MachineLayout
-from services.panel import Panel, PanelContent
+from services.support.panel import Panel, PanelContent
 from services.topics import POSE, SCAN, Health, PoseEstimate
 from sim.topics import SCENE, Figure, Scene
 

@@ -12,7 +12,9 @@ import numpy as np
 from planner.geometry import FloatArray, Point, Pose
 
 # The speeds that are tried, in m/s of the robot's fastest point.
-_LADDER = np.array([0.04, 0.1, 0.17, 0.25, 0.35, 0.45, 0.57, 0.7, 0.85, 1, 1.2, 1.5, 2, 3, 5, 8])
+_TEST_SPEEDS = np.array(
+    [0.04, 0.1, 0.17, 0.25, 0.35, 0.45, 0.57, 0.7, 0.85, 1, 1.2, 1.5, 2, 3, 5, 8]
+)
 _CLOSER = 0.004  # less than this is sliding past, or the corners of a round outline
 
 
@@ -52,11 +54,13 @@ class BrakingTest:
         self.radius = max(math.hypot(*corner) for corner in hull)
         self._facing = np.conj(normals)[:, None, None]
         self._offsets = np.array(offsets)[:, None, None]
-        self._travels = np.concatenate(([0.0], _LADDER * reaction + _LADDER**2 / (2 * braking)))
+        self._travels = np.concatenate(
+            ([0.0], _TEST_SPEEDS * reaction + _TEST_SPEEDS**2 / (2 * braking))
+        )
         # Whatever is seen may come nearer while we brake.
-        self._margins = (margin + approach_speed * _LADDER / braking)[:, None]
+        self._margins = (margin + approach_speed * _TEST_SPEEDS / braking)[:, None]
         self._reaches = (self.radius + self._travels[1:] + self._margins[:, 0]).tolist()
-        self._speeds = _LADDER.tolist()
+        self._speeds = _TEST_SPEEDS.tolist()
 
     def rim_speed(self, speed: float, turn_rate: float) -> float:
         """No point of the robot moves faster than this."""
@@ -64,20 +68,20 @@ class BrakingTest:
 
     def reach(self, rim_speed: float) -> float:
         """Nothing farther than this from the axis matters at that speed."""
-        return float(self._reaches[self._rungs(rim_speed) - 1])
+        return float(self._reaches[self._speeds_to_test(rim_speed) - 1])
 
     def safe_scale(self, points: FloatArray, pose: Pose, speed: float, turn_rate: float) -> float:
         """The share of the command that is safe, given N x 2 points in the frame of `pose`."""
         rim = self.rim_speed(speed, turn_rate)
         if not rim or not len(points):
             return 1.0
-        rungs = self._rungs(rim)
+        count = self._speeds_to_test(rim)
         offsets = points.view(np.complex128)[:, 0] - complex(pose.x, pose.y)
-        near = offsets[np.abs(offsets) < self._reaches[rungs - 1]]
+        near = offsets[np.abs(offsets) < self._reaches[count - 1]]
         if not len(near):
             return 1.0
         near *= complex(math.cos(pose.heading), -math.sin(pose.heading))
-        times = self._travels[: rungs + 1] / rim
+        times = self._travels[: count + 1] / rim
         unturn = np.exp(-1j * turn_rate * times)
         if abs(turn_rate) > 1e-6:
             travelled = speed * (1 - unturn) / (1j * turn_rate)
@@ -87,12 +91,12 @@ class BrakingTest:
         gaps = ((self._facing * seen_from_there).real - self._offsets).max(axis=0)
         # The allowance shrinks with the gap, or a slow enough approach would creep into contact.
         closer = gaps[0] - np.minimum(_CLOSER, 0.08 * np.abs(gaps[0]) + 1e-6)
-        blocked = (gaps[1:] < np.minimum(self._margins[:rungs], closer)).any(axis=1)
+        blocked = (gaps[1:] < np.minimum(self._margins[:count], closer)).any(axis=1)
         first = int(blocked.argmax())
         if not blocked[first]:
             return 1.0
         return min(1.0, self._speeds[first - 1] / rim) if first else 0.0
 
-    def _rungs(self, rim_speed: float) -> int:
+    def _speeds_to_test(self, rim_speed: float) -> int:
         below = sum(speed < rim_speed for speed in self._speeds)
         return min(below + 1, len(self._speeds))

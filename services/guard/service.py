@@ -24,7 +24,7 @@ _NEEDED: dict[Need, Topic[Any]] = {
     "strategy": topics.STRATEGY,
 }
 _PERIOD = 0.05
-_VERDICT_PERIOD = 0.4  # it is repeated, in case a change was lost
+_STATE_PERIOD = 0.4  # it is repeated, in case a change was lost
 _HEADROOM = 1.15  # above the robot's limits, for the follower's corrections
 _POOLED_BEAMS = 4
 _SPREAD = 0.07  # a single beam does not tell how wide the thing that it hit is
@@ -66,11 +66,11 @@ class Guard(Service[GuardSettings]):
         )
         top_speed = self._braking.rim_speed(config.robot.max_speed, config.robot.max_turn_rate)
         self._horizon = self._braking.reach(top_speed) + 0.3 * config.robot.max_speed
-        self._scanned: FloatArray | None = None
-        self._touched: FloatArray | None = None
-        self._announced: topics.MatchState | None = None
-        self._verdict: GuardState | None = None
-        self._commanded_at = self._powered_at = self._judged_at = -math.inf
+        self._scan_hits: FloatArray | None = None
+        self._proximity_hits: FloatArray | None = None
+        self._published_match: topics.MatchState | None = None
+        self._decision: GuardState | None = None
+        self._commanded_at = self._powered_at = self._state_sent_at = -math.inf
         self._powered = False
         self._begun = False
         self.repeat(_PERIOD, self._watch)
@@ -87,30 +87,30 @@ class Guard(Service[GuardSettings]):
             self._clock.obey(command, self.now)
         except ValueError as refusal:
             self.log(f"{command.action} refused: {refusal}", logging.WARNING)
-        self._announce()
+        self._publish_match()
 
     @on(topics.START_CORD)
     def follow_cord(self, cord: topics.StartCord) -> None:
         self._clock.cord(cord.inserted, self.now)
-        self._announce()
+        self._publish_match()
 
     @on(topics.SWITCHES)
     def follow_switches(self, switches: topics.Switches) -> None:
         self._clock.colour_switch(switches.colour)
-        self._announce()
+        self._publish_match()
 
     @on(topics.EMERGENCY_STOP)
     def follow_button(self, button: topics.EmergencyStop) -> None:
         self._clock.button(button.pressed)
-        self._announce()
+        self._publish_match()
 
     @on(topics.SCAN)
     def note_scan(self, _: topics.Scan) -> None:
-        self._scanned = None
+        self._scan_hits = None
 
     @on(topics.PROXIMITY)
     def note_proximity(self, _: topics.Proximity) -> None:
-        self._touched = None
+        self._proximity_hits = None
 
     @on(topics.VELOCITY)
     def pass_on(self, _: Velocity) -> None:
@@ -118,13 +118,13 @@ class Guard(Service[GuardSettings]):
 
     def _points(self) -> FloatArray:
         """What the sensors last saw nearby, on the table. Worked out only when the robot moves."""
-        if self._scanned is None:
-            self._scanned = self._scan_points()
-        if self._touched is None:
-            self._touched = self._proximity_points()
-        if not len(self._touched):
-            return self._scanned
-        return np.concatenate((self._scanned, self._touched))
+        if self._scan_hits is None:
+            self._scan_hits = self._scan_points()
+        if self._proximity_hits is None:
+            self._proximity_hits = self._proximity_points()
+        if not len(self._proximity_hits):
+            return self._scan_hits
+        return np.concatenate((self._scan_hits, self._proximity_hits))
 
     def _scan_points(self) -> FloatArray:
         scan = self.latest(topics.SCAN)
@@ -164,17 +164,17 @@ class Guard(Service[GuardSettings]):
     def _watch(self) -> None:
         self._begun = True
         self._clock.advance(self.now)
-        self._announce()
+        self._publish_match()
         if self.now - self._commanded_at > 0.9 * _PERIOD:
             self._command_wheels()
         self._command_power()
 
-    def _announce(self) -> None:
-        if self._begun and self._clock.state != self._announced:
-            self._announced = self._clock.state
+    def _publish_match(self) -> None:
+        if self._begun and self._clock.state != self._published_match:
+            self._published_match = self._clock.state
             self._command_wheels()
             self._command_power()
-            self.publish(topics.MATCH, self._announced)
+            self.publish(topics.MATCH, self._published_match)
 
     def _command_power(self) -> None:
         enabled = self._clock.time_left(self.now) > 0
@@ -190,19 +190,19 @@ class Guard(Service[GuardSettings]):
             or not math.isfinite(command.speed + command.turn_rate)
         ):
             command = Velocity(0.0, 0.0)
-        verdict = self._judge(command)
-        speed = command.speed * verdict.scale
-        difference = command.turn_rate * verdict.scale * self.config.robot.track / 2
+        decision = self._decide(command)
+        speed = command.speed * decision.scale
+        difference = command.turn_rate * decision.scale * self.config.robot.track / 2
         self._commanded_at = self.now
         self.publish(topics.WHEELS, topics.Wheels(speed - difference, speed + difference))
-        if verdict != self._verdict or self.now - self._judged_at > _VERDICT_PERIOD:
-            self._verdict, self._judged_at = verdict, self.now
-            self.publish(topics.GUARD, verdict)
+        if decision != self._decision or self.now - self._state_sent_at > _STATE_PERIOD:
+            self._decision, self._state_sent_at = decision, self.now
+            self.publish(topics.GUARD, decision)
 
     def _is_stale(self, topic: Topic[Any]) -> bool:
         return self.age(topic) > (topic.deadline or 0.0)
 
-    def _judge(self, command: Velocity) -> GuardState:
+    def _decide(self, command: Velocity) -> GuardState:
         config, state = self.config, self._clock.state
         if state.emergency:
             return GuardState(0.0, "emergency", "emergency stop")
@@ -215,21 +215,21 @@ class Guard(Service[GuardSettings]):
         rim = self._braking.rim_speed(command.speed, command.turn_rate)
         if not rim:
             return _FREE
-        verdict = _FREE
+        decision = _FREE
         excess = max(
             abs(command.speed) / config.robot.max_speed,
             abs(command.turn_rate) / config.robot.max_turn_rate,
         )
         if excess > _HEADROOM:
-            verdict = GuardState(_HEADROOM / excess, "limit", "faster than the robot may go")
-        if config.braking * time_left < rim * verdict.scale:
-            verdict = GuardState(config.braking * time_left / rim, "clock", "the match is ending")
+            decision = GuardState(_HEADROOM / excess, "limit", "faster than the robot may go")
+        if config.braking * time_left < rim * decision.scale:
+            decision = GuardState(config.braking * time_left / rim, "clock", "the match is ending")
         share = self._braking.safe_scale(
             self._points(),
             self._pose_at(self.now),
-            command.speed * verdict.scale,
-            command.turn_rate * verdict.scale,
+            command.speed * decision.scale,
+            command.turn_rate * decision.scale,
         )
         if share < 1:
-            verdict = GuardState(share * verdict.scale, "obstacle", "something is in the way")
-        return verdict
+            decision = GuardState(share * decision.scale, "obstacle", "something is in the way")
+        return decision

@@ -16,7 +16,7 @@ from services.localizer.settings import LocalizerSettings
 from services.topics import Bookmark, Place, PoseEstimate
 from services.topics.can import COUNTER_MODULUS
 
-_BOOKMARK_PERIOD = 0.19
+_SAVE_PERIOD = 0.19
 _ODOMETRY_PERIOD = 0.09
 _LONGEST_GAP = 0.15
 # A robot that has stood for this many scans learns little from each further one.
@@ -44,7 +44,7 @@ class Localizer(Service[LocalizerSettings]):
         if walls := config.walls():
             self._corrections.append(WallCorrection(walls, config.recovery_reach))
         self._ultrasound = DistanceCorrection(config.table.beacons, config.ultrasound_noise)
-        self._bookmarked = self._odometry_shown = self._motors_heard = -math.inf
+        self._state_saved_at = self._odometry_shown = self._motors_heard = -math.inf
         self._placed = self._begun = False
         self._scans_at_rest = self._scans_heard = 0
         self.after(0.0, self._begin_publishing)
@@ -69,7 +69,7 @@ class Localizer(Service[LocalizerSettings]):
         self._placed, self._scans_at_rest = True, 0
         self._odometry.pose = self._motors.pose = pose = _pose(place).moved(0.0)
         self._estimate.reset(pose)
-        self._bookmark()
+        self._save_state()
 
     @on(topics.ODOMETRY)
     def advance(self, frame: topics.Odometry) -> None:
@@ -97,8 +97,8 @@ class Localizer(Service[LocalizerSettings]):
         if self.now - self._odometry_shown > _ODOMETRY_PERIOD:
             self._odometry_shown = self.now
             self.publish(topics.ODOMETRY_POSE, Place(*self._odometry.pose))
-            if self.now - self._bookmarked > _BOOKMARK_PERIOD:
-                self._bookmark()
+            if self.now - self._state_saved_at > _SAVE_PERIOD:
+                self._save_state()
 
     @on(topics.MOTOR_ODOMETRY)
     def advance_motors(self, frame: topics.MotorOdometry) -> None:
@@ -133,8 +133,8 @@ class Localizer(Service[LocalizerSettings]):
         most = 2 * self.config.robot.max_speed * (min(gap, 2.0) + 0.3)
         return odometer.update((frame.left, frame.right, frame.uptime), most)
 
-    def _bookmark(self) -> None:
-        self._bookmarked = self.now
+    def _save_state(self) -> None:
+        self._state_saved_at = self.now
         places = (Place(*part.pose) for part in (self._estimate, self._odometry, self._motors))
         estimate, odometry, motors = places
         self.publish(topics.BOOKMARK, Bookmark(estimate, odometry, motors, self._odometry.counters))

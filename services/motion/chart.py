@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from fsm import Event, State
-from services.motion.pilot import NoWay, OffTheMap, Pilot
+from services.motion.move_executor import MoveExecutor, NoWay, OffTheMap
 
 
 class Requested(Event):
@@ -33,7 +33,7 @@ class Strayed(Event):
 
 
 class MotionChart(
-    State[Pilot],
+    State[MoveExecutor],
     initial="Waiting",
     events=[Requested, Withdrawn, Arrived, Obstructed, Held, Strayed],
 ):
@@ -41,42 +41,42 @@ class MotionChart(
         return Planning
 
     def on_withdrawn(self, event: Withdrawn) -> type[Waiting]:
-        self.context.driver.brake()
+        self.context.tracker.brake()
         return Waiting
 
 
-class Waiting(State[Pilot], parent=MotionChart):
+class Waiting(State[MoveExecutor], parent=MotionChart):
     """No move is in hand. The robot stands, or is braking."""
 
 
-class Moving(State[Pilot], parent=MotionChart, initial="Planning"):
+class Moving(State[MoveExecutor], parent=MotionChart, initial="Planning"):
     def on_strayed(self, event: Strayed) -> type[Lost]:
         self.context.finish("lost", event.detail)
         return Lost
 
 
-class Planning(State[Pilot], parent=Moving):
+class Planning(State[MoveExecutor], parent=Moving):
     """A robot that was moving drives on meanwhile, as far as it would need to stop."""
 
     async def run(self) -> type[Following]:
-        pilot = self.context
-        await self.until(lambda: pilot.located)
-        await pilot.set_course()
+        executor = self.context
+        await self.until(lambda: executor.located)
+        await executor.start_path()
         return Following
 
     def on_no_way(self, failure: NoWay) -> type[WaitingToRetry | Waiting]:
-        pilot = self.context
-        pilot.driver.brake()
-        pilot.forget_guesses()
-        if not isinstance(failure, OffTheMap) and pilot.may_try_again():
+        executor = self.context
+        executor.tracker.brake()
+        executor.forget_guessed_obstacles()
+        if not isinstance(failure, OffTheMap) and executor.may_try_again():
             return WaitingToRetry
-        pilot.finish("unreachable", str(failure))
+        executor.finish("unreachable", str(failure))
         return Waiting
 
 
-class Following(State[Pilot], parent=Moving):
+class Following(State[MoveExecutor], parent=Moving):
     def enter(self) -> None:
-        if self.context.driver.follower is None:
+        if self.context.tracker.follower is None:
             self.send(Arrived())
 
     def on_arrived(self, event: Arrived) -> type[Waiting]:
@@ -84,33 +84,33 @@ class Following(State[Pilot], parent=Moving):
         return Waiting
 
     def on_obstructed(self, event: Obstructed) -> type[Planning | Waiting]:
-        pilot = self.context
-        if not pilot.is_getting_nowhere():
+        executor = self.context
+        if not executor.is_getting_nowhere():
             return Planning
-        pilot.driver.brake()
-        pilot.finish("blocked", "each new way gets blocked")
+        executor.tracker.brake()
+        executor.finish("blocked", "each new way gets blocked")
         return Waiting
 
     def on_held(self, event: Held) -> type[BackingOff | WaitingToRetry | Waiting]:
-        pilot = self.context
-        if pilot.move.planned and pilot.may_try_again():
-            return BackingOff if pilot.back_off() else WaitingToRetry
-        pilot.driver.halt()
-        pilot.finish("blocked", "something stays in the way")
+        executor = self.context
+        if executor.move.planned and executor.may_try_again():
+            return BackingOff if executor.back_off() else WaitingToRetry
+        executor.tracker.halt()
+        executor.finish("blocked", "something stays in the way")
         return Waiting
 
 
-class BackingOff(State[Pilot], parent=Moving):
+class BackingOff(State[MoveExecutor], parent=Moving):
     def on_over(self, event: Arrived | Held) -> type[Planning]:
-        self.context.driver.halt()
+        self.context.tracker.halt()
         return Planning
 
 
-class WaitingToRetry(State[Pilot], parent=MotionChart):
+class WaitingToRetry(State[MoveExecutor], parent=MotionChart):
     async def run(self) -> type[Planning]:
         await self.sleep(self.context.config.retry_wait)
         return Planning
 
 
-class Lost(State[Pilot], parent=MotionChart):
+class Lost(State[MoveExecutor], parent=MotionChart):
     """Stopped. The next request starts from wherever the robot now is."""

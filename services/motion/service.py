@@ -8,15 +8,15 @@ from planner.trajectory import Trajectory
 from services import topics
 from services.charts import ChartService
 from services.motion import chart
-from services.motion.courses import fault_of
-from services.motion.driver import Outcome
-from services.motion.pilot import Move, Pilot
+from services.motion.move_executor import Move, MoveExecutor
+from services.motion.move_paths import fault_of
 from services.motion.settings import MotionSettings
+from services.motion.trajectory_tracker import Outcome
 from services.topics import MoveRequest, MoveResult, Place, Velocity
 
 _WATCH_PERIOD = 0.09
-_PARTING_ZEROS = 3
-_PLANNED_PATIENCE = 0.5
+_FINAL_ZEROS = 3
+_LONGEST_PLANNED_WAIT = 0.5
 _PLACING_TIME = 0.5
 
 
@@ -26,12 +26,12 @@ class Motion(ChartService[MotionSettings]):
     reads = (topics.MAP,)
 
     def start(self) -> None:
-        self._pilot = Pilot(self)
-        self._driver = self._pilot.driver
-        self._machine = self.start_machine(chart.MotionChart, self._pilot, name="motion")
+        self._executor = MoveExecutor(self)
+        self._tracker = self._executor.tracker
+        self._machine = self.start_machine(chart.MotionChart, self._executor, name="motion")
         self._job: Job[MoveRequest, MoveResult] | None = None
-        self._on_show: Trajectory | None = None
-        self._zeros_owed = 0
+        self._published_trajectory: Trajectory | None = None
+        self._zeros_to_send = 0
         self._watched = self._placed = -math.inf
         self.publish(topics.ROUTE, topics.Route(()))
 
@@ -42,7 +42,7 @@ class Motion(ChartService[MotionSettings]):
             return
         if self._job:
             self._job.finish(MoveResult("superseded"))
-        self._job, self._pilot.move = job, Move(job, job.request)
+        self._job, self._executor.move = job, Move(job, job.request)
         job.on_cancel = lambda: self._machine.send(chart.Withdrawn())
         self._machine.send(chart.Requested())
 
@@ -60,46 +60,46 @@ class Motion(ChartService[MotionSettings]):
 
     @on(topics.GUARD)
     def note_guard(self, guard: topics.GuardState) -> None:
-        self._driver.guard = guard
+        self._tracker.guard = guard
 
     @on(topics.SET_POSE)
     def note_placing(self, place: Place) -> None:
         """A request may follow at once, before the localizer has published the new pose."""
-        if self._driver.follower is None and math.isfinite(place.x + place.y + place.heading):
-            self._driver.pose, self._placed = Pose(place.x, place.y, place.heading), self.now
+        if self._tracker.follower is None and math.isfinite(place.x + place.y + place.heading):
+            self._tracker.pose, self._placed = Pose(place.x, place.y, place.heading), self.now
 
     @on(topics.POSE)
     def control(self, estimate: topics.PoseEstimate) -> None:
-        driver, now = self._driver, self.now
+        tracker, now = self._tracker, self.now
         pose = Pose(estimate.x, estimate.y, estimate.heading)
-        if now - self._placed < _PLACING_TIME and _differ(pose, driver.pose):
+        if now - self._placed < _PLACING_TIME and _differ(pose, tracker.pose):
             return
-        driver.pose = pose
-        if driver.follower is None:
+        tracker.pose = pose
+        if tracker.follower is None:
             self._rest()
             return
         if age := min(self.age(topics.POSE), 0.2):
-            driver.pose = pose.moved(estimate.speed * age, 0.0, estimate.turn_rate * age)
-        if outcome := driver.tick(now, estimate.speed, estimate.turn_rate):
+            tracker.pose = pose.moved(estimate.speed * age, 0.0, estimate.turn_rate * age)
+        if outcome := tracker.tick(now, estimate.speed, estimate.turn_rate):
             self._end(outcome)
         elif now - self._watched > _WATCH_PERIOD:
             self._watch()
-        self._zeros_owed = _PARTING_ZEROS
-        self.publish(topics.VELOCITY, Velocity(*driver.command))
+        self._zeros_to_send = _FINAL_ZEROS
+        self.publish(topics.VELOCITY, Velocity(*tracker.command))
 
     def _rest(self) -> None:
-        if self._zeros_owed:
-            self._zeros_owed -= 1
+        if self._zeros_to_send:
+            self._zeros_to_send -= 1
             self.publish(topics.VELOCITY, Velocity(0.0, 0.0))
             self._show_route(None)
 
     def _end(self, outcome: Outcome) -> None:
-        driver = self._driver
-        ahead, left, turn = driver.follower.error if driver.follower else (0.0, 0.0, 0.0)
-        driver.halt()
+        tracker = self._tracker
+        ahead, left, turn = tracker.follower.error if tracker.follower else (0.0, 0.0, 0.0)
+        tracker.halt()
         if not self._is_driving():
             return
-        if outcome == "arrived" or self._pilot.move.request.kind == "stop":
+        if outcome == "arrived" or self._executor.move.request.kind == "stop":
             self._machine.send(chart.Arrived())
         elif outcome == "short":
             self._machine.send(chart.Held())
@@ -111,29 +111,29 @@ class Motion(ChartService[MotionSettings]):
         return self._machine.is_in(chart.Following) or self._machine.is_in(chart.BackingOff)
 
     def _watch(self) -> None:
-        driver, pilot, now = self._driver, self._pilot, self.now
+        tracker, executor, now = self._tracker, self._executor, self.now
         self._watched = now
-        if driver.follower:
-            self.publish(topics.REFERENCE, Place(*driver.follower.reference.pose))
-            self._show_route(driver.follower.trajectory)
-        if not self._is_driving() or pilot.move.request.kind == "stop":
-            if not driver.guard.scale:  # it was only braking, and the guard has seen to that
+        if tracker.follower:
+            self.publish(topics.REFERENCE, Place(*tracker.follower.reference.pose))
+            self._show_route(tracker.follower.trajectory)
+        if not self._is_driving() or executor.move.request.kind == "stop":
+            if not tracker.guard.scale:  # it was only braking, and the guard has seen to that
                 self._end("arrived")
-        elif not pilot.move.planned:
-            if driver.held_for(now) > self.config.patience:
+        elif not executor.move.planned:
+            if tracker.held_for(now) > self.config.patience:
                 self._machine.send(chart.Held())
-        elif driver.held_for(now) > _PLANNED_PATIENCE:
+        elif tracker.held_for(now) > _LONGEST_PLANNED_WAIT:
             self._machine.send(chart.Held())
         elif self._machine.is_in(chart.Following):
-            if driver.is_displaced(now):
-                driver.halt()
+            if tracker.is_displaced(now):
+                tracker.halt()
                 self._machine.send(chart.Obstructed())
-            elif pilot.is_obstructed():
+            elif executor.is_obstructed():
                 self._machine.send(chart.Obstructed())
 
     def _show_route(self, trajectory: Trajectory | None) -> None:
-        if trajectory is not self._on_show:
-            self._on_show = trajectory
+        if trajectory is not self._published_trajectory:
+            self._published_trajectory = trajectory
             poses = [*(s.start for s in trajectory.segments), trajectory.end] if trajectory else []
             self.publish(topics.ROUTE, topics.Route(tuple(pose[:2] for pose in poses)))
 

@@ -6,10 +6,10 @@ from bus import Settings, every, on
 from configs.sections import Match, Robot, Table
 from services import topics
 from services.charts import ChartService
-from services.naming import import_named
 from services.strategy import match_chart
 from services.strategy.match_chart import Main
 from services.strategy.player import Player
+from services.support.class_paths import import_named
 
 
 class StrategySettings(Settings):

@@ -8,7 +8,7 @@ from bus.net.keys import update_keys
 from configs.sections import Devices
 from dragonbus.config import load_config
 from dragonbus.launch.shared_config import from_peer
-from services.naming import import_named
+from services.support.class_paths import import_named
 from tests.system.processes import PATIENCE, wait_for
 
 

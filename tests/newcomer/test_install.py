@@ -8,7 +8,7 @@ import zipfile
 
 import pytest
 
-from services.shadowing import PACKAGES
+from services.support.shadowing import PACKAGES
 from tests.newcomer.running import run
 from tools.reference import ROOT
 

@@ -9,7 +9,7 @@ import pytest
 
 from bus.net.keys import BrokerKey, read_key
 from dragonbus.config import load_config, shipped_configs
-from services.shadowing import PACKAGES
+from services.support.shadowing import PACKAGES
 from tools.reference import PAGES, ROOT, api, config_keys
 from tools.reference.promises import FIXTURES, SNAPSHOT, broken, current, parameters
 

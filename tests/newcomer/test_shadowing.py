@@ -8,7 +8,7 @@ import pytest
 
 from bus import InputError
 from dragonbus.config import load_config
-from services.shadowing import PACKAGES
+from services.support.shadowing import PACKAGES
 from tests.newcomer.running import COMMAND, run
 from tools.reference import ROOT
 

@@ -6,7 +6,7 @@ from dragonbus.config import load_config
 from drivers.can.frames import ERROR, EXTENDED, REMOTE, pack_frame, unpack_frames
 from drivers.can.port import OVERFLOW
 from services import topics
-from services.cand import message_type
+from services.cand.service import message_type
 from services.topics import can
 from tests.services.device_rig import Bench
 

@@ -3,7 +3,7 @@ import sys
 import pytest
 
 from bus import InputError
-from services.naming import import_named
+from services.support.class_paths import import_named
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 import pytest
 
-from services.panel import Panel, Reading
+from services.support.panel import Panel, Reading
 from services.topics import MatchState
 
 

@@ -6,7 +6,7 @@ import inspect
 import itertools
 import sys
 
-from services.shadowing import PACKAGES
+from services.support.shadowing import PACKAGES
 
 
 def is_ours(thing: object) -> bool:

@@ -1,4 +1,4 @@
-"""The CAN daemon. A DBC and a mapping turn frames into topics and topics into frames."""
+"""A DBC and a mapping turn frames into topics and topics into frames."""
 
 import functools
 import logging
@@ -14,7 +14,7 @@ from configs.sections import Can, Devices
 from drivers.can.dbc import Dbc, FrameCodec
 from drivers.can.frames import ERROR, pack_frame, unpack_frames
 from drivers.can.port import OVERFLOW, CanPort
-from services.can_lamps import FrameLamp, LampSettings
+from services.cand.frame_lamps import FrameLamp, LampSettings
 from services.lamps import Lamp
 from services.topics import MATCH
 
@@ -22,7 +22,7 @@ DEVICE = "can"
 _PERIOD = 0.1
 _SILENCE = 1.0
 _TROUBLE_SHOWN = 2.0
-_STRANGERS_LOGGED = 32
+_MOST_UNKNOWN_IDS = 32
 
 
 @functools.lru_cache(maxsize=1024)
@@ -103,9 +103,9 @@ class _Sender:
         self._expiry = -math.inf
         self._watching = False
         self.repeated = self._zero if output.expires and output.repeat else b""
-        daemon.subscribe(_topic(output.topic, codec), self._obey)
+        daemon.subscribe(_topic(output.topic, codec), self._send)
 
-    def _obey(self, command: Message) -> None:
+    def _send(self, command: Message) -> None:
         daemon, output = self._daemon, self._output
         frame = pack_frame(self._codec.id, self._codec.encode_values(astuple(command)))
         if output.expires is None:
@@ -142,7 +142,7 @@ class CanDaemon(Service[CanSettings]):
         self._lamps = [(Lamp(self, p), FrameLamp(lamp, dbc)) for p, lamp in config.lamps.items()]
         self._bus_lamp = Lamp(self, "can")
         self._heard: dict[int, tuple[float, list[Any]]] = {}
-        self._strangers: set[int] = set()
+        self._unknown_ids: set[int] = set()
         self._trouble, self._trouble_at = "", -math.inf
         self._traffic_at = -math.inf
         self._fault: str | None = "not opened yet"
@@ -175,8 +175,8 @@ class CanDaemon(Service[CanSettings]):
     def _note_unknown(self, frame_id: int) -> None:
         if frame_id & ERROR:
             self._note_trouble("error frames: check the wiring, termination and bit rate")
-        elif frame_id not in self._strangers and len(self._strangers) < _STRANGERS_LOGGED:
-            self._strangers.add(frame_id)
+        elif frame_id not in self._unknown_ids and len(self._unknown_ids) < _MOST_UNKNOWN_IDS:
+            self._unknown_ids.add(frame_id)
             self.log(f"ignoring id {frame_id:#x}, which is not in the DBC", logging.WARNING)
 
     def _note_trouble(self, text: str) -> None:
@@ -185,12 +185,12 @@ class CanDaemon(Service[CanSettings]):
             self._trouble, self._trouble_at = text, self.now
 
     @every(_PERIOD)
-    def keep_up(self) -> None:
+    def repeat_frames(self) -> None:
         if frames := b"".join([sender.repeated for sender in self._senders]):
             self.write(DEVICE, frames)
-        self._light_lamps()
+        self._update_lamps()
 
-    def _light_lamps(self) -> None:
+    def _update_lamps(self) -> None:
         now, match = self.now, self.latest(MATCH)
         waiting = match is None or match.phase == "waiting"
         for lamp, rules in self._lamps:

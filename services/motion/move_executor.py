@@ -15,10 +15,10 @@ from planner.maps.grid import Grid
 from planner.trajectory.segments import Segment, sample_poses
 from services import topics
 from services.maps import grid_of, solid_grid_of
-from services.motion import courses
-from services.motion.courses import Course
-from services.motion.driver import Driver
+from services.motion import move_paths
+from services.motion.move_paths import MovePath
 from services.motion.settings import MotionSettings
+from services.motion.trajectory_tracker import TrajectoryTracker
 from services.topics import MoveRequest, MoveResult, Plan, PlanRequest
 from services.topics.motion import MoveStatus
 
@@ -26,7 +26,7 @@ _PLANNER_TIMEOUT = 2.0
 _LOOK_PERIOD = 0.19
 _BACK_OFF = (0.15, 0.07)
 _BACK_OFF_SPEED = 0.3
-_FRESH_START = 0.5  # metres nearer to the goal, after which earlier setbacks are forgotten
+_PROGRESS_TO_FORGET = 0.5  # metres nearer to the goal, after which earlier setbacks are forgotten
 _REASONS = {
     "start_blocked": "the robot is hemmed in",
     "goal_blocked": "the goal is occupied",
@@ -48,8 +48,8 @@ class Move:
     job: Job[MoveRequest, MoveResult]
     request: MoveRequest
     asked_at: Pose | None = None
-    setbacks: int = 0
-    setback_distance: float = math.inf
+    failures: int = 0
+    distance_at_failure: float = math.inf
     shortest_way: float = math.inf
     shortened_at: float = math.inf
 
@@ -58,17 +58,17 @@ class Move:
         return self.request.kind == "go_to" and self.request.planned
 
 
-class Pilot:
+class MoveExecutor:
     move: Move
     """The newest. The chart reads it only once there is one."""
 
     def __init__(self, service: Service[MotionSettings]) -> None:
         self.config = service.config
-        self.driver = Driver(self.config)
+        self.tracker = TrajectoryTracker(self.config)
         self._service = service
         self._planner = service.client(topics.PLAN)
         self._footprint = Footprint(self.config.robot.footprint)
-        self._clearance: tuple[topics.Map, tuple[Shape, ...], CollisionChecker] | None = None
+        self._checker: tuple[topics.Map, tuple[Shape, ...], CollisionChecker] | None = None
         self._found_clear: CollisionChecker | None = None
         self._next_look = -math.inf
         self._warm_up()
@@ -80,113 +80,113 @@ class Pilot:
     def finish(self, status: MoveStatus, detail: str = "") -> None:
         self.move.job.finish(MoveResult(status, detail))
 
-    async def set_course(self) -> None:
+    async def start_path(self) -> None:
         """Starts the driver on the move, from wherever it can. Raises `NoWay`."""
-        move, driver = self.move, self.driver
-        move.asked_at = move.asked_at or driver.pose
+        move, tracker = self.move, self.tracker
+        move.asked_at = move.asked_at or tracker.pose
         if move.request.kind == "stop":
-            driver.brake()
+            tracker.brake()
             return
-        start = driver.hand_over(self._clearance_now())
+        start = tracker.cut_short(self._current_checker())
         if move.planned:
-            course = await self._planned_course(start)
+            path = await self._planned_path(start)
         else:
-            course = courses.direct_course(move.request, move.asked_at, start)
-        self._take(course, move.request.max_speed)
+            path = move_paths.direct_path(move.request, move.asked_at, start)
+        self._take(path, move.request.max_speed)
 
     def is_obstructed(self) -> bool:
         if self._service.now < self._next_look:
             return False
         self._next_look = self._service.now + _LOOK_PERIOD
-        clearance = self._clearance_now()
-        if clearance is None or clearance is self._found_clear:
+        checker = self._current_checker()
+        if checker is None or checker is self._found_clear:
             return False
-        distance = clearance.obstacle_distance(self.driver.way_ahead())
-        if distance is None and not self.driver.is_joining:
-            self._found_clear = clearance
+        distance = checker.obstacle_distance(self.tracker.way_ahead())
+        if distance is None and not self.tracker.is_joining:
+            self._found_clear = checker
         return distance is not None and distance < self.config.look_ahead
 
     def may_try_again(self) -> bool:
         """Counts a setback."""
         move = self.move
-        distance = self.driver.pose.distance_to(*move.request.points[0])
-        if distance < move.setback_distance - _FRESH_START:
-            move.setbacks, move.setback_distance = 0, distance
-        move.setbacks += 1
-        return move.setbacks <= self.config.retries
+        distance = self.tracker.pose.distance_to(*move.request.points[0])
+        if distance < move.distance_at_failure - _PROGRESS_TO_FORGET:
+            move.failures, move.distance_at_failure = 0, distance
+        move.failures += 1
+        return move.failures <= self.config.retries
 
     def is_getting_nowhere(self) -> bool:
         return self._service.now - self.move.shortened_at > self.config.detour_time
 
-    def forget_guesses(self) -> None:
+    def forget_guessed_obstacles(self) -> None:
         self.move.request = self.move.job.request
 
     def back_off(self) -> bool:
         """Retreats from what the guard sees and the map lacks, if there is room to."""
-        follower, pose = self.driver.follower, self.driver.pose
+        follower, pose = self.tracker.follower, self.tracker.pose
         blocked = follower.remaining()[0][0].length if follower else 0.0
-        self.driver.halt()
+        self.tracker.halt()
         # Held in a turn, the robot cannot tell which way is clear, and tries each in its turn.
-        way = -math.copysign(1.0, blocked) if blocked else (-1.0) ** self.move.setbacks
+        way = -math.copysign(1.0, blocked) if blocked else (-1.0) ** self.move.failures
         if blocked:
-            self._keep_out_of(pose, -way)
+            self._guess_obstacle(pose, -way)
         latest = self._service.latest(topics.MAP)
         solid = latest and CollisionChecker(solid_grid_of(latest), self._footprint)
         for distance in _BACK_OFF:
             retreat = [Segment(pose, way * distance)]
             if solid and solid.obstacle_distance(retreat) is None:
-                self._take(Course(retreat), _BACK_OFF_SPEED)
+                self._take(MovePath(retreat), _BACK_OFF_SPEED)
                 return True
         return False
 
-    async def _planned_course(self, start: Pose) -> Course:
+    async def _planned_path(self, start: Pose) -> MovePath:
         move, request = self.move, self.move.request
-        course = courses.short_cut(request, start)
-        if course is None or not self._is_clear(course):
-            for question in courses.questions(request, start):
-                if (plan := await self._ask(question)).status == "ok":
+        path = move_paths.short_cut(request, start)
+        if path is None or not self._is_clear(path):
+            for plan_request in move_paths.plan_requests(request, start):
+                if (plan := await self._request_plan(plan_request)).status == "ok":
                     break
             else:
                 raise (OffTheMap if plan.status == "outside_map" else NoWay)(_REASONS[plan.status])
-            course = courses.planned_course(request, plan)
+            path = move_paths.planned_path(request, plan)
             ending = request.ending
-            if ending and ending.direction != "shortest" and not self._is_clear(course):
+            if ending and ending.direction != "shortest" and not self._is_clear(path):
                 raise NoWay(f"there is no room to turn {ending.direction} at the goal")
-        way = sum(abs(segment.length) for segment in course.segments)
+        way = sum(abs(segment.length) for segment in path.segments)
         if way < move.shortest_way - 0.1:
             move.shortest_way, move.shortened_at = way, self._service.now
-        return course
+        return path
 
-    def _ask(self, question: PlanRequest) -> Pending[Plan]:
+    def _request_plan(self, plan_request: PlanRequest) -> Pending[Plan]:
         answer: Pending[Plan] = Pending(lambda: call.cancel())
         call = self._planner.request(
-            question,
+            plan_request,
             answer.resolve,
             lambda reason: answer.fail(NoWay(f"the planner gave no answer: {reason}")),
             timeout=_PLANNER_TIMEOUT,
         )
         return answer
 
-    def _take(self, course: Course, max_speed: float | None) -> None:
+    def _take(self, path: MovePath, max_speed: float | None) -> None:
         limits, self._found_clear = self.config.limits(max_speed), None
-        self.driver.take(course, limits, self._clearance_now(), self._service.now)
+        self.tracker.take(path, limits, self._current_checker(), self._service.now)
 
-    def _is_clear(self, course: Course) -> bool:
-        clearance = self._clearance_now()
-        mapped = [*course.body, *course.stretch]
-        return clearance is not None and clearance.obstacle_distance(mapped) is None
+    def _is_clear(self, path: MovePath) -> bool:
+        checker = self._current_checker()
+        mapped = [*path.body, *path.stretch]
+        return checker is not None and checker.obstacle_distance(mapped) is None
 
-    def _clearance_now(self) -> CollisionChecker | None:
+    def _current_checker(self) -> CollisionChecker | None:
         latest, avoid = self._service.latest(topics.MAP), self.move.request.avoid
         if latest is None:
             return None
-        known = self._clearance
+        known = self._checker
         if known is None or known[0] is not latest or known[1] is not avoid:
             known = (latest, avoid, CollisionChecker(grid_of(latest, avoid), self._footprint))
-            self._clearance = known
+            self._checker = known
         return known[2]
 
-    def _keep_out_of(self, pose: Pose, way: float) -> None:
+    def _guess_obstacle(self, pose: Pose, way: float) -> None:
         """Guesses at the obstacle, so that the next plan is not the same as the last."""
         edge = max(way * x for x, _ in self.config.robot.footprint)
         x, y, _ = pose.moved(way * (edge + 0.08))
@@ -196,7 +196,7 @@ class Pilot:
     def _warm_up(self) -> None:
         """Loads the compiled kernels, so that no move waits for them."""
         start = Pose(5.0, 5.0, 0.0)
-        clearance = CollisionChecker(Grid.empty(10.0, 10.0, 0.5), self._footprint)
+        checker = CollisionChecker(Grid.empty(10.0, 10.0, 0.5), self._footprint)
         segments = [Segment(start, 0.1), Segment(start, spin=0.1)]
-        clearance.obstacle_distance(segments)
-        clearance.is_free(sample_poses(segments))
+        checker.obstacle_distance(segments)
+        checker.is_free(sample_poses(segments))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from bus import InputError
-from services.shadowing import is_checkout
+from services.support.shadowing import is_checkout
 
 
 def import_named(path: str, folders: Iterable[Path] = ()) -> Any:

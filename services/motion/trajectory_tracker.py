@@ -10,7 +10,7 @@ from planner.geometry import Pose, wrap
 from planner.trajectory import Limits, Trajectory
 from planner.trajectory.segments import Segment, merged, round_corners, split, total_extent
 from planner.trajectory.timing import TooFastError, split_at_stop
-from services.motion.courses import Course
+from services.motion.move_paths import MovePath
 from services.motion.settings import MotionSettings
 from services.topics import GuardState
 
@@ -28,13 +28,13 @@ _RETURN_TIME = 3.0
 _PROGRESS = (0.015, 0.06)  # metres and radians
 
 
-class _Order(NamedTuple):
-    course: Course
+class _WaitingPath(NamedTuple):
+    path: MovePath
     limits: Limits
-    clearance: CollisionChecker | None
+    checker: CollisionChecker | None
 
 
-class Driver:
+class TrajectoryTracker:
     def __init__(self, config: MotionSettings) -> None:
         self.follower: Follower | None = None
         self.pose = Pose(0.0, 0.0, 0.0)
@@ -42,7 +42,7 @@ class Driver:
         self.command = (0.0, 0.0)
         self._config = config
         self._gains = config.gains()
-        self._order: _Order | None = None
+        self._waiting: _WaitingPath | None = None
         self._mapped_extent = 0.0
         self._ticked = self._tried = self._slowed = self._interrupted = -math.inf
         self._settling = 0.0
@@ -51,48 +51,48 @@ class Driver:
     @property
     def is_joining(self) -> bool:
         """Whether a course waits for the robot to be slow enough for it."""
-        return self._order is not None
+        return self._waiting is not None
 
     def halt(self) -> None:
-        self.follower = self._order = self._held = None
+        self.follower = self._waiting = self._held = None
         self.command = (0.0, 0.0)
 
     def brake(self) -> None:
         """Stops as soon as the limits allow, along the present trajectory."""
-        self.hand_over(lead_time=0.0)
+        self.cut_short(lead_time=0.0)
 
-    def hand_over(
-        self, clearance: CollisionChecker | None = None, lead_time: float = _LEAD_TIME
+    def cut_short(
+        self, checker: CollisionChecker | None = None, lead_time: float = _LEAD_TIME
     ) -> Pose:
         """Cuts the trajectory short, and gives the pose from which the next course must start.
 
         The robot stops there unless that course comes in time.
         """
-        follower, self._order = self.follower, None
+        follower, self._waiting = self.follower, None
         if follower is None or follower.finished or not self.guard.scale or self._is_returning():
             self.halt()
             return self.pose
         limits, (segments, rate) = follower.trajectory.limits, follower.remaining()
         braking, beyond = split_at_stop(segments, limits, rate)
         lead = _lead(braking[-1], beyond, rate * lead_time)
-        if clearance and clearance.obstacle_distance(lead) is not None:
+        if checker and checker.obstacle_distance(lead) is not None:
             lead = []
         trajectory = Trajectory(braking + lead, limits, rate)
         self._follow(trajectory, 0.0)
         return trajectory.end
 
     def take(
-        self, course: Course, limits: Limits, clearance: CollisionChecker | None, now: float
+        self, path: MovePath, limits: Limits, checker: CollisionChecker | None, now: float
     ) -> None:
-        """Joins a course on at the pose that `hand_over` gave."""
+        """Joins a course on at the pose that `cut_short` gave."""
         if self.follower is None:
             self._ticked = now
-        self._order, self._held = _Order(course, limits, clearance), None
-        self._try_to_join(self._order, now)
+        self._waiting, self._held = _WaitingPath(path, limits, checker), None
+        self._try_to_join(self._waiting, now)
 
     def way_ahead(self) -> list[Segment]:
         """What can still be changed of the trajectory, and was free when it was planned."""
-        if self.follower is None or self._order:
+        if self.follower is None or self._waiting:
             return []
         segments, rate = self.follower.remaining()
         _, beyond = split_at_stop(segments, self.follower.trajectory.limits, rate)
@@ -111,8 +111,8 @@ class Driver:
 
     def tick(self, now: float, speed: float, turn_rate: float) -> Outcome | None:
         """Sets `command` from `pose`, given the measured speeds. Says so if that was the end."""
-        if self._order and now - self._tried >= _JOIN_PERIOD:
-            self._try_to_join(self._order, now)
+        if self._waiting and now - self._tried >= _JOIN_PERIOD:
+            self._try_to_join(self._waiting, now)
         follower = self.follower
         if follower is None:
             return None
@@ -127,7 +127,7 @@ class Driver:
             self.command = (max(self.command[0], 0.0), self.command[1])
         if self._is_far_off(follower) and now - self._interrupted > _RETURN_TIME:
             return "lost"
-        if not follower.finished or self._order:
+        if not follower.finished or self._waiting:
             return None
         self._settling += elapsed * share
         return self._arrival(follower, abs(speed) < _RESTING[0] and abs(turn_rate) < _RESTING[1])
@@ -166,32 +166,32 @@ class Driver:
             return "lost"
         return "arrived" if miss <= _NEAR_ENOUGH else "short"
 
-    def _try_to_join(self, order: _Order, now: float) -> None:
+    def _try_to_join(self, waiting: _WaitingPath, now: float) -> None:
         """It fails while the robot is too fast for the new limits; it is braking by then."""
         self._tried = now
-        course, limits, clearance = order
+        path, limits, checker = waiting
         head: list[Segment] = []
-        rate, body = 0.0, merged(course.body)
+        rate, body = 0.0, merged(path.body)
         if self.follower:
             head, rate = self.follower.remaining()
-        elif not course.way_out and len(body) > 1 and 0 < abs(body[0].spin) < _SKIPPED_TURN:
+        elif not path.way_out and len(body) > 1 and 0 < abs(body[0].spin) < _SKIPPED_TURN:
             body = body[1:]
         # Each split is into what must stay as it is, and what a corner may cut into.
         splits: list[tuple[list[Segment], list[Segment]]]
-        splits = [(head + list(course.way_out), [])] if course.way_out else [([], head)]
-        if rate and not course.way_out:
+        splits = [(head + list(path.way_out), [])] if path.way_out else [([], head)]
+        if rate and not path.way_out:
             splits.append(split_at_stop(head, limits, rate))
         for kept, free in splits:
-            is_free = clearance.is_free if clearance else None
+            is_free = checker.is_free if checker else None
             mapped = [
                 *round_corners(free + body, limits.corner_deviation, is_free),
-                *course.stretch,
+                *path.stretch,
             ]
             try:
-                trajectory = Trajectory(kept + mapped or course.segments, limits, rate)
+                trajectory = Trajectory(kept + mapped or path.segments, limits, rate)
             except TooFastError:
                 continue
-            self._order = None
+            self._waiting = None
             self._follow(trajectory, total_extent(mapped))
             return
 

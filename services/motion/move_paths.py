@@ -13,7 +13,7 @@ FARTHEST = 1000.0
 SLOWEST = 0.001
 
 # Nearer than this to a point, turning towards it would do more harm than good.
-_THERE = 0.006
+_ARRIVED = 0.006
 # A turn of a given direction does not go all the way round for an overshoot as small as this.
 _ALIGNED = math.radians(3)
 _ON_THE_LINE = 0.012
@@ -21,7 +21,7 @@ RUN_IN = 0.1
 """Added before an arrival's straight stretch, where it can be, as room for a rounded corner."""
 
 
-class Course(NamedTuple):
+class MovePath(NamedTuple):
     """`way_out` leaves an overlap on the map. Only the corners of `body` may be rounded."""
 
     body: Sequence[Segment]
@@ -54,7 +54,7 @@ def fault_of(request: MoveRequest) -> str | None:
     return None
 
 
-def direct_course(request: MoveRequest, asked_at: Pose, start: Pose) -> Course:
+def direct_path(request: MoveRequest, asked_at: Pose, start: Pose) -> MovePath:
     """The course that heeds no map. A distance counts from `asked_at`."""
     segments = [Segment(start)]
     ending = request.ending
@@ -70,13 +70,13 @@ def direct_course(request: MoveRequest, asked_at: Pose, start: Pose) -> Course:
             segments += _leg(segments[-1].end, point, request.backward)
         if stretch:
             segments.append(_turn(segments[-1].end, Ending(stretch.start.heading)))
-            return Course(segments, [stretch])
+            return MovePath(segments, [stretch])
     if ending:
         segments.append(_turn(segments[-1].end, ending))
-    return Course(segments)
+    return MovePath(segments)
 
 
-def short_cut(request: MoveRequest, start: Pose) -> Course | None:
+def short_cut(request: MoveRequest, start: Pose) -> MovePath | None:
     """For a planned `go_to`, a course to prefer to the planner's if the map allows it."""
     stretch = _stretch(request)
     if stretch:
@@ -86,17 +86,17 @@ def short_cut(request: MoveRequest, start: Pose) -> Course | None:
         if (
             aligned
             and abs(beside) < _ON_THE_LINE
-            and done * stretch.extent < stretch.extent + _THERE
+            and done * stretch.extent < stretch.extent + _ARRIVED
         ):
             joined = stretch.start.moved(along)
-            return Course([], [Segment(joined, stretch.length - along)])
+            return MovePath([], [Segment(joined, stretch.length - along)])
     target = stretch.start[:2] if stretch else request.points[0]
-    if start.distance_to(*target) < _THERE or (request.backward and not stretch):
-        return direct_course(request, start, start)
+    if start.distance_to(*target) < _ARRIVED or (request.backward and not stretch):
+        return direct_path(request, start, start)
     return None
 
 
-def questions(request: MoveRequest, start: Pose) -> list[PlanRequest]:
+def plan_requests(request: MoveRequest, start: Pose) -> list[PlanRequest]:
     """What to ask the planner, in order of preference."""
     ending, stretch = request.ending, _stretch(request)
     heading = ending.heading if ending and (stretch or ending.direction == "shortest") else None
@@ -108,15 +108,15 @@ def questions(request: MoveRequest, start: Pose) -> list[PlanRequest]:
     return [PlanRequest(start, request.points[0], heading, n, request.avoid) for n in lengths]
 
 
-def planned_course(request: MoveRequest, plan: Plan) -> Course:
+def planned_path(request: MoveRequest, plan: Plan) -> MovePath:
     poses = [Pose(*pose) for pose in plan.poses]
     way_out = segments_of(poses[: plan.escape + 1])
     body = segments_of(poses[plan.escape :]) or [Segment(poses[-1])]
     if stretch := _stretch(request):
-        return Course(*split(body, total_extent(body) - stretch.extent), way_out)
+        return MovePath(*split(body, total_extent(body) - stretch.extent), way_out)
     if request.ending and request.ending.direction != "shortest":
         body = merged([*body, _turn(poses[-1], request.ending)]) or body
-    return Course(body, way_out=way_out)
+    return MovePath(body, way_out=way_out)
 
 
 def _stretch(request: MoveRequest) -> Segment | None:
@@ -129,7 +129,7 @@ def _stretch(request: MoveRequest) -> Segment | None:
 
 def _leg(start: Pose, point: Point, backward: bool) -> list[Segment]:
     distance = start.distance_to(*point)
-    if distance < _THERE:
+    if distance < _ARRIVED:
         return [Segment(start, start.local(*point)[0])]
     turn = _turn(start, Ending(start.bearing_to(*point) + math.pi * backward))
     return [turn, Segment(turn.end, -distance if backward else distance)]

@@ -11,7 +11,7 @@ from pathlib import Path
 
 PACKAGES = ("bus", "configs", "drivers", "fsm", "games", "planner", "services", "sim")
 
-_HOME = Path(__file__).resolve().parents[1]
+_HOME = Path(__file__).resolve().parents[2]
 
 
 def refuse_shadows() -> None:
@@ -45,7 +45,8 @@ def warn_of_hidden(folder: Path) -> None:
 
 def is_checkout(folder: Path) -> bool:
     """Then the packages in it are a copy of ours."""
-    return os.path.isfile(folder / "services" / Path(__file__).name)
+    # A shipped config names this module, so every release has it.
+    return os.path.isfile(folder / "dragonbus" / "starter.py")
 
 
 def _location(name: str) -> Path | None:

@@ -1,0 +1,5 @@
+"""The CAN daemon, which joins the robot's boards to the bus."""
+
+from services.cand.service import CanDaemon, CanSettings
+
+__all__ = ["CanDaemon", "CanSettings"]
