@@ -32,7 +32,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone on standa
 Seed = Annotated[int | None, typer.Option(min=0, help="Fixes the draw and all noise.")]
 Team = Annotated[str | None, typer.Option(help="Our colour.")]
 StrategyName = Annotated[str | None, typer.Option("--strategy", help="The strategy to play.")]
-Opponent = Annotated[
+OpponentName = Annotated[
     str | None,
     typer.Option(help="none, parked, roaming, rival, blocker, or one of the game's own."),
 ]

@@ -7,16 +7,18 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sim.body import Body
-    from sim.camera import Camera
-    from sim.mechanisms import Mechanisms
-    from sim.opponents import Driver, Plan
+    from sim.devices.camera import Camera
+    from sim.devices.servers import StreamServer
     from sim.referee import Referee
-    from sim.servers import StreamServer
+    from sim.robots.body import Body
+    from sim.robots.mechanisms import Mechanisms
+    from sim.robots.opponents import Opponent, Script
     from sim.settings import Look, SimSettings
     from sim.simulator import Simulator
-    from sim.solids import Contact, Mover, Piece, Solid
-    from sim.world import World
+    from sim.world.solids import Contact, Mover, Piece, Solid
+    from sim.world.world import World
+
+    Driver, Plan = Opponent, Script
 
 __all__ = [
     "Body",
@@ -26,9 +28,11 @@ __all__ = [
     "Look",
     "Mechanisms",
     "Mover",
+    "Opponent",
     "Piece",
     "Plan",
     "Referee",
+    "Script",
     "SimSettings",
     "Simulator",
     "Solid",
@@ -37,20 +41,24 @@ __all__ = [
 ]
 
 _HOMES = {
-    "body": ("Body",),
-    "camera": ("Camera",),
-    "mechanisms": ("Mechanisms",),
-    "opponents": ("Driver", "Plan"),
+    "robots.body": ("Body",),
+    "devices.camera": ("Camera",),
+    "robots.mechanisms": ("Mechanisms",),
+    "robots.opponents": ("Opponent", "Script"),
     "referee": ("Referee",),
-    "servers": ("StreamServer",),
+    "devices.servers": ("StreamServer",),
     "settings": ("Look", "SimSettings"),
     "simulator": ("Simulator",),
-    "solids": ("Contact", "Mover", "Piece", "Solid"),
-    "world": ("World",),
+    "world.solids": ("Contact", "Mover", "Piece", "Solid"),
+    "world.world": ("World",),
 }
+
+_ALIASES = {"Driver": "Opponent", "Plan": "Script"}
+"""Earlier names that are promised, each with the present one."""
 
 
 def __getattr__(name: str) -> Any:
+    name = _ALIASES.get(name, name)
     for module, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"sim.{module}"), name)

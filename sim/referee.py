@@ -3,13 +3,13 @@
 import math
 from typing import Any
 
-from sim.body import Body
-from sim.mechanisms import Mechanisms
-from sim.solids import Contact, Mover, Piece, Solid
+from sim.robots.body import Body
+from sim.robots.mechanisms import Mechanisms
 from sim.topics import Result
-from sim.world import World
+from sim.world.solids import Contact, Mover, Piece, Solid
+from sim.world.world import World
 
-AFTERMATH = 1.5
+WATCH_AFTER_END = 1.5
 """Seconds for which it keeps watching after the end."""
 CREEP = 0.01
 """m/s. A robot that closes more slowly than this is not moving into anything."""
@@ -69,7 +69,7 @@ class Referee:
 
     @property
     def finished(self) -> bool:
-        return self._called_off or self.time >= self.duration + AFTERMATH - 1e-6
+        return self._called_off or self.time >= self.duration + WATCH_AFTER_END - 1e-6
 
     def watch(self, now: float) -> None:
         self._now = now

@@ -10,29 +10,29 @@ import numpy as np
 
 from bus import Port, Service, Settings, Timer, on
 from drivers.camera.port import GRAB
-from sim.boards import Boards
-from sim.body import Body
-from sim.bystanders import gather_bystanders
-from sim.camera import Camera
-from sim.geometry import between, blur_ranges, cast_fan, cast_rays
-from sim.mechanisms import Mechanisms
-from sim.noise import Noise
-from sim.opponents import OPPONENTS, Driver
-from sim.rangefinder import Rangefinder
+from sim.devices.boards import Boards
+from sim.devices.camera import Camera
+from sim.devices.rangefinder import EmulatedRangefinder
+from sim.devices.sensors import Sensors
+from sim.devices.servers import MjpegServer, SlcanServer, StreamServer
 from sim.referee import Referee
-from sim.sensors import Sensors
-from sim.servers import MjpegServer, SlcanServer, StreamServer
+from sim.robots.body import Body
+from sim.robots.mechanisms import Mechanisms
+from sim.robots.opponents import OPPONENTS, Opponent
 from sim.settings import Scheduled, SimSettings
-from sim.solids import Solid
 from sim.topics import BUTTONS, RESULT, SCENE, SCENERY, SIM_COMMAND, Figure, Scene, SimCommand
-from sim.world import World
+from sim.world.bystanders import place_bystanders
+from sim.world.geometry import between, blur_ranges, cast_fan, cast_rays
+from sim.world.noise import Noise
+from sim.world.solids import Solid
+from sim.world.world import World
 
 STEP = 0.02
 _LONGEST_STEP = 0.03
 _LONGEST_STALL = 0.3  # of a live process; the world loses the rest
 _STEPS_PER_SCENE = 5
 _STEPS_PER_STILL_SCENE = 15
-_STEPS_PER_CROWD = 500
+_STEPS_PER_BYSTANDER_MOVE = 500
 _MOST_PLACED = 100
 _OVERLAP = 0.001  # a start flush against a wall is none
 
@@ -56,7 +56,7 @@ class Simulator(Service[C]):
     def make_mechanisms(self) -> Mechanisms:
         return Mechanisms()
 
-    def make_opponent(self, name: str, x: float, y: float) -> Driver:
+    def make_opponent(self, name: str, x: float, y: float) -> Opponent:
         """`name` is one of the settings' `opponents`, and not "none"."""
         return OPPONENTS[name](self.world, self.config, self.draw.spawn(1)[0], x, y)
 
@@ -96,7 +96,7 @@ class Simulator(Service[C]):
         self.round = -1
         self._sensors = Sensors(config.robot, self.body, self.boards, self.noise)
         scan_noise = Noise(scans, config.noise)
-        self._rangefinder = Rangefinder(config.robot.rangefinder, self.body, scan_noise)
+        self._rangefinder = EmulatedRangefinder(config.robot.rangefinder, self.body, scan_noise)
         self._pressed = dict.fromkeys(BUTTONS, False)
         self._unplugged: set[str] = set()
         self._timers: list[Timer] = []
@@ -144,7 +144,7 @@ class Simulator(Service[C]):
         self.body.place(self.start_pose())
         self.world = self.make_world()
         self.world.robot = self.body
-        gather_bystanders(self.world, config.bystanders, self._crowd)
+        place_bystanders(self.world, config.bystanders, self._crowd)
         self.mechanisms = self.make_mechanisms()
         self.boards.on_command = self.mechanisms.command
         for frame, signals in self.boards.commands.items():
@@ -189,8 +189,8 @@ class Simulator(Service[C]):
         self._sensors.measure(world, step)
         self.write("can", boards.flush(step))
         self.write("rangefinder", self._rangefinder.poll(world, now))
-        if step % _STEPS_PER_CROWD == 0:
-            gather_bystanders(world, self.config.bystanders, self._crowd)
+        if step % _STEPS_PER_BYSTANDER_MOVE == 0:
+            place_bystanders(world, self.config.bystanders, self._crowd)
         verdict_due = self.referee.finished and not self._judged
         if verdict_due or (step % _STEPS_PER_SCENE == 0 and self._scene_due(step)):
             self.publish(SCENE, self._scene())
@@ -216,11 +216,14 @@ class Simulator(Service[C]):
 
     def _report_switches(self) -> None:
         boards, pressed, bumper = self.boards, self._pressed, self.body.blocked
-        starved, waiting = not boards.fresh("Wheels", self.now), self.referee.started is None
-        state = (starved, waiting, bumper, self.team, *pressed.values())
+        watchdog_tripped, waiting = (
+            not boards.fresh("Wheels", self.now),
+            self.referee.started is None,
+        )
+        state = (watchdog_tripped, waiting, bumper, self.team, *pressed.values())
         if state != self._switches:
             self._switches = state
-            boards.report("MotorStatus", watchdog=starved)
+            boards.report("MotorStatus", watchdog=watchdog_tripped)
             boards.report("StartCord", inserted=waiting)
             boards.report("EmergencyStop", pressed=pressed["stop"])
             left, right = pressed["left"], pressed["right"]

@@ -7,7 +7,7 @@ import typer
 from configs import DEFAULT_CONFIG
 from dragonbus.options import (
     ConfigName,
-    Opponent,
+    OpponentName,
     Overrides,
     Seed,
     StrategyName,
@@ -28,7 +28,7 @@ def demo(
     seed: Seed = None,
     team: Team = None,
     strategy: StrategyName = None,
-    opponent: Opponent = None,
+    opponent: OpponentName = None,
     overrides: Overrides = None,
 ) -> None:
     """Play one simulated match under supervisord, in real time, and print the referee's score."""

@@ -23,7 +23,7 @@ def match(
     seed: options.Seed = None,
     team: options.Team = None,
     strategy: options.StrategyName = None,
-    opponent: options.Opponent = None,
+    opponent: options.OpponentName = None,
     faults: options.Faults = None,
     overrides: options.Overrides = None,
     record: Annotated[Path | None, typer.Option(help="Record the match to this file.")] = None,

@@ -29,7 +29,7 @@ def tournament(
         bool, typer.Option("--alternate-teams", help="The second team plays the odd seeds.")
     ] = False,
     strategy: options.StrategyName = None,
-    opponent: options.Opponent = None,
+    opponent: options.OpponentName = None,
     faults: options.Faults = None,
     overrides: options.Overrides = None,
     versus: Annotated[

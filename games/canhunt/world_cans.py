@@ -8,7 +8,7 @@ import numpy as np
 
 from games.canhunt import rules
 from sim import Piece, Solid, World
-from sim.geometry import cast_rays
+from sim.world.geometry import cast_rays
 
 Layers = Sequence[tuple[str, float]]
 """From the floor up, each colour and the height at which it ends."""

@@ -4,8 +4,8 @@ import math
 
 from games.canhunt import rules
 from sim import Body, Mechanisms, Piece, World
-from sim.boards import Boards, Signals
-from sim.mechanisms import Axis
+from sim.devices.boards import Boards, Signals
+from sim.robots.mechanisms import Axis
 
 
 class CanGripper(Mechanisms):

@@ -7,7 +7,7 @@ from games.dance.choreography import COLUMNS, HEADINGS, SIZE, Crossing, Place
 from games.dance.settings import Game, SensorBar
 from games.dance.topics import LineSensors
 from sim import Body, Solid, World
-from sim.noise import Noise
+from sim.world.noise import Noise
 
 IN_PLACE = 0.02
 """How near to a crossing a robot must come to rest."""

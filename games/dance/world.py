@@ -14,7 +14,7 @@ from games.dance.referee import DanceReferee
 from games.dance.settings import Game, SensorBar
 from games.dance.topics import PLAN, PRINTED, TYPED, ConsoleText, Plan
 from sim import Piece, SimSettings, Simulator, StreamServer, World
-from sim.servers import NoServer
+from sim.devices.servers import NoServer
 from sim.simulator import STEP
 from sim.topics import SimCommand
 

@@ -5,7 +5,7 @@ from typing import ClassVar, TypeVar
 
 from configs.sections import Shape
 from games.eurobot.world_rival import Rival
-from sim import Driver, SimSettings, Simulator, World
+from sim import Opponent, SimSettings, Simulator, World
 
 Rect = tuple[float, float, float, float]
 
@@ -36,7 +36,7 @@ C = TypeVar("C", bound=EurobotSettings)
 class EurobotSimulator(Simulator[C]):
     rival: ClassVar[type[Rival]]
 
-    def make_opponent(self, name: str, x: float, y: float) -> Driver:
+    def make_opponent(self, name: str, x: float, y: float) -> Opponent:
         if name != "rival":
             return super().make_opponent(name, x, y)
         rival = self.rival(self.world, self.config, self.draw.spawn(1)[0], x, y)

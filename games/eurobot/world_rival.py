@@ -6,13 +6,13 @@ from collections.abc import Generator, Iterable
 from typing import ClassVar
 
 from configs.sections import Point
-from sim import Driver, Piece, Plan, Solid
+from sim import Opponent, Piece, Script, Solid
 
 _ARM = 0.05
 _REMEMBERED = 6
 
 
-class Rival(Driver, ABC):
+class Rival(Opponent, ABC):
     """It knows the truth, and handles a piece by standing beside it for a while."""
 
     capacity: ClassVar[int]
@@ -26,14 +26,14 @@ class Rival(Driver, ABC):
         """The loose pieces that it would take."""
 
     @abstractmethod
-    def unload(self) -> Plan:
+    def unload(self) -> Script:
         """Tries once to score with its load."""
 
     def own(self, point: Point) -> Point:
         """A point of the first team's, on this robot's side."""
         return self.world.table.mirror(*point)[:2] if self.mirrored else point
 
-    def plan(self) -> Plan:
+    def plan(self) -> Script:
         while True:
             free = self.wanted()
             if free and len(self.load) < self.capacity:
@@ -49,7 +49,7 @@ class Rival(Driver, ABC):
         misses = sum(math.dist(point, missed) < _ARM for missed in self._missed)
         return math.dist(point, (self.x, self.y)) * self.random.uniform(1.0, 1.5) + misses
 
-    def set_down(self, sites: Iterable[Point], seconds: float) -> Plan:
+    def set_down(self, sites: Iterable[Point], seconds: float) -> Script:
         """Puts the load on the floor, at one of the sites that are vacant."""
         reach = max(piece.reach for piece in self.load)
         site = min((s for s in sites if self._has_room(s, reach)), key=self.effort, default=None)
@@ -65,7 +65,7 @@ class Rival(Driver, ABC):
             self._missed = (*self._missed[-_REMEMBERED:], (x, y))
         return arrived
 
-    def _collect(self, piece: Piece) -> Plan:
+    def _collect(self, piece: Piece) -> Script:
         if (yield from self.reach_for(piece.x, piece.y, piece.reach)):
             near = self.distance(piece) < self.radius + piece.reach + 2 * _ARM
             if near and piece in self.wanted():

@@ -5,7 +5,7 @@ import math
 from configs.sections import Point
 from games.eurobot.world_rival import Rival
 from games.eurobot2009 import rules
-from sim import Piece, Plan
+from sim import Piece, Script
 
 _UNLOAD_TIME = 4.0
 _SITE_RADIUS = 0.09
@@ -19,7 +19,7 @@ class TowerBuilder(Rival):
     def wanted(self) -> list[Piece]:
         return [p for p in self.world.loose if p.team == self.team and p.flat and not p.z]
 
-    def unload(self) -> Plan:
+    def unload(self) -> Script:
         for degrees in _SITE_ANGLES_DEG:
             site = self._round_acropolis(degrees, _SITE_RADIUS)
             stand = self._round_acropolis(degrees, rules.ACROPOLIS_RADIUS + self.radius + 0.05)

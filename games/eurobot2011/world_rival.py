@@ -2,7 +2,7 @@
 
 from games.eurobot.world_rival import Rival
 from games.eurobot2011 import rules
-from sim import Piece, Plan
+from sim import Piece, Script
 
 _UNLOAD_TIME = 3.0
 # A piece beside a green zone would shut the rival in.
@@ -19,7 +19,7 @@ class ChessRival(Rival):
         free = [piece for piece in movable if not self._owner(piece)]
         return free or [piece for piece in movable if self._owner(piece) != self.team]
 
-    def unload(self) -> Plan:
+    def unload(self) -> Script:
         bases = [p for p in self.world.loose if self._is_base(p)]
         if bases and self.load[0].kind != rules.PAWN:
             yield from self._crown(min(bases, key=lambda piece: self.effort((piece.x, piece.y))))
@@ -27,7 +27,7 @@ class ChessRival(Rival):
             own = (square for square in _SQUARES if rules.owner(square) == self.team)
             yield from self.set_down(map(rules.site_on, own), _UNLOAD_TIME)
 
-    def _crown(self, base: Piece) -> Plan:
+    def _crown(self, base: Piece) -> Script:
         if (yield from self.reach_for(base.x, base.y, base.radius)):
             yield from self.wait(_UNLOAD_TIME)
             if base in self.world.loose and self._is_base(base):

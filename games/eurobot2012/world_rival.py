@@ -2,7 +2,7 @@
 
 from games.eurobot.world_rival import Rival
 from games.eurobot2012 import rules
-from sim import Piece, Plan
+from sim import Piece, Script
 
 
 class PirateRival(Rival):
@@ -15,5 +15,5 @@ class PirateRival(Rival):
         ashore = (piece for piece in self.world.loose if not rules.ship_under(piece.x, piece.y))
         return [piece for piece in ashore if rules.VALUES[piece.kind]]
 
-    def unload(self) -> Plan:
+    def unload(self) -> Script:
         yield from self.set_down((self.own((0.2, 0.2 * row)) for row in range(1, 8)), seconds=2.0)

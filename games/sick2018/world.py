@@ -10,7 +10,7 @@ from games.sick2018.referee import ArenaReferee
 from games.sick2018.world_hand import BallHand, Store
 from games.sick2018.world_rival import Rival, Spoiler
 from games.sick2018.world_transporter import Transporter
-from sim import Driver, Mechanisms, Referee, SimSettings, Simulator, World
+from sim import Mechanisms, Opponent, Referee, SimSettings, Simulator, World
 
 _FLOOR, _BOX, _STATION = "#b9bbb6", "#b59a63", "#8f938c"
 _PLACES = 100
@@ -59,7 +59,7 @@ class Arena(Simulator[ArenaSettings]):
         )
         return self.hand
 
-    def make_opponent(self, name: str, x: float, y: float) -> Driver:
+    def make_opponent(self, name: str, x: float, y: float) -> Opponent:
         if name not in _COLLECTORS:
             return super().make_opponent(name, x, y)
         random, second_team = self.draw.spawn(1)[0], not self.mirrored

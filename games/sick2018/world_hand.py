@@ -4,7 +4,7 @@ from games.sick2018 import rules, topics
 from games.sick2018.world_transporter import Transporter
 from planner.geometry import Pose
 from sim import Body, Mechanisms, Piece, Solid, World
-from sim.boards import Boards, Signals
+from sim.devices.boards import Boards, Signals
 
 
 class Store:

@@ -9,8 +9,8 @@ from games.sick2018 import rules
 from games.sick2018.world_hand import Store
 from games.sick2018.world_transporter import Transporter
 from planner.geometry import Point, Pose, wrap
-from sim import Driver, Plan, SimSettings, World
-from sim.opponents import Blocker
+from sim import Opponent, Script, SimSettings, World
+from sim.robots.opponents import Blocker
 
 Attempt = Generator[None, None, bool]
 
@@ -25,7 +25,7 @@ _APPROACH_TIME = 12.0
 _BLOCKING_TIME = (15.0, 35.0)
 
 
-class Rival(Driver):
+class Rival(Opponent):
     """Plays the baseline chart."""
 
     def __init__(
@@ -43,11 +43,11 @@ class Rival(Driver):
         self._stand = rules.box_stands(world.table, second_team, self.radius)[0]
         self._apart = self.radius + rules.TRANSPORTER_RADIUS + rules.STOPPING_GAP
 
-    def plan(self) -> Plan:
+    def plan(self) -> Script:
         while True:
             yield from self.fetch_one_load()
 
-    def fetch_one_load(self) -> Plan:
+    def fetch_one_load(self) -> Script:
         while not (yield from self._pick_up()):
             yield
         while not (yield from self.go_to(*self._stand[:2], within=0.05)):
@@ -99,11 +99,11 @@ class Rival(Driver):
         place = self._circuit.meeting(self._transporter.place, start, speed, self._apart + spare)
         return self._circuit.facing_traffic(place, self._apart)
 
-    def _drive(self, goal: Point, until: Callable[[], bool]) -> Plan:
+    def _drive(self, goal: Point, until: Callable[[], bool]) -> Script:
         yield from _cut_short(self.go_to(*goal, within=0.1), until)
         yield from self.wait(0.0)
 
-    def _turn_to(self, heading: float) -> Plan:
+    def _turn_to(self, heading: float) -> Script:
         while self.speed:
             yield
         while abs(error := wrap(heading - self.heading)) > 1e-6:
@@ -115,18 +115,18 @@ class Rival(Driver):
 class Spoiler(Rival, Blocker):
     """Fetches a load, then gets in our way for a while, and so on."""
 
-    def plan(self) -> Plan:
+    def plan(self) -> Script:
         while True:
             yield from self.fetch_one_load()
             if us := self.world.robot:
                 yield from self.go_to(us.x, us.y, within=_DETECTED)
             yield from self._block(self.time + self.random.uniform(*_BLOCKING_TIME))
 
-    def _block(self, end: float) -> Plan:
+    def _block(self, end: float) -> Script:
         yield from _cut_short(Blocker.plan(self), lambda: self.time >= end)
 
 
-def _cut_short(script: Generator[None, None, object], until: Callable[[], bool]) -> Plan:
+def _cut_short(script: Generator[None, None, object], until: Callable[[], bool]) -> Script:
     for _ in script:
         if until():
             return

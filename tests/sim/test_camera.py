@@ -44,13 +44,13 @@ def test_paint_and_lids_lie_where_opencv_projects_them():
 
 
 @pytest.mark.parametrize("order", [1, -1])
-def test_the_nearer_thing_hides_the_farther(order):
+def test_the_nearer_thing_hides_the_farther(request):
     # The long wall begins behind the lens, and its centre is farther off than the post.
-    wall = Shape(polygon=((0.0, 1.1), (2.9, 1.1), (2.9, 1.12), (0.0, 1.12))[::order], height=0.4)
+    wall = Shape(polygon=((0.0, 1.1), (2.9, 1.1), (2.9, 1.12), (0.0, 1.12))[::request], height=0.4)
     world = World(Table(), obstacles={wall: "#ff0000"})
     world.fixtures.append(Solid("", "#0000ff", 1.1, 1.25, radius=0.03, height=0.2))
     world.fixtures.append(Solid("", "#00ff00", 1.6, 1.05, radius=0.03, height=0.2))
-    world.fixtures = world.fixtures[::order]
+    world.fixtures = world.fixtures[::request]
     picture = camera().render(world, POSE)
     for point, channel in (((1.1, 1.25, 0.1), 2), ((1.57, 1.05, 0.1), 1)):
         column, row = project(*point).round().astype(int)

@@ -8,7 +8,7 @@ from shapely import LineString, Point, Polygon
 
 from configs.sections import Shape, Table
 from sim import Mover, Piece, Solid, World
-from sim.geometry import cast_fan
+from sim.world.geometry import cast_fan
 
 
 def random_solid(random):

@@ -8,12 +8,12 @@ import pytest
 from bus import InputError
 from configs.sections import Shape, Table
 from dragonbus.config import load_config
-from sim import Driver, Simulator
+from sim import Opponent, Simulator
 from sim.topics import RESULT, SCENE, SCENERY, SimCommand
 from tests.sim.bench import Bench
 
 
-class Rammer(Driver):
+class Rammer(Opponent):
     def step(self, dt):
         self.vx = -0.3
         self.world.move(self, (self.x + self.vx * dt, self.y, 0.0))

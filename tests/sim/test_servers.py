@@ -14,7 +14,7 @@ from drivers.camera.port import GRAB, CameraPort
 from drivers.can.frames import EXTENDED, pack_frame
 from drivers.can.port import CanPort
 from drivers.stream_port import StreamPort
-from sim.servers import MjpegServer, NoServer, SlcanServer, StreamServer
+from sim.devices.servers import MjpegServer, NoServer, SlcanServer, StreamServer
 
 PATIENCE = 20
 

@@ -3,7 +3,7 @@
 from bus import Lockstep
 from dragonbus.config import load_config
 from games.sick2018 import rules
-from sim import Driver
+from sim import Opponent
 from sim.topics import SimCommand
 from tests.games.matches import Traffic
 
@@ -13,7 +13,7 @@ TABLE, ROBOT = SETTINGS.table, SETTINGS.robot
 CIRCUIT = rules.Circuit(TABLE, rules.Game())
 
 
-class Straight(Driver):
+class Straight(Opponent):
     """Drives on along its heading, whatever is there."""
 
     def step(self, dt):

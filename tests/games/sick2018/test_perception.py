@@ -10,7 +10,7 @@ from games.sick2018.world_transporter import Transporter
 from planner.geometry import Pose
 from services.recognizer import decode_picture
 from services.topics import MARKERS, Marker, Track
-from sim import Camera, Driver, Look, World
+from sim import Camera, Look, Opponent, World
 from tests.games.sick2018.arena import CIRCUIT, ROBOT, SETTINGS, TABLE, Arena, send_straight
 
 RANGES = (0.6, 8.0)
@@ -29,7 +29,7 @@ def view(random, distance, bearing, balls, opponent=False, ranges=RANGES):
     world.actors.append(transporter)
     if opponent:
         at = Pose(transporter.x, transporter.y, side + random.uniform(-1, 1)).moved(0.6)
-        world.actors.append(Driver(world, SETTINGS, random, *at[:2]))
+        world.actors.append(Opponent(world, SETTINGS, random, *at[:2]))
     pose = Pose(x, y, side + math.pi - bearing)
     picture = decode_picture(Camera(ROBOT.camera, Look(), random).picture(world, pose))
     found, _ = find_transporter(picture, ROBOT.camera, pose, ranges)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from configs.sections import Mount
 from drivers.lidar import cola, scip
-from sim.body import Body
-from sim.geometry import Floats, Pose, ahead_of, blur_ranges, cast_fan
-from sim.noise import Noise
-from sim.world import World
+from sim.robots.body import Body
+from sim.world.geometry import Floats, Pose, ahead_of, blur_ranges, cast_fan
+from sim.world.noise import Noise
+from sim.world.world import World
 
 _URG = scip.URG_04LX
 _SCAN_REQUEST = re.compile(r"(G[DS]|M[DS])(\d{4})(\d{4})(\d\d)(?:(\d)(\d\d))?(?:;.{0,16})?")
@@ -18,7 +18,7 @@ _LONGEST_LINE = 64
 _DROPOUT = 3.0  # an echo is lost beyond this many deviations: 0.3% of them
 
 
-class _Optics(NamedTuple):
+class _ScanGeometry(NamedTuple):
     first_angle: float
     angle_step: float
     beams: int
@@ -27,22 +27,24 @@ class _Optics(NamedTuple):
     deviation: tuple[float, float]  # at no distance, and for each metre
 
 
-_TIM = _Optics(math.radians(-135), math.radians(1 / 3), 811, 1 / 15, (0.05, 25.0), (0.008, 5e-4))
+_TIM = _ScanGeometry(
+    math.radians(-135), math.radians(1 / 3), 811, 1 / 15, (0.05, 25.0), (0.008, 5e-4)
+)
 
 
-class _Order(NamedTuple):
-    optics: _Optics
+class _ScanRequest(NamedTuple):
+    geometry: _ScanGeometry
     encode: Callable[[Floats, float], bytes]
     scans: float
 
 
-class Rangefinder:
+class EmulatedRangefinder:
     def __init__(self, mount: Mount, body: Body, noise: Noise) -> None:
         self._mount, self._body, self._noise = mount, body, noise
         self.power_cycle()
 
     def power_cycle(self) -> None:
-        self._order: _Order | None = None
+        self._request: _ScanRequest | None = None
         self._due = math.inf
         self._sent = 0
         self._laser_on = False
@@ -60,27 +62,27 @@ class Rangefinder:
 
     def poll(self, world: World, now: float, *, early: bool = False) -> bytes:
         """The scan whose last beam is measured now, if one is due or `early` is set."""
-        if (now < self._due - 1e-6 and not early) or self._order is None:
+        if (now < self._due - 1e-6 and not early) or self._request is None:
             return b""
-        optics, encode, scans = self._order
+        geometry, encode, scans = self._request
         self._sent += 1
-        self._due = max(self._due + optics.period, now) if self._sent < scans else math.inf
-        span = optics.angle_step * (optics.beams - 1)
-        began = now - min(optics.period, 60 / _URG.rpm) * span / math.tau
-        first = self._ray(self._body.pose_at(began), optics.first_angle)
-        last = self._ray(self._body.pose, optics.first_angle + span)
-        ranges = cast_fan(*world.section(self._mount.height), first, last, optics.beams)
-        flaws = (*optics.limits, *optics.deviation, _DROPOUT)
-        blur_ranges(ranges, self._noise.normals(optics.beams), flaws)
+        self._due = max(self._due + geometry.period, now) if self._sent < scans else math.inf
+        span = geometry.angle_step * (geometry.beams - 1)
+        began = now - min(geometry.period, 60 / _URG.rpm) * span / math.tau
+        first = self._ray(self._body.pose_at(began), geometry.first_angle)
+        last = self._ray(self._body.pose, geometry.first_angle + span)
+        ranges = cast_fan(*world.section(self._mount.height), first, last, geometry.beams)
+        flaws = (*geometry.limits, *geometry.deviation, _DROPOUT)
+        blur_ranges(ranges, self._noise.normals(geometry.beams), flaws)
         return encode(ranges, began)
 
     def _ray(self, pose: Pose, angle: float) -> Pose:
         mount = self._mount
         return *ahead_of(pose, mount.x, mount.y), pose[2] + math.radians(mount.heading_deg) + angle
 
-    def _begin(self, order: _Order | None, now: float) -> None:
-        self._order, self._sent = order, 0
-        self._due = now + order.optics.period if order else math.inf
+    def _begin(self, request: _ScanRequest | None, now: float) -> None:
+        self._request, self._sent = request, 0
+        self._due = now + request.geometry.period if request else math.inf
 
     def _answer_scip(self, request: str, now: float) -> bytes:
         status, fields = "00", {}
@@ -98,12 +100,12 @@ class Rangefinder:
                 fields = {"MODL": "URG-04LX (simulated)", "LASR": "ON" if self._laser_on else "OFF"}
             case _:
                 scan = _SCAN_REQUEST.fullmatch(request)
-                status = self._order_scans(scan, now) if scan else "0E"
+                status = self._start_scans(scan, now) if scan else "0E"
                 if status == "00" and request[0] == "G":
                     return b""  # the scan itself is the reply
         return scip.encode_reply(request, status, fields)
 
-    def _order_scans(self, request: re.Match[str], now: float) -> str:
+    def _start_scans(self, request: re.Match[str], now: float) -> str:
         """The status of a GD, GS, MD or MS request."""
         first, last, cluster = int(request[2]), int(request[3]), max(int(request[4]), 1)
         streams = request[1][0] == "M"
@@ -114,7 +116,7 @@ class Rangefinder:
         if not (streams or self._laser_on):
             return "10"
         self._laser_on = True
-        optics = _Optics(
+        geometry = _ScanGeometry(
             _URG.angle(first + (cluster - 1) / 2),
             cluster * math.tau / _URG.steps_per_turn,
             (last - first) // cluster + 1,
@@ -129,7 +131,7 @@ class Rangefinder:
             echo = f"{text[:13]}{wanted - self._sent:02}{text[15:]}" if counted else text
             return scip.encode_scan(echo, began, ranges)
 
-        self._begin(_Order(optics, encode, wanted or math.inf), now)
+        self._begin(_ScanRequest(geometry, encode, wanted or math.inf), now)
         return "00"
 
     def _answer_cola(self, telegram: cola.Telegram, now: float) -> bytes:
@@ -140,9 +142,9 @@ class Rangefinder:
 
         match telegram.kind, telegram.name, telegram.arguments:
             case "sRN", "LMDscandata", ():
-                self._begin(_Order(_TIM, encode, 1), now)
+                self._begin(_ScanRequest(_TIM, encode, 1), now)
                 return b""
             case "sEN", "LMDscandata", ("0" | "1" as switch,):
-                self._begin(_Order(_TIM, encode, math.inf) if switch == "1" else None, now)
+                self._begin(_ScanRequest(_TIM, encode, math.inf) if switch == "1" else None, now)
                 return cola.encode_telegram(f"sEA LMDscandata {switch}")
         return cola.encode_telegram("sFA 3")

@@ -55,24 +55,24 @@ class StreamServer:
             self._send(b"")
         if listener in readable:
             with contextlib.suppress(BlockingIOError, ConnectionError):
-                self._adopt(listener.accept()[0])
+                self._set_client(listener.accept()[0])
         elif client and client in readable:
             with contextlib.suppress(OSError):
                 if data := client.recv(65536):
                     return data
-            self._adopt(None)
+            self._set_client(None)
         return b""
 
     def write(self, data: bytes) -> None:
         self._send(data)
 
     def close(self) -> None:
-        self._adopt(None)
+        self._set_client(None)
         listener, self._listener = self._listener, None
         if listener:
             listener.close()
 
-    def _adopt(self, client: socket.socket | None) -> None:
+    def _set_client(self, client: socket.socket | None) -> None:
         with self._lock:
             if self._client:
                 self._client.close()
@@ -94,9 +94,9 @@ class StreamServer:
                 with contextlib.suppress(BlockingIOError):
                     self._unsent = self._unsent[self._client.send(self._unsent) :]
             except OSError:
-                self._adopt(None)
+                self._set_client(None)
             if len(self._unsent) > _BACKLOG_BYTES:
-                self._adopt(None)
+                self._set_client(None)
 
 
 class SlcanServer(StreamServer):

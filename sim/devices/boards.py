@@ -7,7 +7,7 @@ from typing import Any
 from configs.layouts import dbc_of
 from configs.sections import Can, Robot
 from drivers.can.frames import pack_frame, unpack_frames
-from sim.body import Body
+from sim.robots.body import Body
 
 WATCHDOG = 0.3
 _WRAP = 1 << 24

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from configs import sections
-from sim.geometry import Floats, Pose, ahead_of, placed
-from sim.raster import Nearness, Pixels, draw_prism
+from sim.devices.raster import InverseDepths, Pixels, draw_prism
 from sim.settings import Look
-from sim.solids import Solid
-from sim.world import World
+from sim.world.geometry import Floats, Pose, ahead_of, placed
+from sim.world.solids import Solid
+from sim.world.world import World
 
 Picture = NDArray[np.uint8]
 
@@ -41,7 +41,7 @@ class Camera:
 
     def picture(self, world: World, pose: Pose) -> bytes:
         """A JPEG of what a robot at that pose sees."""
-        picture = self._spoil(self.render(world, pose))
+        picture = self._add_flaws(self.render(world, pose))
         return cv2.imencode(".jpg", picture, [cv2.IMWRITE_JPEG_QUALITY, self._quality])[1].tobytes()
 
     def render(self, world: World, pose: Pose) -> Picture:
@@ -52,14 +52,14 @@ class Camera:
         fine = 2 if any(solid.rim for solid in solids) else 1  # bar codes need finer columns
         view = self.view(pose)
         view[0] = fine * view[0] + (fine - 1) / 2 * view[2]
-        pixels, nearness = _canvas(height, width * fine)
+        pixels, inverse_depths = _canvas(height, width * fine)
         pixels.fill(_HALL)
-        nearness.fill(0)
+        inverse_depths.fill(0)
         lens = ahead_of(pose, self.mount.x, self.mount.y)
         x, y = world.table.size
         floor = Solid("floor", world.floor, 0, 0, points=[(0, 0), (x, 0), (x, y), (0, y)])
         for solid in (floor, *world.paint, *solids):
-            _draw(pixels, nearness, view, lens, solid)
+            _draw(pixels, inverse_depths, view, lens, solid)
         bgra = pixels.view(np.uint8).reshape(height, -1, 4)
         if fine > 1:
             bgra = np.asarray(cv2.resize(bgra, (width, height), interpolation=cv2.INTER_LINEAR))
@@ -86,7 +86,7 @@ class Camera:
     def warm_up(self) -> None:
         _draw(*_canvas(1, 1), np.zeros((3, 4)), (0.0, 0.0), Solid("", "#000000", 0, 0, radius=1.0))
 
-    def _spoil(self, picture: Picture) -> Picture:
+    def _add_flaws(self, picture: Picture) -> Picture:
         width, height = self.mount.pixels
         if self._cover:
             x, y, slant = self._cover_at
@@ -99,9 +99,11 @@ class Camera:
             cv2.GaussianBlur(picture, (size, size), self._blur, picture)
         if self._noise:
             start = self._random.integers(picture.size)
-            grain = _grain(picture.size)[start : start + picture.size].reshape(picture.shape)
+            pattern = _noise_pattern(picture.size)[start : start + picture.size].reshape(
+                picture.shape
+            )
             gain = self._noise / _NOISE_UNIT
-            cv2.addWeighted(picture, 1.0, grain, gain, -128 * gain, picture)
+            cv2.addWeighted(picture, 1.0, pattern, gain, -128 * gain, picture)
         return picture
 
     @functools.cached_property
@@ -114,12 +116,12 @@ class Camera:
 
 
 @functools.lru_cache(maxsize=3)
-def _canvas(rows: int, columns: int) -> tuple[Pixels, Nearness]:
+def _canvas(rows: int, columns: int) -> tuple[Pixels, InverseDepths]:
     return np.empty((rows, columns), np.uint32), np.empty((rows, columns), np.float32)
 
 
 @functools.lru_cache(maxsize=2)
-def _grain(size: int) -> Picture:
+def _noise_pattern(size: int) -> Picture:
     """Two pictures' worth of fixed normal noise about 128. Each picture takes a random stretch."""
     normal = np.random.default_rng(0).standard_normal(2 * size, np.float32)
     return (128 + _NOISE_UNIT * normal).round().clip(0, 255).astype(np.uint8)
@@ -136,11 +138,15 @@ def _facets(rim: bytes) -> tuple[Floats, NDArray[np.int64]]:
 
 
 def _draw(
-    pixels: Pixels, nearness: Nearness, view: Floats, lens: tuple[float, float], solid: Solid
+    pixels: Pixels,
+    inverse_depths: InverseDepths,
+    view: Floats,
+    lens: tuple[float, float],
+    solid: Solid,
 ) -> None:
     colour = int(solid.colour[1:], 16)
     circle, greys = _facets(solid.rim)
     corners = placed(solid.outline if solid.points else circle * solid.radius, *solid.pose)
     sides = greys if solid.rim and not solid.points else np.full(len(corners), colour)
     bottom, top = float(solid.z), float(solid.z + solid.height)
-    draw_prism(pixels, nearness, view, lens, corners, bottom, top, sides, colour)
+    draw_prism(pixels, inverse_depths, view, lens, corners, bottom, top, sides, colour)

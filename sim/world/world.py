@@ -7,9 +7,9 @@ import msgspec
 import numpy as np
 
 from configs.sections import Shape, Table
-from sim.geometry import Floats, Pose, between, placed
-from sim.solids import STEP, Contact, Mover, Piece, Solid
 from sim.topics import Figure, Scenery
+from sim.world.geometry import Floats, Pose, between, placed
+from sim.world.solids import STEP, Contact, Mover, Piece, Solid
 
 WALL_THICKNESS = 0.022
 BEACON_HEIGHT = 0.51

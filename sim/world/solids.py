@@ -7,8 +7,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from configs.sections import Shape
-from sim.geometry import Pose, ahead_of, separation
 from sim.topics import Figure
+from sim.world.geometry import Pose, ahead_of, separation
 
 STEP = 0.003
 """Heights that differ by less than this slide over one another."""

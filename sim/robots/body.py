@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sim.geometry import Pose, between
-from sim.noise import Noise
 from sim.settings import SimSettings
-from sim.solids import Mover
-from sim.world import World
+from sim.world.geometry import Pose, between
+from sim.world.noise import Noise
+from sim.world.solids import Mover
+from sim.world.world import World
 
 _FRICTION = 0.4  # m/s²: brings a coasting wheel to a true stop
 _ROLL_NOISE = 2e-4  # metres of error in a metre's roll, growing with the root of the distance
@@ -52,7 +52,7 @@ class Body(Mover):
         self._settings = settings
         self._noise = noise
         self._slip = [0.0, 0.0]
-        self._trail: deque[tuple[float, Pose]] = deque(maxlen=16)
+        self._recent_poses: deque[tuple[float, Pose]] = deque(maxlen=16)
 
     @property
     def wheels_turn(self) -> bool:
@@ -63,7 +63,7 @@ class Body(Mover):
         self.x, self.y, self.heading = pose
         self.left = self.right = self.vx = self.vy = self.turn_rate = self.slack = 0.0
         self._slip = [0.0, 0.0]
-        self._trail.clear()
+        self._recent_poses.clear()
 
     def slip(self) -> None:
         """One side loses its grip, as soon as it next moves."""
@@ -72,7 +72,7 @@ class Body(Mover):
     def pose_at(self, time: float) -> Pose:
         """Where it was a moment ago."""
         later_time, later = math.inf, self.pose
-        for then, pose in reversed(self._trail):
+        for then, pose in reversed(self._recent_poses):
             if then <= time:
                 return between(pose, later, (time - then) / (later_time - then))
             later_time, later = then, pose
@@ -89,7 +89,7 @@ class Body(Mover):
             )
         else:
             self.vx = self.vy = self.turn_rate = 0.0
-        self._trail.append((now, (self.x, self.y, self.heading)))
+        self._recent_poses.append((now, (self.x, self.y, self.heading)))
 
     def _follow(self, speed: float, target: float, dt: float) -> float:
         lag, most = 0 if self.braked else self._settings.motor_lag, self._settings.traction * dt

@@ -1,7 +1,7 @@
 """A compiled depth-buffer rasteriser for upright prisms.
 
 A view is the 3 x 4 matrix from a point on the table to (column * depth, row * depth, depth).
-A colour is 0xRRGGBB. `nearness` holds the inverse of each pixel's depth.
+A colour is 0xRRGGBB. `inverse_depths` holds the inverse of each pixel's depth.
 """
 
 import math
@@ -9,10 +9,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from sim.geometry import Floats, compiled
+from sim.world.geometry import Floats, compiled
 
 Pixels = NDArray[np.uint32]
-Nearness = NDArray[np.float32]
+InverseDepths = NDArray[np.float32]
 
 _NEAREST = 0.02
 _SUN_X, _SUN_Y = 0.6, 0.8
@@ -45,7 +45,9 @@ def _project(view: Floats, corners: Floats) -> Floats:
 
 
 @compiled
-def _fill(pixels: Pixels, nearness: Nearness, face: Floats, colour: int, solid: bool) -> None:
+def _fill(
+    pixels: Pixels, inverse_depths: InverseDepths, face: Floats, colour: int, solid: bool
+) -> None:
     """Fills a projected face, convex or not. One that is not `solid` hides nothing."""
     rows, columns = pixels.shape
     top, bottom = float(rows), -1.0
@@ -74,8 +76,8 @@ def _fill(pixels: Pixels, nearness: Nearness, face: Floats, colour: int, solid: 
                 continue
             for column in range(first, stop):
                 near = at_left + slope * (column - left)
-                if near > nearness[row, column]:
-                    nearness[row, column], pixels[row, column] = near, colour
+                if near > inverse_depths[row, column]:
+                    inverse_depths[row, column], pixels[row, column] = near, colour
 
 
 @compiled
@@ -87,7 +89,7 @@ def _shaded(colour: int, light: float) -> int:
 @compiled
 def draw_prism(
     pixels: Pixels,
-    nearness: Nearness,
+    inverse_depths: InverseDepths,
     view: Floats,
     lens: tuple[float, float],
     corners: Floats,
@@ -113,8 +115,10 @@ def draw_prism(
         face[1, 1] = face[2, 1] = by
         face[:2, 2], face[2:, 2] = bottom, top
         lit = abs((by - ay) * _SUN_X - (bx - ax) * _SUN_Y) / (math.hypot(bx - ax, by - ay) + 1e-12)
-        _fill(pixels, nearness, _project(view, face), _shaded(sides[i], 0.68 + 0.2 * lit), True)
+        _fill(
+            pixels, inverse_depths, _project(view, face), _shaded(sides[i], 0.68 + 0.2 * lit), True
+        )
     cap = np.empty((count, 3))
     for i in range(count):
         cap[i, 0], cap[i, 1], cap[i, 2] = corners[i, 0], corners[i, 1], top
-    _fill(pixels, nearness, _project(view, cap), lid, top > bottom)
+    _fill(pixels, inverse_depths, _project(view, cap), lid, top > bottom)

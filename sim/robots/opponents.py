@@ -6,10 +6,10 @@ from collections.abc import Generator
 import numpy as np
 
 from sim.settings import SimSettings
-from sim.solids import Mover, Piece, Solid
-from sim.world import World
+from sim.world.solids import Mover, Piece, Solid
+from sim.world.world import World
 
-Plan = Generator[None, None, None]
+Script = Generator[None, None, None]
 """A script that runs a little at each step, as in `yield from self.go_to(x, y)`."""
 
 _ACCELERATION = 1.0
@@ -21,8 +21,8 @@ _ROBOT_MARGIN = 0.1
 _MARGIN = 0.02
 
 
-class Driver(Mover):
-    """A round robot that follows its `plan`. With none, it is parked."""
+class Opponent(Mover):
+    """A round robot that follows the script in `plan`. With none, it is parked."""
 
     pushes = False
 
@@ -43,12 +43,12 @@ class Driver(Mover):
         self._wanted_heading = self.heading
         self._side = -1.0  # to the right at first
         self._path = Solid("path", "", x, y, radius=radius, points=[(0.02, 0), (0.1, 0)])
-        self._plan = self.plan()
+        self._running_script = self.plan()
 
-    def plan(self) -> Plan:
+    def plan(self) -> Script:
         yield from ()
 
-    def wait(self, seconds: float) -> Plan:
+    def wait(self, seconds: float) -> Script:
         until = self.time + seconds
         self._wanted_speed = 0.0
         while self.time < until:
@@ -70,7 +70,7 @@ class Driver(Mover):
 
     def step(self, dt: float) -> None:
         self.time += dt
-        next(self._plan, None)
+        next(self._running_script, None)
         if not (self.speed or self._wanted_speed):
             return
         error = math.remainder(self._wanted_heading - self.heading, math.tau)
@@ -109,10 +109,10 @@ class Driver(Mover):
         self._wanted_speed = 0.0
 
 
-class Roamer(Driver):
+class Roamer(Opponent):
     """Drives from one random place to the next, with a pause at each."""
 
-    def plan(self) -> Plan:
+    def plan(self) -> Script:
         margin = self.radius + _MARGIN
         width, depth = self.world.table.size
         while True:
@@ -122,10 +122,10 @@ class Roamer(Driver):
             yield from self.wait(0.1 + 1.5 * pause)
 
 
-class Blocker(Driver):
+class Blocker(Opponent):
     """Keeps putting itself in front of our robot, and stands there for a while."""
 
-    def plan(self) -> Plan:
+    def plan(self) -> Script:
         while us := self.world.robot:
             lead = us.reach + self.radius + 0.2 + math.hypot(us.vx, us.vy)
             x, y = us.ahead(lead)
@@ -136,4 +136,4 @@ class Blocker(Driver):
                 yield from self.wait(self.random.uniform(2.0, 6.0))
 
 
-OPPONENTS = {"parked": Driver, "roaming": Roamer, "blocker": Blocker}
+OPPONENTS = {"parked": Opponent, "roaming": Roamer, "blocker": Blocker}

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from configs.sections import Robot
-from sim.boards import Boards
-from sim.body import Body
-from sim.geometry import cast_rays
-from sim.noise import Noise
-from sim.world import World
+from sim.devices.boards import Boards
+from sim.robots.body import Body
+from sim.world.geometry import cast_rays
+from sim.world.noise import Noise
+from sim.world.world import World
 
 PROXIMITY_RANGE = 0.6
 _ORDINALS = ("first", "second", "third", "fourth")

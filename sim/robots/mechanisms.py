@@ -2,7 +2,7 @@
 
 import math
 
-from sim.boards import Boards, Signals
+from sim.devices.boards import Boards, Signals
 
 
 class Axis:

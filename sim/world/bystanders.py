@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sim.solids import Solid
-from sim.world import World
+from sim.world.solids import Solid
+from sim.world.world import World
 
 
-def gather_bystanders(world: World, count: int, random: np.random.Generator) -> None:
+def place_bystanders(world: World, count: int, random: np.random.Generator) -> None:
     """Stands people at new places along the table's sides."""
     width, depth = world.table.size
     world.bystanders = [

@@ -1,0 +1,1 @@
+"""The emulated devices: CAN boards, sensors, rangefinder, camera, and their live ports."""

@@ -1,0 +1,1 @@
+"""Our robot's body and mechanisms, and the opponents."""
