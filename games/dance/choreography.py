@@ -37,7 +37,7 @@ class Crossing(NamedTuple):
         return Crossing(self.column + east, self.row + north)
 
 
-class Place(NamedTuple):
+class GridPose(NamedTuple):
     crossing: Crossing
     heading: str
 
@@ -45,7 +45,7 @@ class Place(NamedTuple):
         return f"{self.crossing}{self.heading}"
 
 
-class Step(NamedTuple):
+class Waypoint(NamedTuple):
     target: Crossing
     row_first: bool
     tenths: int
@@ -56,8 +56,8 @@ class Step(NamedTuple):
 
 
 class Choreography(NamedTuple):
-    start: Place
-    steps: tuple[Step, ...] = ()
+    start: GridPose
+    steps: tuple[Waypoint, ...] = ()
 
     def __str__(self) -> str:
         return " ".join(map(str, (self.start, *self.steps)))
@@ -81,12 +81,14 @@ def parse(text: str, *, most_steps: int | None = None, latest: int | None = None
     reader = _Reader(text)
     crossing, _ = reader.crossing("a start such as A1N")
     heading = reader.take(_HEADING, "a heading (N, E, S or W)")
-    steps: list[Step] = []
+    steps: list[Waypoint] = []
     while reader.has_more():
         if len(steps) == most_steps:
             raise reader.fault(f"a slot holds at most {most_steps} steps")
-        steps.append(Step(*reader.crossing("a crossing such as B2 or 2B"), reader.tenths(latest)))
-    return Choreography(Place(crossing, (heading[1] or heading[2]).upper()), tuple(steps))
+        steps.append(
+            Waypoint(*reader.crossing("a crossing such as B2 or 2B"), reader.tenths(latest))
+        )
+    return Choreography(GridPose(crossing, (heading[1] or heading[2]).upper()), tuple(steps))
 
 
 class _Reader:

@@ -3,7 +3,7 @@
 import struct
 from typing import NamedTuple
 
-from games.dance.choreography import HEADINGS, Choreography, Crossing, Place, Step
+from games.dance.choreography import HEADINGS, Choreography, Crossing, GridPose, Waypoint
 
 SLOTS = 5
 IMAGE_SIZE = 1024
@@ -68,12 +68,12 @@ def _decode_slot(image: bytes, slot: int) -> Choreography | None:
     column, row, heading, count = _HEADER.unpack_from(image, _HEADERS_AT + slot * _HEADER.size)
     if not (column or row or heading or count):
         return None
-    start = Place(Crossing(column, row), chr(heading))
+    start = GridPose(Crossing(column, row), chr(heading))
     if not start.crossing.on_grid or start.heading not in HEADINGS or count > MOST_STEPS:
         raise ValueError("has a bad header")
     at = _STEPS_AT + slot * _SLOT_SIZE
     steps = tuple(
-        Step(Crossing(place >> 4, place & 0xF), time > LATEST, time & LATEST)
+        Waypoint(Crossing(place >> 4, place & 0xF), time > LATEST, time & LATEST)
         for time, place in _STEP.iter_unpack(image[at : at + count * _STEP.size])
     )
     if not all(step.target.on_grid for step in steps):

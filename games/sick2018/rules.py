@@ -8,8 +8,10 @@ from typing import Annotated, ClassVar
 import msgspec
 
 from bus import Positive, Settings
-from configs.sections import Table
-from planner.geometry import Point, Pose, wrap
+from configs.sections import Point, Table
+
+PoseTuple = tuple[float, float, float]
+"""x, y and heading. The simulator reads this file too, and so it cannot use the planner's Pose."""
 
 BALL_RADIUS = 0.03
 MOST_BALLS = 9
@@ -63,20 +65,20 @@ class Circuit:
         self._places = [0.0, *accumulate(starmap(math.dist, pairwise(corners)))]
         self.lap = self._places[-1]
 
-    def pose(self, place: float) -> Pose:
+    def pose(self, place: float) -> PoseTuple:
         place %= self.lap
         step = bisect(self._places, place, hi=_SAMPLES) - 1
         before, after = self._places[step : step + 2]
         return self._at((step + (place - before) / (after - before)) * _STEP)
 
-    def _at(self, angle: float) -> Pose:
+    def _at(self, angle: float) -> PoseTuple:
         sin, cos, (x, y) = math.sin(angle), math.cos(angle), self.centre
-        return Pose(x + self._a * sin, y + self._b * cos, math.atan2(-self._b * sin, self._a * cos))
+        return x + self._a * sin, y + self._b * cos, math.atan2(-self._b * sin, self._a * cos)
 
-    def facing_traffic(self, place: float, apart: float) -> Pose:
+    def facing_traffic(self, place: float, apart: float) -> PoseTuple:
         """Standing on the path, facing a transporter that is `apart` before it."""
-        here = self.pose(place)
-        return here._replace(heading=here.bearing_to(*self.pose(place - apart)[:2]))
+        here = self.pose(place)[:2]
+        return *here, _bearing(here, self.pose(place - apart)[:2])
 
     def locate(self, point: Point, near: float = 0.0) -> tuple[float, float]:
         """The place by a point, in the lap that is nearest to `near`; and how far off it is."""
@@ -84,14 +86,14 @@ class Circuit:
         step, share = divmod(math.atan2(x, y) / _STEP, 1)
         before, after = self._places[int(step) % _SAMPLES :][:2]
         place = before + share * (after - before)
-        return near + math.remainder(place - near, self.lap), self.pose(place).distance_to(*point)
+        return near + math.remainder(place - near, self.lap), math.dist(self.pose(place)[:2], point)
 
     def next_station(self, place: float) -> float:
         return (place // (self.lap / 2) + 1) * self.lap / 2
 
     def lead(self, place: float, meeting: float, start: Point, speed: float) -> float:
         """How far the transporter still is from the meeting place when a robot gets there."""
-        travel_time = self.pose(meeting).distance_to(*start) / speed
+        travel_time = math.dist(self.pose(meeting)[:2], start) / speed
         return meeting - place - TRANSPORTER_SPEED * travel_time
 
     def meeting(self, place: float, start: Point, speed: float, lead: float) -> float:
@@ -108,24 +110,28 @@ def box_of(table: Table, second_team: bool) -> tuple[float, float, float, float]
     return min(xs), min(ys), max(xs), max(ys)
 
 
-def box_stands(table: Table, second_team: bool, radius: float) -> list[Pose]:
+def box_stands(table: Table, second_team: bool, radius: float) -> list[PoseTuple]:
     """Where a robot can drop off: at the box's front, and then at its two other free sides."""
     left, bottom, right, top = box_of(table, second_team)
     out = radius + 0.6 * HAND_REACH
     face, inward = (left, -1) if second_team else (right, 1)
     side = face - inward * 0.1
     return [
-        Pose(face + inward * out, (bottom + top) / 2, 0.0 if second_team else math.pi),
-        Pose(side, bottom - out, math.pi / 2),
-        Pose(side, top + out, -math.pi / 2),
+        (face + inward * out, (bottom + top) / 2, 0.0 if second_team else math.pi),
+        (side, bottom - out, math.pi / 2),
+        (side, top + out, -math.pi / 2),
     ]
 
 
-def in_front(robot: Pose, radius: float, transporter: Pose, share: float = 1.0) -> bool:
+def in_front(robot: PoseTuple, radius: float, transporter: PoseTuple, share: float = 1.0) -> bool:
     """Whether the robot stands where its hand, or that share of it, reaches the balls."""
-    gap = transporter.distance_to(robot.x, robot.y) - radius - TRANSPORTER_RADIUS
+    gap = math.dist(transporter[:2], robot[:2]) - radius - TRANSPORTER_RADIUS
     return gap <= share * HAND_REACH and faces(transporter, robot[:2], share)
 
 
-def faces(pose: Pose, point: Point, share: float = 1.0) -> bool:
-    return abs(wrap(pose.bearing_to(*point) - pose.heading)) <= share * HAND_ANGLE
+def faces(pose: PoseTuple, point: Point, share: float = 1.0) -> bool:
+    return abs(math.remainder(_bearing(pose[:2], point) - pose[2], math.tau)) <= share * HAND_ANGLE
+
+
+def _bearing(start: Point, end: Point) -> float:
+    return math.atan2(end[1] - start[1], end[0] - start[0])

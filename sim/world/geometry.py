@@ -17,6 +17,11 @@ def compiled(function: Function) -> Function:
     return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
 
 
+def wrap(angle: float) -> float:
+    """The same direction, in [-pi, pi]."""
+    return math.remainder(angle, math.tau)
+
+
 def ahead_of(pose: Pose, forward: float, left: float = 0.0) -> tuple[float, float]:
     """A point that is given in the frame of a pose."""
     x, y, heading = pose

@@ -10,7 +10,7 @@ import os
 from pathlib import Path
 
 from fsm import State
-from games.eurobot2009.world import Atlantis
+from games.eurobot2009.world.simulator import Atlantis
 from services import topics
 from services.guard import Guard
 from services.strategy import MoveFailed, Player

@@ -96,7 +96,7 @@ class Candidates:
     def remove(self, taken: Candidate) -> None:
         self.all = [each for each in self.all if each is not taken]
 
-    def doubt(self) -> None:
+    def reconsider(self) -> None:
         """Gives everything a new chance."""
         for each in self.all:
             each.failed_from.clear()

@@ -50,7 +50,7 @@ class MoveAround(State[Hunter], parent=Hunt, timeout=_JOURNEY_TIME):
     async def run(self) -> type[Survey]:
         robot = self.context
         if place := robot.somewhere_new():
-            await robot.go_until_news(place)
+            await robot.go_until_new_candidate(place)
         return Survey
 
 
@@ -69,7 +69,7 @@ class Approach(State[Hunter], parent=Pursue, timeout=_JOURNEY_TIME):
         if robot.pose.distance_to(*hunt.stand) > _THERE:
             if hunt.target.verdict == "can":
                 await robot.go_to(hunt.stand)
-            elif not await robot.go_until_news(hunt.stand):
+            elif not await robot.go_until_new_candidate(hunt.stand):
                 return Survey
         await robot.turn_to(robot.pose.bearing_to(*hunt.target.place))
         return Recognise

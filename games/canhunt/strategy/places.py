@@ -16,7 +16,7 @@ _CELL = 0.025
 _SEARCH_CELL = 0.05
 _SEARCH_RANGE = 2.5
 _SEARCH_SCANS = 3  # as many as it takes to make a candidate
-_COMFORT = 0.1
+_PREFERRED_ROOM = 0.1
 _OWN_ECHOES = 0.13  # so near to a thing, the map's cells may be the thing itself
 _SIGHT = 0.03  # free on each side of a line of sight
 _NEAREST_VIEW = 0.25
@@ -99,7 +99,7 @@ class Surroundings:
         in_sight = np.minimum.accumulate(room, axis=1) > 0
         lane = np.minimum.accumulate(np.where(reaches > touching, room, np.inf), axis=1)
         usable = in_sight & (lane > self._radius) & (reaches > touching + _RUN_UP[0])
-        tightness = (1 - (lane - self._radius) / _COMFORT).clip(0, 1)
+        tightness = (1 - (lane - self._radius) / _PREFERRED_ROOM).clip(0, 1)
         return self._best(can, points, np.where(usable, 4 * tightness + reaches, np.inf))
 
     def places(self, random: np.random.Generator) -> Points:
@@ -110,7 +110,7 @@ class Surroundings:
         rows, columns = np.divmod(chosen, usable.shape[1])
         return np.asarray((columns + 0.5 + 1j * (rows + 0.5)) * self._side)
 
-    def most_telling(self, places: Points, searched: Searched) -> Point | None:
+    def best_viewpoint(self, places: Points, searched: Searched) -> Point | None:
         """The one that shows the most new floor for the way there, if any shows some."""
         step = 2 * self._side
         reaches = np.arange(step, 0.8 * _SEARCH_RANGE, step)
@@ -134,7 +134,7 @@ class Surroundings:
         return _look_up(self._room, self._side, points)
 
     def _best(self, thing: Candidate, points: Points, costs: FloatArray) -> tuple[float, Point]:
-        tightness = (1 - (self._room_at(points) - self._radius) / _COMFORT).clip(0, 1)
+        tightness = (1 - (self._room_at(points) - self._radius) / _PREFERRED_ROOM).clip(0, 1)
         costs = costs + _look_up(self._way, self._side, points) + 2 * tightness
         costs[self._room_at(points) < self._radius + _TO_STAND] = np.inf
         for failed in thing.failed_from:

@@ -98,10 +98,10 @@ class Hunter(Player):
         places = around.places(self.service.random)
         if not len(places):
             return None
-        if place := around.most_telling(places, self.searched):
+        if place := around.best_viewpoint(places, self.searched):
             return place
         self.searched = Searched(self.table.size)
-        self.candidates.doubt()
+        self.candidates.reconsider()
         return float(places[0].real), float(places[0].imag)
 
     def free_heading_at_home(self) -> float:
@@ -115,7 +115,7 @@ class Hunter(Player):
 
         return heading + min((math.pi + 0.5 * step for step in (0, 1, -1, 2, -2)), key=crowding)
 
-    async def go_until_news(self, place: Point) -> bool:
+    async def go_until_new_candidate(self, place: Point) -> bool:
         """Drives there and says True, unless a new candidate turns up on the way."""
         known = self.candidates.open
 

@@ -16,8 +16,8 @@ _TURN_TRUST = 0.25  # of each sighting, at the end of a turn
 _BRAKING = 4.5  # speed for each unit that is left to go
 _CREEP, _TURN_CREEP = 0.025, 0.25
 _THERE, _FACING = 0.002, 0.025
-_CROSSING_DOUBT = 0.03
-_SQUARE_DOUBT = 0.35  # share of a square by which a crossing may be from where it is expected
+_CROSSING_TOLERANCE = 0.03
+_SQUARE_TOLERANCE = 0.35  # share of a square by which a crossing may be from where it is expected
 _LONGEST_UNSEEN = 0.08
 _LONGEST_SEARCH = math.radians(35)
 
@@ -39,7 +39,7 @@ class LineFollower:
         self._watch: tuple[Callable[[], bool], Pending[None]] | None = None
         self._step = self._swing = 0.0
         self._stride = self._travelled = self._unseen = 0.0
-        self._blinked = False
+        self._missed_readings = False
         self._side = 1
 
     def when(self, condition: Callable[[], bool]) -> Pending[None]:
@@ -68,7 +68,7 @@ class LineFollower:
                     waiter.resolve(None)
 
     def begin_square(self) -> None:
-        self.steer, self._unseen, self._blinked = self.follow, 0.0, False
+        self.steer, self._unseen, self._missed_readings = self.follow, 0.0, False
 
     def begin_turn(self, side: int) -> None:
         """1 is left and -1 is right. From here on, `pose` is measured along the new line."""
@@ -126,13 +126,13 @@ class LineFollower:
         sensors = self.pose.moved(self._bar.ahead)
         beyond = sensors.x - square
         self._unseen = 0.0 if self.sees_line() else self._unseen + self._stride
-        if self._unseen > _LONGEST_UNSEEN or beyond > _SQUARE_DOUBT * square:
+        if self._unseen > _LONGEST_UNSEEN or beyond > _SQUARE_TOLERANCE * square:
             raise LineLost("no crossing came" if self.sees_line() else "the line is gone")
         # Readings may have been lost just where the crossing was due.
-        self._blinked |= self._stride > 0.7 * width and beyond > -_CROSSING_DOUBT
-        if beyond > -_SQUARE_DOUBT * square and self._sees_branch(-sensors.y):
+        self._missed_readings |= self._stride > 0.7 * width and beyond > -_CROSSING_TOLERANCE
+        if beyond > -_SQUARE_TOLERANCE * square and self._sees_branch(-sensors.y):
             crossing = sensors.x + (width - min(self._stride, width)) / 2
-        elif self._blinked and beyond > _CROSSING_DOUBT:
+        elif self._missed_readings and beyond > _CROSSING_TOLERANCE:
             crossing = square
         else:
             return False

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from fsm import Event, Finish, State
 from games.dance.moves import Command
+from games.dance.strategy.command_queue import CommandQueue
 from games.dance.strategy.follower import LineFollower
-from games.dance.strategy.route import Route
 
-_PATIENCE = 10.0
+_TIMEOUT = 10.0
 
 
 class Button(Event):
@@ -15,7 +15,7 @@ class Button(Event):
 
 
 class Perform(State[LineFollower], initial="Choosing", events=[Button]):
-    argument: Route
+    argument: CommandQueue
     command: Command
 
     def exit(self) -> None:
@@ -37,7 +37,7 @@ class Choosing(State[LineFollower], parent=Perform):
 class Holding(State[LineFollower], parent=Perform):
     """WAIT."""
 
-    argument: Route
+    argument: CommandQueue
 
     async def run(self) -> type[Choosing]:
         self.context.steer = None
@@ -49,7 +49,7 @@ class Holding(State[LineFollower], parent=Perform):
         return Choosing
 
 
-class Going(State[LineFollower], parent=Perform, initial="Following", timeout=_PATIENCE):
+class Going(State[LineFollower], parent=Perform, initial="Following", timeout=_TIMEOUT):
     """GO."""
 
 
@@ -63,7 +63,7 @@ class Following(State[LineFollower], parent=Going):
 class RollingOn(State[LineFollower], parent=Going):
     """Until the wheels are over the crossing."""
 
-    argument: Route
+    argument: CommandQueue
 
     async def run(self) -> type[Choosing]:
         follower = self.context
@@ -75,7 +75,7 @@ class RollingOn(State[LineFollower], parent=Going):
         return Choosing
 
 
-class Turning(State[LineFollower], parent=Perform, initial="OnLine", timeout=_PATIENCE):
+class Turning(State[LineFollower], parent=Perform, initial="OnLine", timeout=_TIMEOUT):
     """LEFT or RIGHT."""
 
 

@@ -27,18 +27,18 @@ class RequestReader:
 
     def __init__(self) -> None:
         self._held = bytearray()
-        self._deaf = False
+        self._ignoring = False
 
     def feed(self, data: bytes) -> list[Request | Refusal]:
         found: list[Request | Refusal] = []
         for byte in data:
-            if self._deaf:
+            if self._ignoring:
                 break
             if self._held or chr(byte) not in _GAPS:
                 self._held.append(byte)
                 if fault := self._fault():
                     found.append(Refusal(f"{fault}; the rest is ignored until a pause"))
-                    self._deaf = True
+                    self._ignoring = True
                 elif len(self._held) == 2 and not self._held.startswith(b"S"):
                     found.append(self._take())
         return found
@@ -46,11 +46,11 @@ class RequestReader:
     def pause(self) -> list[Request | Refusal]:
         """The input has fallen silent, which ends a choreography."""
         found: list[Request | Refusal] = []
-        if self._held and not self._deaf:
+        if self._held and not self._ignoring:
             unfinished = Refusal(f"{chr(self._held[0])} needs a slot from 0 to {SLOTS - 1}")
             found.append(self._take() if len(self._held) > 1 else unfinished)
         self._held.clear()
-        self._deaf = False
+        self._ignoring = False
         return found
 
     def _fault(self) -> str:

@@ -12,7 +12,7 @@ from configs.sections import Robot
 from games.dance.choreography import ChoreographyError, parse
 from games.dance.settings import Game, SensorBar
 from games.dance.strategy.follower import LineFollower
-from games.dance.strategy.life import Life, Reset, Stage, Start, Stop
+from games.dance.strategy.main_chart import DanceContext, Life, Reset, Start, Stop
 from games.dance.strategy.perform import Button
 from games.dance.topics import LINE, PLAN, LineSensors, Plan
 from planner.geometry import Pose
@@ -52,19 +52,19 @@ class Dancer(ChartService[DancerSettings]):
         self._follower = LineFollower(
             config.game, config.line_sensors, config.speed, config.turn_rate
         )
-        self._stage = Stage(self, self._follower)
+        self._context = DanceContext(self, self._follower)
         self._reading: LineSensors | None = None
         self._match: topics.MatchState | None = None
         self._switches: topics.Switches | None = None
         self._pressed_at = -math.inf
         self._zeros_due = 0
         self._lamp = Lamp(self, "application")
-        self.main = self.start_machine(Life, self._stage, name="main")
+        self.main = self.start_machine(Life, self._context, name="main")
 
     @on(PLAN)
     def note_plan(self, plan: Plan) -> None:
         try:
-            self._stage.plan = parse(plan.text)
+            self._context.plan = parse(plan.text)
         except ChoreographyError as fault:
             self.log(f"refused the plan from {plan.source}: {fault}", logging.WARNING)
 
@@ -115,14 +115,14 @@ class Dancer(ChartService[DancerSettings]):
 
     @every(0.1)
     def show_life(self) -> None:
-        note = self._stage.trouble or self._lacking()
+        note = self._context.trouble or self._lacking()
         self.publish(topics.STRATEGY, topics.StrategyStatus(not note, note))
-        self._lamp.show("red" if self._stage.trouble else "yellow" if note else "green", note)
+        self._lamp.show("red" if self._context.trouble else "yellow" if note else "green", note)
 
     def _lacking(self) -> str:
         if self._match is None:
             return "waiting for the guard"
-        if self._stage.plan is None:
+        if self._context.plan is None:
             return "waiting for a plan"
         for topic in (LINE, topics.ODOMETRY):
             if self.age(topic) > 0.5:

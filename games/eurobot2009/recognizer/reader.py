@@ -23,12 +23,12 @@ _MOSTLY = 0.7
 _ON_CARD = np.array([[cell in cells for cell in rules.GRID] for cells in rules.CARDS.values()])
 
 
-class Reading(NamedTuple):
+class CardReading(NamedTuple):
     possible: tuple[int, ...]
     marks: tuple[Mark, ...] = ()
 
 
-_NOTHING_RULED_OUT = Reading(tuple(rules.CARDS))
+_NOTHING_RULED_OUT = CardReading(tuple(rules.CARDS))
 
 
 class CardReader:
@@ -58,7 +58,7 @@ class CardReader:
         self._inside &= (self._rows >= 0) & (self._rows < self._size[1])
         self._pixels = np.where(self._inside, self._rows * _WIDTH + self._columns, 0)
 
-    def read(self, picture: UInt8Array) -> Reading:
+    def read(self, picture: UInt8Array) -> CardReading:
         if not self._inside.any():
             return _NOTHING_RULED_OUT
         small = cv2.resize(picture, self._size, interpolation=cv2.INTER_AREA).astype(np.float32)
@@ -87,7 +87,7 @@ class CardReader:
             )
             for cell in np.flatnonzero(puck[best])
         )
-        return Reading(possible or _NOTHING_RULED_OUT.possible, marks)
+        return CardReading(possible or _NOTHING_RULED_OUT.possible, marks)
 
     def _share(self, tints: Float32Array, colour: Float32Array, limit: float) -> Float32Array:
         """For each alignment and cell, how much of the patch there has this colour."""

@@ -54,7 +54,7 @@ class Spit(Event):
 
 
 @dataclass
-class Hands:
+class ActContext:
     """The act chart's context."""
 
     parts: Actuators
@@ -64,7 +64,7 @@ class Hands:
 
 
 class Act(
-    State[Hands],
+    State[ActContext],
     initial="Off",
     events=[Scrabble, Load, PrepareUnload, Unload, FreeSpace, Grasp, Spit],
 ):
@@ -77,11 +77,11 @@ class Act(
         return Idle
 
 
-class Off(State[Hands], parent=Act):
+class Off(State[ActContext], parent=Act):
     """Commands nothing, so that a restart drops no puck before the memory is back."""
 
 
-class Stowing(State[Hands], parent=Act, defer=[Scrabble, Load, PrepareUnload, Grasp]):
+class Stowing(State[ActContext], parent=Act, defer=[Scrabble, Load, PrepareUnload, Grasp]):
     """Gets from any pose to the transport pose, while the robot drives on."""
 
     async def run(self) -> type[Idle]:
@@ -102,7 +102,7 @@ class Stowing(State[Hands], parent=Act, defer=[Scrabble, Load, PrepareUnload, Gr
         return Idle
 
 
-class Idle(State[Hands], parent=Act):
+class Idle(State[ActContext], parent=Act):
     def on_scrabble(self, event: Scrabble) -> type[Scrabbling]:
         return Scrabbling
 
@@ -116,7 +116,7 @@ class Idle(State[Hands], parent=Act):
         return Grasping
 
 
-class Scrabbling(State[Hands], parent=Act, timeout=10):
+class Scrabbling(State[ActContext], parent=Act, timeout=10):
     async def run(self) -> None:
         self.context.parts.set_jaws(rules.JAWS_HALF)
         await self.context.parts.move_lift(rules.LIFT_DOWN)
@@ -126,23 +126,23 @@ class Scrabbling(State[Hands], parent=Act, timeout=10):
         return Loading
 
 
-class Loading(State[Hands], parent=Act):
+class Loading(State[ActContext], parent=Act):
     async def run(self) -> type[Stowing]:
-        hands = self.context
-        if hands.held() >= rules.MOST_PUCKS_HELD or hands.parts.loaded:
+        context = self.context
+        if context.held() >= rules.MOST_PUCKS_HELD or context.parts.loaded:
             raise ActError("there is no room for another puck")
-        await hands.parts.move_lift(rules.LIFT_DOWN)
-        hands.parts.set_jaws(rules.JAWS_SHUT)
+        await context.parts.move_lift(rules.LIFT_DOWN)
+        context.parts.set_jaws(rules.JAWS_SHUT)
         caught = await self._pull()
         if not caught:
-            hands.parts.set_belts(-1)
-            await hands.parts.dwell(rules.BELT_TIME)
+            context.parts.set_belts(-1)
+            await context.parts.dwell(rules.BELT_TIME)
             caught = await self._pull()
         if caught:
-            hands.count(hands.held() + 1)
-            hands.reply.resolve(None)
+            context.count(context.held() + 1)
+            context.reply.resolve(None)
         else:
-            hands.reply.fail(NoPuck())
+            context.reply.fail(NoPuck())
         return Stowing
 
     async def _pull(self) -> bool:
@@ -151,7 +151,7 @@ class Loading(State[Hands], parent=Act):
         return await parts.wait_for(lambda: parts.loaded, _PULL_TIME)
 
 
-class Raising(State[Hands], parent=Act, timeout=30):
+class Raising(State[ActContext], parent=Act, timeout=30):
     event: PrepareUnload
 
     async def run(self) -> None:
@@ -170,7 +170,7 @@ class Raising(State[Hands], parent=Act, timeout=30):
         return Unloading
 
 
-class Unloading(State[Hands], parent=Act):
+class Unloading(State[ActContext], parent=Act):
     """Ends with the pusher out, until there is free space."""
 
     event: Unload
@@ -182,7 +182,7 @@ class Unloading(State[Hands], parent=Act):
         self.context.reply.resolve(None)
 
 
-class Grasping(State[Hands], parent=Act):
+class Grasping(State[ActContext], parent=Act):
     """Ends holding the puck between the jaws."""
 
     async def run(self) -> None:
@@ -198,7 +198,7 @@ class Grasping(State[Hands], parent=Act):
         return Spitting
 
 
-class Spitting(State[Hands], parent=Act):
+class Spitting(State[ActContext], parent=Act):
     async def run(self) -> None:
         parts = self.context.parts
         parts.set_belts(-1)

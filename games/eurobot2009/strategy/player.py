@@ -34,10 +34,10 @@ class Builder(Resumable[Memory]):
     def __init__(self, service: Strategy) -> None:
         service.subscribe(CARD)
         super().__init__(service, MEMORY)
-        self._hands = act.Hands(
+        self._act_context = act.ActContext(
             self.parts, lambda: self.held, lambda held: self.remember(held=held, loading=False)
         )
-        self._act = service.start_machine(act.Act, self._hands, name="act")
+        self._act = service.start_machine(act.Act, self._act_context, name="act")
         self._lanes = Lanes(self.robot, self.table, overrun=max(x for x, _ in self.robot.footprint))
 
     def prepare(self) -> None:
@@ -73,8 +73,8 @@ class Builder(Resumable[Memory]):
 
     def command(self, event: Event) -> Pending[None]:
         """Has the act chart do something. Awaiting it raises ActError if that fails."""
-        self._hands.reply.cancel()
-        reply = self._hands.reply = Pending[None]()
+        self._act_context.reply.cancel()
+        reply = self._act_context.reply = Pending[None]()
         self._act.send(event)
         return reply
 
@@ -121,7 +121,7 @@ class Builder(Resumable[Memory]):
         votes = self._votes()
         targets = [cell for cell, count in votes.items() if count == max(votes.values())]
         pickups = (pickup for cell in targets for pickup in routes.pickups(self._lanes, cell))
-        penalties = {pickup: self.hindrance(pickup.stop) for pickup in pickups}
+        penalties = {pickup: self.extra_seconds(pickup.stop) for pickup in pickups}
         choices = (targets, list(votes)) if len(targets) < len(votes) else (targets,)
         for cells in choices:
             others = self._pucks_except(cells)
@@ -147,12 +147,12 @@ class Builder(Resumable[Memory]):
                 return math.inf
             lower = (rules.ACROPOLIS_FLOOR - site.floor) * _FOR_A_FLOOR
             travel = routes.travel_time(self.pose, site.stop)
-            return travel + delay + lower + self.hindrance(site.stop)
+            return travel + delay + lower + self.extra_seconds(site.stop)
 
         costs = list(map(cost, routes.SITES, delays))
         return routes.SITES[int(np.argmin(costs))] if math.isfinite(min(costs)) else None
 
-    def hindrance(self, stop: Pose) -> float:
+    def extra_seconds(self, stop: Pose) -> float:
         """Seconds to add to an approach that the opponent is on, or that failed not long ago."""
         robots = [(track.x, track.y, track.radius) for track in self.tracks]
         gap = self._lanes.gaps(routes.lanes_to([stop], _OPPONENT_MARGIN), robots).item()
@@ -161,7 +161,9 @@ class Builder(Resumable[Memory]):
     async def _approach_any(self, stops: list[Pose]) -> None:
         """Goes to the nearest of the stops that it can reach, however long that takes."""
         while True:
-            stop = min(stops, key=lambda s: routes.travel_time(self.pose, s) + self.hindrance(s))
+            stop = min(
+                stops, key=lambda s: routes.travel_time(self.pose, s) + self.extra_seconds(s)
+            )
             try:
                 return await self.approach(stop)
             except MoveFailed:

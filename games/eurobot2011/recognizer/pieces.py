@@ -27,7 +27,7 @@ def find_pieces(view: View, table: Table, colours: Mapping[str, str]) -> Sightin
     yellow = view.coloured(colours["piece"])
     grey = view.between((0, 0, 0), (255, 89, 255)) | view.between((0, 0, 0), (255, 255, 49))
     pieces = []
-    for centre, span in _circles(view, _feet(view, floor, yellow)):
+    for centre, span in _circles(view, _floor_contacts(view, floor, yellow)):
         error = view.error_at(centre) + (0.025 if span < _WHOLE_ARC else 0.0)
         least = RADIUS - error
         on_table = least < centre.real < table.size[0] - least
@@ -36,39 +36,41 @@ def find_pieces(view: View, table: Table, colours: Mapping[str, str]) -> Sightin
     return sighting(view, table, pieces, floor, SIGHT, HEIGHT)
 
 
-def _feet(view: View, floor: Mask, yellow: Mask) -> Places:
+def _floor_contacts(view: View, floor: Mask, yellow: Mask) -> Places:
     """Where, going up the picture, the floor ends at something with a yellow rim or lid."""
     rows, columns = np.nonzero(~floor[:-3] & ~floor[1:-2] & floor[2:-1] & floor[3:])
-    feet = view.locate(columns.astype(float), rows.astype(float) + 1.5)
-    feet = feet[np.abs(feet - view.lens) < SIGHT]
-    solid = ~(view.shows(floor, feet, 0.25 * HEIGHT) | view.shows(floor, feet, 0.7 * HEIGHT))
-    piece = view.shows(yellow, feet, 0.5 * HEIGHT) | view.shows(yellow, feet, 1.25 * HEIGHT)
-    found: Places = feet[solid & piece]
+    contacts = view.locate(columns.astype(float), rows.astype(float) + 1.5)
+    contacts = contacts[np.abs(contacts - view.lens) < SIGHT]
+    solid = ~(
+        view.shows(floor, contacts, 0.25 * HEIGHT) | view.shows(floor, contacts, 0.7 * HEIGHT)
+    )
+    piece = view.shows(yellow, contacts, 0.5 * HEIGHT) | view.shows(yellow, contacts, 1.25 * HEIGHT)
+    found: Places = contacts[solid & piece]
     return found[:: len(found) // _MOST_POINTS + 1]
 
 
-def _circles(view: View, feet: Places) -> Iterator[tuple[complex, float]]:
+def _circles(view: View, contacts: Places) -> Iterator[tuple[complex, float]]:
     """Each centre, and the width of the arc that shows it. Every foot proposes one behind it."""
-    away = (feet - view.lens) / np.abs(feet - view.lens)
-    tolerance = 0.006 + 0.012 * np.abs(feet - view.lens)
+    away = (contacts - view.lens) / np.abs(contacts - view.lens)
+    tolerance = 0.006 + 0.012 * np.abs(contacts - view.lens)
 
     def on_arc(centres: Places) -> Mask:
-        offsets = feet - centres[:, None]
+        offsets = contacts - centres[:, None]
         near_side = (offsets * away.conj()).real < 0.02
         fits: Mask = near_side & (np.abs(np.abs(offsets) - RADIUS) < tolerance)
         return fits
 
-    proposals = (feet + RADIUS * away)[::2]
-    support, free = on_arc(proposals), np.ones(len(feet), np.bool_)
+    proposals = (contacts + RADIUS * away)[::2]
+    support, free = on_arc(proposals), np.ones(len(contacts), np.bool_)
     while len(proposals) and (votes := (support & free).sum(axis=1)).max() >= _FEWEST_POINTS:
         best = int(votes.argmax())
         centre, arc = complex(proposals[best]), support[best] & free
         for _ in range(4):
-            centre = _refine(centre, feet[arc])
+            centre = _refine(centre, contacts[arc])
             arc = (on_arc(np.array([centre]))[0] & free) | (arc & (arc.sum() <= _FEWEST_POINTS))
-        free &= ~support[best] & (np.abs(feet - centre) > RADIUS + 1.5 * tolerance)
+        free &= ~support[best] & (np.abs(contacts - centre) > RADIUS + 1.5 * tolerance)
         if arc.sum() >= _FEWEST_POINTS:
-            span = float(np.ptp((feet[arc] / away[arc][0]).imag))
+            span = float(np.ptp((contacts[arc] / away[arc][0]).imag))
             if span > _NARROWEST_ARC:
                 yield centre, span
 

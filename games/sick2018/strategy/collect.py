@@ -142,7 +142,7 @@ class AtTransporter(State[Collector], parent=PickUp):
         before = robot.held
         await robot.work_hand(topics.PICK_UP)
         if robot.held < rules.MOST_BALLS or robot.held - before == robot.refill:
-            robot.lookout.note_empty(robot.now)
+            robot.tracker.note_empty(robot.now)
         if not robot.improvements.pick_up_more:
             return DropOff
         # Stopped a hair short of a station, it seems refilled and is not: it must be let on.
@@ -215,11 +215,11 @@ async def _receive(state: State[Collector], patience: float) -> bool:
     otherwise stand on the path, and keep the transporter away.
     """
     robot, deadline, looked = state.context, state.now + patience, False
-    lookout, circuit = robot.lookout, robot.circuit
-    while state.now < deadline and lookout.knows(state.now):
-        pose, place = robot.pose, lookout.place(state.now)
+    tracker, circuit = robot.tracker, robot.circuit
+    while state.now < deadline and tracker.knows(state.now):
+        pose, place = robot.pose, tracker.place(state.now)
         to_come = goals.way_to_us(robot)
-        if to_come < 0 or (robot.awaits_refill and lookout.refilled_at > place + to_come):
+        if to_come < 0 or (robot.awaits_refill and tracker.refilled_at > place + to_come):
             return False
         crowded = any(pose.distance_to(t.x, t.y) < 1.2 for t in robot.opponents)
         aside = crowded and robot.to_transporter > robot.apart + _NO_ROOM_BETWEEN

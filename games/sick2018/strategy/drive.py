@@ -23,7 +23,7 @@ _RETRY_WAIT = 0.4
 _LEAST_SPEED = 0.4  # to judge by, as we mean to set off again
 _NEARLY_THERE = 2.5
 _CRAMPED = 0.25
-_COURTESY = 6.0
+_WAIT_FOR_OPPONENT = 6.0
 _GIVE_WAY = 3.0
 _TRANSPORTER_LEAD = (0.4, 0.8)
 
@@ -100,7 +100,7 @@ class AvoidOpponent(State[Collector], parent=Drive):
         return WaitForOpponent if should_wait() else GiveWay
 
 
-class WaitForOpponent(State[Collector], parent=Drive, timers={Impatient: _COURTESY}):
+class WaitForOpponent(State[Collector], parent=Drive, timers={Impatient: _WAIT_FOR_OPPONENT}):
     async def run(self) -> type[Choose]:
         self.outer(Drive).waited = True
         await self.until(lambda: not _opponent_is_served(self.context), every=_PERIOD)
@@ -157,7 +157,7 @@ def _keep_outs(robot: Collector, goal: Pose, trip: Trip) -> list[Shape]:
     if robot.detected and (robot.awaits_refill or not trip.to_transporter):
         room = rules.TRANSPORTER_RADIUS + robot.radius + 0.4
         for lead in _TRANSPORTER_LEAD:
-            x, y, _ = robot.circuit.pose(robot.lookout.place(robot.now) + lead)
+            x, y, _ = robot.circuit.pose(robot.tracker.place(robot.now) + lead)
             if min(pose.distance_to(x, y), goal.distance_to(x, y)) > room:
                 shapes.append(Shape(circle=(x, y, rules.TRANSPORTER_RADIUS)))
     if robot.improvements.right_of_way:

@@ -24,20 +24,21 @@ class Meeting:
 
     def __call__(self) -> Pose:
         robot, circuit = self._robot, self._robot.circuit
-        transporter, start = robot.lookout.place(robot.now), robot.pose[:2]
+        transporter, start = robot.tracker.place(robot.now), robot.pose[:2]
         least = robot.apart - STOPPING_GAP
         speed = robot.robot.max_speed
         if self.place < transporter or circuit.lead(transporter, self.place, start, speed) < least:
             self.place = circuit.meeting(transporter, start, robot.cruise, robot.apart + _SPARE)
         if robot.awaits_refill:
-            refilled = robot.lookout.refilled_at + robot.apart + _PAST_STATION
+            refilled = robot.tracker.refilled_at + robot.apart + _PAST_STATION
             self.place = max(self.place, refilled)
-        return robot.choose([circuit.facing_traffic(self.place + s, robot.apart) for s in _SHIFTS])
+        stands = (circuit.facing_traffic(self.place + shift, robot.apart) for shift in _SHIFTS)
+        return robot.choose([Pose(*stand) for stand in stands])
 
 
 def way_to_us(robot: Collector) -> float:
     """How far the transporter has to come along its path; negative if it has just gone by."""
-    place = robot.lookout.place(robot.now)
+    place = robot.tracker.place(robot.now)
     return robot.circuit.locate(robot.pose[:2], place + robot.circuit.lap / 4)[0] - place
 
 
@@ -46,7 +47,7 @@ def along_the_path(robot: Collector) -> Point | None:
     room = way_to_us(robot) - robot.apart
     if robot.awaits_refill or not (robot.detected and room > _WORTH_DRIVING):
         return None
-    point = robot.circuit.pose(robot.lookout.place(robot.now) + robot.apart + 0.6 * room)[:2]
+    point = robot.circuit.pose(robot.tracker.place(robot.now) + robot.apart + 0.6 * room)[:2]
     return None if robot.is_taken(point) else point
 
 
@@ -67,6 +68,6 @@ def headings_to_search(robot: Collector) -> list[float]:
         inward = pose.bearing_to(*circuit.centre)
         side = math.copysign(SEARCH_STEP, wrap(pose.heading - inward))
         headings = [inward + side * step for step in (1.5, 0.5, -0.5, -1.5)]
-    if improvements.turn_to_expected and robot.lookout.knows(robot.now):
+    if improvements.turn_to_expected and robot.tracker.knows(robot.now):
         headings.insert(0, pose.bearing_to(*robot.transporter[:2]))
     return headings

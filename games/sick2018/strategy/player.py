@@ -8,7 +8,7 @@ from bus import Settings
 from fsm import until
 from games.sick2018 import rules, topics
 from games.sick2018.strategy import traffic
-from games.sick2018.strategy.lookout import Lookout
+from games.sick2018.strategy.transporter_tracker import TransporterTracker
 from planner.geometry import Point, Pose
 from services.strategy import Player, Strategy, StrategySettings
 from services.topics import (
@@ -78,14 +78,14 @@ class Collector(Player):
         service.subscribe(topics.HAND_STATUS)
         service.subscribe(topics.SIGHTING)
         service.subscribe(TRACKS, self._note_tracks, min_separation=_TRACKING_PERIOD)
-        service.repeat(0.5, self._take_stock)
+        service.repeat(0.5, self._update_status)
 
     def _forget(self) -> None:
-        self.lookout = Lookout(self.circuit)
+        self.tracker = TransporterTracker(self.circuit)
         self.failed_goals: list[Point] = []
         """Since the hand last worked."""
         self._to_opponent = math.inf
-        self._dwelt: list[tuple[float, Point]] = []
+        self._recent_places: list[tuple[float, Point]] = []
         """When and where the robot has been, since it last got anywhere."""
 
     def prepare(self) -> None:
@@ -119,20 +119,20 @@ class Collector(Player):
 
     @property
     def stands(self) -> list[Pose]:
-        return rules.box_stands(self.table, self._second_team, self.radius)
+        return [Pose(*at) for at in rules.box_stands(self.table, self._second_team, self.radius)]
 
     @property
     def opponents(self) -> list[Track]:
-        return self.lookout.others
+        return self.tracker.others
 
     @property
     def transporter(self) -> Pose:
-        return self.lookout.pose(self.now)
+        return self.tracker.pose(self.now)
 
     @property
     def to_transporter(self) -> float:
         """Between the centres; infinity unless it is in view."""
-        seen = self.lookout.in_view(self.now)
+        seen = self.tracker.in_view(self.now)
         return self.pose.distance_to(*self.transporter[:2]) if seen else math.inf
 
     @property
@@ -141,12 +141,12 @@ class Collector(Player):
 
     @property
     def awaits_refill(self) -> bool:
-        return self.improvements.pick_up_more and self.lookout.is_empty(self.now)
+        return self.improvements.pick_up_more and self.tracker.is_empty(self.now)
 
     @property
     def stood_off(self) -> float:
         """For how long we have got nowhere, with the opponent near."""
-        return self.now - self._dwelt[0][0] if self._dwelt else 0.0
+        return self.now - self._recent_places[0][0] if self._recent_places else 0.0
 
     @property
     def should_drop_off(self) -> bool:
@@ -175,13 +175,13 @@ class Collector(Player):
         return around.squeeze() if place is None and self.stood_off > LONGEST_STAND_OFF else place
 
     def note_progress(self) -> None:
-        self._dwelt.clear()
+        self._recent_places.clear()
 
     async def look(self) -> bool:
         """Takes one picture, and says whether it shows the transporter."""
         sighting = await self.take_picture(topics.SIGHTING)
         found = sighting.transporter if sighting else None
-        return found is not None and self.lookout.note_sighting(found, self.now)
+        return found is not None and self.tracker.note_sighting(found, self.now)
 
     async def work_hand(self, task: int) -> None:
         """Raises TimedOut."""
@@ -202,25 +202,25 @@ class Collector(Player):
 
     def _note_tracks(self, seen: Tracks) -> None:
         mount = self.robot.rangefinder
-        self.lookout.note_tracks(seen.tracks, self.pose.moved(mount.x, mount.y), self.now)
+        self.tracker.note_tracks(seen.tracks, self.pose.moved(mount.x, mount.y), self.now)
 
-    def _take_stock(self) -> None:
+    def _update_status(self) -> None:
         pose, now = self.pose, self.now
         distances = [pose.distance_to(t.x, t.y) for t in self.opponents]
         self._to_opponent = min(distances, default=self._to_opponent)
         if self._to_opponent > (_NEAR if distances else _NEAR_IF_HIDDEN):
             self.note_progress()
-        while any(pose.distance_to(*place) > _PROGRESS for _, place in self._dwelt):
-            del self._dwelt[0]
+        while any(pose.distance_to(*place) > _PROGRESS for _, place in self._recent_places):
+            del self._recent_places[0]
         if self.match.phase == "running":
-            self._dwelt.append((now, pose[:2]))
+            self._recent_places.append((now, pose[:2]))
         self._show_transporter()
 
     def _show_transporter(self) -> None:
-        lookout, now, markers = self.lookout, self.now, []
-        if lookout.knows(now):
-            (x, y, _), empty = self.transporter, lookout.is_empty(now)
-            self.service.publish(topics.BELIEF, topics.Belief(x, y, empty, lookout.age(now)))
+        tracker, now, markers = self.tracker, self.now, []
+        if tracker.knows(now):
+            (x, y, _), empty = self.transporter, tracker.is_empty(now)
+            self.service.publish(topics.BELIEF, topics.Belief(x, y, empty, tracker.age(now)))
             markers.append(Marker("empty" if empty else "loaded", x, y))
         self.service.publish(MARKERS, Markers(tuple(markers)))
 

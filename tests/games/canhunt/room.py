@@ -2,7 +2,7 @@
 
 from bus import Lockstep
 from dragonbus.config import load_config
-from games.canhunt.world_cans import CAN, stand
+from games.canhunt.world.cans import CAN, stand
 from sim import Simulator
 from sim.topics import SimCommand
 from tests.games.matches import Traffic

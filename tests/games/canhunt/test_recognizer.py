@@ -5,8 +5,8 @@ import pytest
 
 from games.canhunt.recognizer import find_cans
 from games.canhunt.strategy.candidates import SURE_RANGE
-from games.canhunt.world_cans import CAN, DECOYS, stand
-from games.canhunt.world_furniture import block
+from games.canhunt.world.cans import CAN, DECOYS, stand
+from games.canhunt.world.furniture import block
 from planner.geometry import Pose
 from services.recognizer import decode_picture
 from sim import Camera, Look, World

@@ -5,7 +5,7 @@ from fsm import State
 from games.canhunt import topics
 from games.canhunt.strategy import hunt
 from games.canhunt.strategy.candidates import Candidates
-from games.canhunt.world_cans import CAN, DECOYS
+from games.canhunt.world.cans import CAN, DECOYS
 from planner.geometry import Pose
 from services import topics as standard
 from services.strategy.match_chart import Halted

@@ -5,7 +5,7 @@ import shapely
 
 from bus import InputError
 from games.canhunt import rules
-from games.canhunt.world_cans import CAN, DECOYS, Floor, is_hidden
+from games.canhunt.world.cans import CAN, DECOYS, ReachableFloor, is_hidden
 from sim import Solid
 from tests.games.canhunt.room import BARE, CONFIG, set_out, simulator
 
@@ -39,7 +39,7 @@ def test_in_each_room_the_body_fits_through_to_the_can():
 def test_a_can_behind_too_narrow_a_gap_is_out_of_reach(gap, reached):
     sim = simulator(*BARE, f"table.obstacles=[{{rect=[2, {gap}, 2.3, 5]}}]")
     can, before_the_gap = (Solid("can", "", at, at, radius=0.033) for at in (4.0, 1.5))
-    assert Floor(sim.world, sim.body).reaches(can) == reached
+    assert ReachableFloor(sim.world, sim.body).reaches(can) == reached
     assert is_hidden(sim.world, can) and not is_hidden(sim.world, before_the_gap)
 
 

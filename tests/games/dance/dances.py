@@ -1,6 +1,6 @@
 """Seeded choreographies."""
 
-from games.dance.choreography import HEADINGS, Choreography, Crossing, Place, Step
+from games.dance.choreography import HEADINGS, Choreography, Crossing, GridPose, Waypoint
 
 
 def random_dance(chance, most_steps=4, reach=2, latest=120):
@@ -10,8 +10,8 @@ def random_dance(chance, most_steps=4, reach=2, latest=120):
         return Crossing(*(min(9, max(1, at + chance.randint(-reach, reach))) for at in crossing))
 
     here = near(Crossing(5, 5), 5)
-    start, steps = Place(here, chance.choice(HEADINGS)), []
+    start, steps = GridPose(here, chance.choice(HEADINGS)), []
     for _ in range(chance.randint(1, most_steps)):
         here = near(here, reach)
-        steps.append(Step(here, chance.random() < 0.5, chance.randint(0, latest)))
+        steps.append(Waypoint(here, chance.random() < 0.5, chance.randint(0, latest)))
     return Choreography(start, tuple(steps))

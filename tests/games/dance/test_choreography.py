@@ -7,7 +7,7 @@ import pytest
 
 from games.dance.choreography import HEADINGS, ChoreographyError, parse
 from games.dance.moves import dance_commands, home_commands
-from games.dance.referee import crossings_between
+from games.dance.world.referee import crossings_between
 from tests.games.dance.dances import random_dance
 
 EXAMPLE = "B2E D2 T40 4A T120"

@@ -10,9 +10,9 @@ from dragonbus.chart_targets import load_charts
 from dragonbus.config import load_config
 from dragonbus.matches import play
 from dragonbus.recordings import assert_replays
-from games.dance.floor import Floor
-from games.dance.strategy.life import Dancing, Finished, GoingHome, Halted, Waiting
+from games.dance.strategy.main_chart import Dancing, Finished, GoingHome, Halted, Waiting
 from games.dance.topics import PRINTED, TYPED, ConsoleText
+from games.dance.world.floor import Floor
 from services.topics import WHEELS
 from sim.topics import RESULT, SIM_COMMAND, SimCommand
 from tests.games.dance.dances import random_dance
@@ -76,7 +76,7 @@ def test_it_gets_home_despite(fault, from_file):
 
 
 def test_a_crossing_that_passes_unread_is_still_counted(from_file):
-    robot = Stage(from_file("A1E C1 T0"))
+    robot = DanceContext(from_file("A1E C1 T0"))
     body = robot.sim.body
     robot.runner.interfere = lambda envelope, _: (
         None if envelope.publication.topic == "can/line_sensors" and 0.41 < body.x < 0.45 else 0.0
@@ -132,7 +132,7 @@ def test_it_replays_and_its_charts_are_sound(from_file, tmp_path):
     assert not fsm.check(load_charts("dance"))
 
 
-class Stage:
+class DanceContext:
     """A simulated robot that has been switched on, with a person beside it."""
 
     def __init__(self, *overrides):
@@ -163,7 +163,7 @@ class Stage:
 
 
 def test_the_life_cycle_repeats_with_a_plan_from_the_console():
-    robot = Stage()
+    robot = DanceContext()
     assert robot.type("S1 E5W D5 T0").startswith("INFO: stored and loaded")
     for _ in range(2):
         robot.press()
@@ -181,7 +181,7 @@ def test_the_life_cycle_repeats_with_a_plan_from_the_console():
 
 @pytest.mark.parametrize("mishap", ["emergency stop", "obstacle", "restart"])
 def test_after_a_mishap_it_stands_until_it_is_put_back(mishap, from_file):
-    robot = Stage(from_file("A1E C1 T0"))
+    robot = DanceContext(from_file("A1E C1 T0"))
     robot.press()
     if mishap == "emergency stop":
         robot.press("stop")
@@ -199,7 +199,7 @@ def test_after_a_mishap_it_stands_until_it_is_put_back(mishap, from_file):
 
 
 def test_it_pauses_while_the_sensors_are_silent(from_file):
-    robot = Stage(from_file("A1E C1 T0"))
+    robot = DanceContext(from_file("A1E C1 T0"))
     robot.press()
     robot.send(SIM_COMMAND, SimCommand("unplug", "can"))
     robot.runner.run(1)

@@ -13,7 +13,7 @@ from configs.sections import Robot, Table
 from dragonbus.config import load_config
 from games.eurobot2009 import rules
 from games.eurobot2009.recognizer.reader import CardReader
-from games.eurobot2009.world import set_table
+from games.eurobot2009.world.simulator import set_table
 from planner.geometry import Pose
 
 HARSH = sim.Look(

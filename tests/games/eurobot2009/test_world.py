@@ -7,8 +7,8 @@ import pytest
 
 from configs.sections import Table
 from games.eurobot2009 import rules
-from games.eurobot2009.referee import counting, points
-from games.eurobot2009.world import Atlantis, make_lintel, make_puck
+from games.eurobot2009.world.referee import counting, points
+from games.eurobot2009.world.simulator import Atlantis, make_lintel, make_puck
 from sim.topics import RESULT, SCENE, SCENERY
 from tests.sim.bench import EXACT, Bench
 

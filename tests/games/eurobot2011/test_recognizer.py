@@ -8,7 +8,7 @@ import pytest
 from games.eurobot.recognizer import View
 from games.eurobot2011 import rules
 from games.eurobot2011.recognizer import find_pieces
-from games.eurobot2011.world import CARDS, make_piece, set_table
+from games.eurobot2011.world.simulator import CARDS, make_piece, set_table
 from planner.geometry import Pose
 from tests.games.eurobot.table import Photographer, truth_of
 

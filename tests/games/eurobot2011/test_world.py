@@ -9,7 +9,7 @@ from bus import InputError
 from dragonbus.config import load_config
 from games.eurobot import jaws
 from games.eurobot2011 import rules
-from games.eurobot2011.world import make_piece
+from games.eurobot2011.world.simulator import make_piece
 from tests.games.eurobot.table import JawBench
 
 DOWN = -math.pi / 2

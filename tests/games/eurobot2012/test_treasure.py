@@ -8,7 +8,7 @@ from bus import Lockstep
 from dragonbus.config import load_config
 from games.eurobot2012 import rules
 from games.eurobot2012.recognizer import find_treasure
-from games.eurobot2012.world import make_treasure, set_table
+from games.eurobot2012.world.simulator import make_treasure, set_table
 from planner.geometry import Pose
 from services.topics import MARKERS, MATCH_COMMAND, MatchCommand
 from sim.topics import RESULT

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from games.sick2018.recognizer import find_transporter
-from games.sick2018.strategy.lookout import Lookout
+from games.sick2018.strategy.transporter_tracker import TransporterTracker
 from games.sick2018.topics import BELIEF, Found
-from games.sick2018.world_transporter import Transporter
+from games.sick2018.world.transporter import Transporter
 from planner.geometry import Pose
 from services.recognizer import decode_picture
 from services.topics import MARKERS, Marker, Track
@@ -21,7 +21,7 @@ def view(random, distance, bearing, balls, opponent=False, ranges=RANGES):
     world = World(TABLE, "#b9bbb6")
     while True:
         place, side = random.uniform(0, CIRCUIT.lap), random.uniform(-math.pi, math.pi)
-        x, y, _ = CIRCUIT.pose(place)._replace(heading=side).moved(distance)
+        x, y, _ = Pose(*CIRCUIT.pose(place)[:2], side).moved(distance)
         if 0.9 < x < 12.1 and 0.2 < y < 6.8:
             break
     transporter = Transporter(world, CIRCUIT, place, 9)
@@ -92,12 +92,12 @@ def test_scans_alone_find_it_and_tell_it_from_an_opponent_on_its_path():
 
 
 def test_an_emptied_transporter_is_expected_full_past_the_next_station_even_unseen():
-    lookout = Lookout(CIRCUIT)
-    assert not lookout.note_sighting(Found(6.5, 3.5, 9), 0.0)
-    assert lookout.note_sighting(Found(*CIRCUIT.pose(7.0)[:2], 0), 0.0)
-    assert lookout.is_empty(12.0)
-    assert not lookout.is_empty(12.5)
+    tracker = TransporterTracker(CIRCUIT)
+    assert not tracker.note_sighting(Found(6.5, 3.5, 9), 0.0)
+    assert tracker.note_sighting(Found(*CIRCUIT.pose(7.0)[:2], 0), 0.0)
+    assert tracker.is_empty(12.0)
+    assert not tracker.is_empty(12.5)
     held_up = Track(1, *CIRCUIT.pose(7.5)[:2], 0.25, 0.0, 0.0)
-    lookout.note_tracks([held_up], Pose(1.0, 3.5, 0.0), 15.0)
-    assert lookout.is_empty(15.0)
-    assert not lookout.others
+    tracker.note_tracks([held_up], Pose(1.0, 3.5, 0.0), 15.0)
+    assert tracker.is_empty(15.0)
+    assert not tracker.others

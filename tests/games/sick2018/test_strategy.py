@@ -118,7 +118,7 @@ def test_a_transporter_that_we_hold_just_short_of_a_station_is_let_on():
     short = CIRCUIT.lap - 0.02
     arena = Arena(f"sim.transporter_at={short / CIRCUIT.lap}", *near(short + 0.54))
     arena.sim.transporter.unload(9)
-    arena.strategy.player.lookout.note_sighting(Found(*CIRCUIT.pose(0.05)[:2], 9), arena.runner.now)
+    arena.strategy.player.tracker.note_sighting(Found(*CIRCUIT.pose(0.05)[:2], 9), arena.runner.now)
     assert arena.reaches(collect.AtTransporter, 5)
     assert arena.run(25, until=lambda: arena.sim.hand.store.held == 9)
 

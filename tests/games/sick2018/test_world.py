@@ -6,7 +6,8 @@ import pytest
 from bus import InputError, Lockstep
 from drivers.can.dbc import combine
 from games.sick2018 import rules, topics
-from games.sick2018.referee import Approach, StandOffs, at_fault
+from games.sick2018.world.referee import Movement, StandOffs, at_fault
+from planner.geometry import Pose
 from sim.topics import SimCommand
 from tests.games.sick2018.arena import CIRCUIT, CONFIG, SETTINGS, TABLE, send_straight
 
@@ -45,7 +46,7 @@ def test_the_path_runs_clockwise_at_an_even_pace_through_both_stations(ellipse):
     assert circuit.pose(0.0) == pytest.approx((6.5, 3.5 + ellipse[1] / 2, 0.0))
     assert circuit.pose(circuit.next_station(1.0))[:2] == pytest.approx((6.5, 3.5 - ellipse[1] / 2))
     for place in np.random.default_rng(0).uniform(-50, 50, 100).tolist():
-        here = circuit.pose(place)
+        here = Pose(*circuit.pose(place))
         assert here.local(*circuit.pose(place + 0.05)[:2]) == pytest.approx((0.05, 0), abs=0.003)
         assert circuit.locate(here[:2], near=place + 3) == pytest.approx((place, 0), abs=1e-6)
 
@@ -161,7 +162,7 @@ def test_on_crossing_paths_exactly_the_robot_on_the_left_is_at_fault():
     random = np.random.default_rng(0)
     for course, turn in random.uniform((-4, 0.55), (4, 2.6), (200, 2)).tolist():
         left, right = (
-            Approach(-math.cos(a), -math.sin(a), math.cos(a), math.sin(a))
+            Movement(-math.cos(a), -math.sin(a), math.cos(a), math.sin(a))
             for a in (course, course + turn)
         )
         assert left.vx * (right.y - left.y) - left.vy * (right.x - left.x) < 0

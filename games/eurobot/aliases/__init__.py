@@ -1,0 +1,1 @@
+"""Earlier names of modules, which import as `games.eurobot.NAME`."""

@@ -1,0 +1,84 @@
+"""The transporter, which carries the balls round the arena."""
+
+import math
+from collections import defaultdict
+
+from games.sick2018 import rules
+from sim import Mover, Piece, Solid, World
+
+_BALL_PITCH = 0.13
+_SLOTS = sorted(
+    ((x * _BALL_PITCH, y * _BALL_PITCH) for x in (-1, 0, 1) for y in (-1, 0, 1)),
+    key=lambda slot: math.hypot(*slot),
+)
+_SIDE_ROOM = 0.03
+_CRAWL = 0.25  # of its speed, over the last of the gap
+
+
+class Transporter(Mover):
+    pushes = False
+
+    def __init__(self, world: World, circuit: rules.Circuit, place: float, refill: int) -> None:
+        x, y, heading = circuit.pose(place)
+        super().__init__("transporter", rules.TRANSPORTER_COLOUR, x, y, heading=heading)
+        self.radius = self.reach = rules.TRANSPORTER_RADIUS
+        self.height = rules.TRANSPORTER_HEIGHT
+        self.world, self.circuit, self.place = world, circuit, place
+        self.balls: list[Piece] = []
+        self.held_up: defaultdict[Solid, float] = defaultdict(float)
+        """For how many seconds each thing has slowed or stopped it."""
+        self._refill = refill
+        self._top_up()
+
+    def unload(self, room: int) -> int:
+        """Gives up as many balls as there is room for."""
+        taken = min(room, len(self.balls))
+        for _ in range(taken):
+            self.world.pieces.remove(self.balls.pop())
+        self.world.changed()
+        return taken
+
+    def serves(self, robot: Solid) -> bool:
+        """Whether that robot's hand reaches the balls."""
+        reached = rules.in_front(robot.pose, robot.reach, self.pose)
+        return reached and rules.faces(robot.pose, (self.x, self.y))
+
+    def step(self, dt: float) -> None:
+        share, cause = 1.0, None
+        placed = (solid for solid in self.world.fixtures if solid.kind == "placed")
+        for other in (*self.world.movers, *placed):
+            if other is not self and (allowed := self._share_behind(other)) < share:
+                share, cause = allowed, other
+        if cause:
+            self.held_up[cause] += dt
+        speed = share * rules.TRANSPORTER_SPEED
+        self.vx, self.vy = speed * math.cos(self.heading), speed * math.sin(self.heading)
+        if speed:
+            station = self.circuit.next_station(self.place)
+            x, y, heading = self.circuit.pose(self.place + speed * dt)
+            heading = self.heading + math.remainder(heading - self.heading, math.tau)
+            self.place += speed * dt * self.world.move(self, (x, y, heading))
+            if self.place >= station:
+                self._top_up()
+            self._carry()
+
+    def _share_behind(self, other: Solid) -> float:
+        gap = self.distance(other) - self.radius - other.reach
+        if gap >= 2 * rules.STOPPING_GAP:
+            return 1.0
+        ahead, left = self.locate(other)
+        if ahead <= 0 or abs(left) >= self.radius + other.reach + _SIDE_ROOM:
+            return 1.0
+        return max(gap / rules.STOPPING_GAP - 1, _CRAWL) if gap > rules.STOPPING_GAP else 0.0
+
+    def _top_up(self) -> None:
+        while len(self.balls) < self._refill:
+            ball = Piece("ball", rules.BALL_COLOUR, 0, 0, radius=rules.BALL_RADIUS, z=self.height)
+            ball.height, ball.carried, ball.exposed = 2 * rules.BALL_RADIUS, True, True
+            self.balls.append(self.world.add(ball, loose=False))
+        self._carry()
+
+    def _carry(self) -> None:
+        cos, sin = math.cos(self.heading), math.sin(self.heading)
+        for ball, (x, y) in zip(self.balls, _SLOTS, strict=False):
+            ball.x, ball.y = self.x + cos * x - sin * y, self.y + sin * x + cos * y
