@@ -19,7 +19,7 @@ from bus import Client
 from configs import DEFAULT_CONFIG
 from dragonbus.config import SIMULATED, load_config
 from dragonbus.launch.live_match import simulated_robot
-from dragonbus.launch.robot import Robot
+from dragonbus.launch.supervised_robot import SupervisedRobot
 from services import topics
 from sim.topics import RESULT
 
@@ -116,7 +116,7 @@ def measure_matches(overrides: list[str], matches: int, seconds: float) -> None:
 
 def measure_start(overrides: list[str]) -> None:
     """The real command, from its launch until it reports every process ready."""
-    with Robot(f"benchmark-{os.getpid()}") as robot:
+    with SupervisedRobot(f"benchmark-{os.getpid()}") as robot:
         environment = {**os.environ, "DRAGONBUS_DOMAIN": robot.folder.domain, "DRAGONBUS_URL": ""}
         command = [*COMMAND, "up", "--sim", "--without", "sim,starter"]
         command += [word for override in overrides for word in ("--set", override)]

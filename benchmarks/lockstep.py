@@ -15,7 +15,7 @@ from configs import DEFAULT_CONFIG
 from dragonbus.config import Config
 from dragonbus.matches import play
 from dragonbus.tournament import Entry, run_tournament
-from dragonbus.tournament.venues import usable_cores
+from dragonbus.tournament.executors import usable_cores
 from sim.topics import SIM_COMMAND
 
 

@@ -20,7 +20,7 @@ from configs import DEFAULT_CONFIG
 from dragonbus.config import load_config
 from dragonbus.launch.live_match import simulated_robot
 from dragonbus.monitor import views
-from dragonbus.monitor.playback import Playback, Reel
+from dragonbus.monitor.playback import OpenRecording, Playback
 from dragonbus.starter import AUTO_START
 from tools.browser import NO_BROWSER, chromium, find_chromium
 
@@ -75,16 +75,17 @@ def seek_cost(path: Path, times: int, cold: bool) -> float:
 
     Chunks that earlier seeks unpacked serve again more often in a short file. `cold` keeps none.
     """
-    reel, costs = Reel(path), []
-    start, length = reel.timeline.start, (reel.timeline.end - reel.timeline.start) / times
+    recording, costs = OpenRecording(path), []
+    start = recording.timeline.start
+    length = (recording.timeline.end - start) / times
     for number in random.Random(0).sample(range(SEEKS), SEEKS):
-        playback = Playback(Reel(path) if cold else reel)
+        playback = Playback(OpenRecording(path) if cold else recording)
         began = time.process_time()
         playback.seek(start + length * (number % times + (number + 0.5) / SEEKS))
         playback.advance()
         for view in (views.echoes, views.drift, views.panel):
             view(playback)
-        for envelope in playback.picture.newest.values():
+        for envelope in playback.snapshot.newest.values():
             views.shown(envelope)
         costs.append(time.process_time() - began)
     return statistics.mean(costs)

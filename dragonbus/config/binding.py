@@ -10,7 +10,7 @@ from msgspec import inspect
 
 from bus import InputError, Settings, TextFile
 from dragonbus.config.layers import SHIPPED, Key, Layers, suggest
-from dragonbus.textfile import read_text
+from dragonbus.support.textfile import read_text
 
 S = TypeVar("S", bound=Settings)
 
@@ -48,7 +48,7 @@ class Binder:
             if field.name in typed_as:
                 name = typed_as[field.name]
                 # Kept in the tree, so that a resolved config holds the text of its files.
-                table[name] = self._tidy(table[name], field.type, (table_name, name))
+                table[name] = self._normalise(table[name], field.type, (table_name, name))
                 values[field.name] = table[name]
         try:
             return msgspec.convert(values, settings)
@@ -68,30 +68,30 @@ class Binder:
                     hint = suggest(name, known) if known else _NO_FIELDS
                     raise self._layers.error((table_name, name), f"unknown key; {hint}")
 
-    def _tidy(self, value: Any, info: inspect.Type, key: Key) -> Any:
+    def _normalise(self, value: Any, info: inspect.Type, key: Key) -> Any:
         """Checks what msgspec would let through, folds letter case and reads named files."""
         if isinstance(value, float) and not math.isfinite(value):
             raise self._layers.error(key, f"expected a finite number, not {value}")
         match info, value:
             case inspect.Metadata(type=inner), _:
-                return self._tidy(value, inner, key)
+                return self._normalise(value, inner, key)
             case inspect.UnionType(types=types), _:
                 for member in types:
-                    value = self._tidy(value, member, key)
+                    value = self._normalise(value, member, key)
             case inspect.StructType(cls=cls), str() if cls is TextFile:
                 return self._read(value, key)
             case inspect.StrType(), int() if key[0] == "devices" and not isinstance(value, bool):
                 return str(value)  # a camera is often known by its number
             case inspect.StructType(fields=fields), dict():
-                return self._tidy_table(value, {f.name: f.type for f in fields}, key)
+                return self._normalise_table(value, {f.name: f.type for f in fields}, key)
             case inspect.DictType(value_type=inner), dict():
                 removable = not isinstance(inner, inspect.BoolType)
                 kept = {k: v for k, v in value.items() if not (removable and v is False)}
-                return {k: self._tidy(v, inner, (*key, k)) for k, v in kept.items()}
+                return {k: self._normalise(v, inner, (*key, k)) for k, v in kept.items()}
             case inspect.CollectionType(item_type=inner), list():
-                return [self._tidy(v, inner, (*key, str(i))) for i, v in enumerate(value)]
+                return [self._normalise(v, inner, (*key, str(i))) for i, v in enumerate(value)]
             case inspect.TupleType(item_types=types), list() if len(types) == len(value):
-                return [self._tidy(v, t, key) for v, t in zip(value, types, strict=True)]
+                return [self._normalise(v, t, key) for v, t in zip(value, types, strict=True)]
             case inspect.LiteralType(values=choices), str():
                 names = {str(choice).lower(): choice for choice in choices}
                 if value.lower() not in names:
@@ -99,17 +99,17 @@ class Binder:
                 return names[value.lower()]
         return value
 
-    def _tidy_table(
+    def _normalise_table(
         self, table: dict[str, Any], types: dict[str, inspect.Type], key: Key
     ) -> dict[str, Any]:
-        tidied = {}
+        normalised = {}
         for name, value in table.items():
             if name.lower() not in types:
                 raise self._layers.error((*key, name), f"unknown key; {suggest(name, types)}")
-            if name.lower() in tidied:
+            if name.lower() in normalised:
                 raise self._layers.error((*key, name), "given twice, in different case")
-            tidied[name.lower()] = self._tidy(value, types[name.lower()], (*key, name))
-        return tidied
+            normalised[name.lower()] = self._normalise(value, types[name.lower()], (*key, name))
+        return normalised
 
     def _read(self, name: str, key: Key) -> dict[str, str]:
         path = self._layers.origin(key).folder / name

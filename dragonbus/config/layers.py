@@ -10,7 +10,7 @@ from typing import Any
 
 import configs
 from bus import InputError
-from dragonbus.textfile import read_text
+from dragonbus.support.textfile import read_text
 
 CONFIG_VERSION = 1
 SHIPPED = Path(configs.__file__).parent

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from bus import bus_address
 from configs.sections import Devices
 from dragonbus.config import Config
-from dragonbus.launch.lineup import BROKER, MOTOR_WRITER, STARTER
-from dragonbus.launch.progress import Progress
-from dragonbus.launch.robot import NotReady, Robot
-from dragonbus.signals import exit_on_signals
+from dragonbus.launch.process_list import BROKER, MOTOR_WRITER, STARTER
+from dragonbus.launch.progress import ProgressLine
+from dragonbus.launch.supervised_robot import NotReady, SupervisedRobot
+from dragonbus.support.signals import exit_on_signals
 
 _START_HINT = """dragonbus pub guard/command '{"action": "start"}'"""
 
@@ -19,7 +19,11 @@ def bring_up(
 ) -> bool:
     """False if a process cannot start. The others stay up, and that one is tried for ever."""
     address = bus_address(bus)
-    with Robot() as robot, Progress(config, quiet=True) as progress, exit_on_signals():
+    with (
+        SupervisedRobot() as robot,
+        ProgressLine(config, quiet=True) as progress,
+        exit_on_signals(),
+    ):
         try:
             robot.launch(config, names, address, sim=sim, tied=foreground)
             ready = _wait_ready(robot, names, progress)
@@ -41,7 +45,7 @@ def bring_up(
             raise
 
 
-def _wait_ready(robot: Robot, names: Sequence[str], progress: Progress) -> bool:
+def _wait_ready(robot: SupervisedRobot, names: Sequence[str], progress: ProgressLine) -> bool:
     try:
         robot.wait_for_supervisord()
         if BROKER in names or robot.hears_broker():

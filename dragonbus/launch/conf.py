@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 
 from configs import DEFAULT_CONFIG
 from dragonbus.config import load_config
-from dragonbus.launch.lineup import BROKER, RECORDER, process_names
+from dragonbus.launch.process_list import BROKER, RECORDER, process_names
 
 _CHECKOUT_HEAD = """\
 ; The default robot, simulated. Written by `python -m dragonbus.launch.conf`; see docs/running.md.
@@ -47,7 +47,7 @@ command = python -P -m dragonbus.launch.worker {name}
 priority = {priority}
 autostart = {autostart}
 autorestart = true
-stopwaitsecs = {patience}
+stopwaitsecs = {timeout}
 stopasgroup = true
 redirect_stderr = true
 stdout_logfile = NONE
@@ -80,7 +80,7 @@ def _programs(names: Iterable[str], held: Collection[str]) -> str:
             name=name,
             priority=_PRIORITIES.get(name, 10),
             autostart=str(name not in held).lower(),
-            patience=10 if name == RECORDER else 2,
+            timeout=10 if name == RECORDER else 2,
         )
         for name in names
     )

@@ -9,15 +9,15 @@ from collections.abc import Callable
 
 from bus import InputError
 from bus.net.address import current_domain
-from dragonbus import extras
 from dragonbus.config import Config
-from dragonbus.launch.lineup import MONITOR
 from dragonbus.launch.live_match import simulated_robot
 from dragonbus.launch.ports import free_ports, is_served
-from dragonbus.launch.progress import Progress
-from dragonbus.launch.watching import watch
+from dragonbus.launch.process_list import MONITOR
+from dragonbus.launch.progress import ProgressLine
+from dragonbus.launch.watch_match import watch
 from dragonbus.launch.worker import MONITOR_PORT_VARIABLE
 from dragonbus.starter import AUTO_START
+from dragonbus.support import extras
 from sim.topics import Result
 
 
@@ -26,7 +26,7 @@ def play_demo(
 ) -> Result:
     if port and not headless and is_served(f"127.0.0.1:{port}"):
         raise InputError(f"--port {port}: another program is using it")
-    with Progress(config) as progress:
+    with ProgressLine(config) as progress:
         progress.say(f"Starting {config.name}, simulated. Ctrl-C stops it.")
         if not headless and (advice := extras.missing("monitor")):
             progress.say(f"No monitor: {advice}")
@@ -34,7 +34,7 @@ def play_demo(
         port = port or next(free_ports())
         with simulated_robot(
             config.with_overrides([AUTO_START], check=False),
-            at_home=True,
+            default_domain=True,
             extra=[] if headless else [MONITOR],
             environment={MONITOR_PORT_VARIABLE: str(port)},
         ) as robot:
@@ -49,7 +49,7 @@ def play_demo(
             return watch(robot, config, progress, on_crash)
 
 
-def _show_monitor(port: int, progress: Progress) -> None:
+def _show_monitor(port: int, progress: ProgressLine) -> None:
     url = f"http://127.0.0.1:{port}/"
     progress.say(f"Monitor: {url}")
 

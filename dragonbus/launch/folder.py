@@ -37,17 +37,17 @@ class RunFolder:
         """Resolved, as JSON."""
         return self._config.read_text(encoding="utf-8")
 
-    def lock(self, patience: float = 0.0) -> int | None:
+    def lock(self, timeout: float = 0.0) -> int | None:
         """A descriptor that owns the domain until it is closed, or None if another has it."""
         self.path.mkdir(exist_ok=True)
         # Cleaners of /tmp spare a folder that is locked.
-        return _lock(os.open(self.path, os.O_RDONLY), patience)
+        return _lock(os.open(self.path, os.O_RDONLY), timeout)
 
-    def is_taken(self, patience: float = 0.0) -> bool:
-        """Whether a robot still runs here after `patience` seconds."""
+    def is_taken(self, timeout: float = 0.0) -> bool:
+        """Whether a robot still runs here after `timeout` seconds."""
         if not self.path.is_dir():
             return False
-        lock = self.lock(patience)
+        lock = self.lock(timeout)
         if lock is not None:
             os.close(lock)
         return lock is None
@@ -76,10 +76,10 @@ class RunFolder:
         )
 
 
-def lock_motors(can_address: str, patience: float = 0.0) -> int:
+def lock_motors(can_address: str, timeout: float = 0.0) -> int:
     """Claims a CAN bus for this process, whatever its domain, until the descriptor is closed."""
     path = _user_folder() / f"{_short(can_address)}.lock"
-    lock = _lock(os.open(path, os.O_RDONLY | os.O_CREAT, 0o600), patience)
+    lock = _lock(os.open(path, os.O_RDONLY | os.O_CREAT, 0o600), timeout)
     if lock is None:
         raise InputError(
             f"devices.can: another cand on this machine already drives {can_address}; stop it first"
@@ -87,8 +87,8 @@ def lock_motors(can_address: str, patience: float = 0.0) -> int:
     return lock
 
 
-def _lock(opened: int, patience: float) -> int | None:
-    deadline = time.monotonic() + patience
+def _lock(opened: int, timeout: float) -> int | None:
+    deadline = time.monotonic() + timeout
     try:
         while True:
             try:

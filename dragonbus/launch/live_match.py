@@ -12,13 +12,13 @@ from bus.net.address import domain_address
 from bus.recording.writer import refuse_taken
 from dragonbus.config import Config
 from dragonbus.launch.folder import RunFolder
-from dragonbus.launch.lineup import STARTER, process_names
 from dragonbus.launch.ports import is_local, is_served
-from dragonbus.launch.progress import Progress
-from dragonbus.launch.robot import Robot
-from dragonbus.launch.watching import watch
+from dragonbus.launch.process_list import STARTER, process_names
+from dragonbus.launch.progress import ProgressLine
+from dragonbus.launch.supervised_robot import SupervisedRobot
+from dragonbus.launch.watch_match import watch
 from dragonbus.matches.faults import BUS_FAULTS, parse_faults, playing_overrides
-from dragonbus.signals import exit_on_signals
+from dragonbus.support.signals import exit_on_signals
 from sim.topics import Result
 
 
@@ -41,7 +41,7 @@ def play_live(
             record.touch()
         overrides.append(f"recorder.file={json.dumps(str(record.absolute()), ensure_ascii=False)}")
     config = config.with_overrides(overrides, check=False)
-    with Progress(config, quiet=True) as progress, simulated_robot(config) as robot:
+    with ProgressLine(config, quiet=True) as progress, simulated_robot(config) as robot:
         for tap in taps:
             robot.client.subscribe_raw("sim/*", tap)
         robot.wait_ready(progress.starting)
@@ -52,31 +52,34 @@ def play_live(
 def simulated_robot(
     config: Config,
     *,
-    at_home: bool = False,
+    default_domain: bool = False,
     extra: Sequence[str] = (),
     environment: Mapping[str, str] = {},
-) -> Iterator[Robot]:
+) -> Iterator[SupervisedRobot]:
     """A robot that ends with the block. It never shares a bus with another.
 
-    `at_home` asks for the domain in which the other commands look, if that is free.
+    `default_domain` asks for the domain in which the other commands look, if that is free.
     """
     names = [*process_names(config, sim=True), *extra]
     if STARTER not in names:
         raise InputError(f"{config.name}: services.{STARTER} is not set, so none pulls the cord")
-    at_home = at_home and _home_is_free()
-    with Robot(None if at_home else f"sim-{os.urandom(4).hex()}") as robot, exit_on_signals():
-        address = bus_address() if at_home else domain_address(robot.folder.domain)
-        if not at_home:  # the door for other hosts belongs to the robot at home
+    default_domain = default_domain and _default_domain_is_free()
+    with (
+        SupervisedRobot(None if default_domain else f"sim-{os.urandom(4).hex()}") as robot,
+        exit_on_signals(),
+    ):
+        address = bus_address() if default_domain else domain_address(robot.folder.domain)
+        if not default_domain:  # the door for other hosts belongs to the robot at home
             config = config.with_overrides(['broker.listen=""'], check=False)
         try:
             robot.launch(config, names, address, sim=True, tied=True, environment=environment)
             yield robot
         finally:
             robot.stop()
-            if not at_home:
+            if not default_domain:
                 robot.folder.remove()
 
 
-def _home_is_free() -> bool:
+def _default_domain_is_free() -> bool:
     address = bus_address()
     return is_local(address) and not is_served(address) and not RunFolder().is_taken()

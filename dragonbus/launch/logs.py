@@ -59,7 +59,7 @@ class Logs:
         ]
 
 
-def last_words(folder: RunFolder, name: str) -> str:
+def log_tail(folder: RunFolder, name: str) -> str:
     """The last error of a log or else its last entry, indented. Of a traceback, only its end."""
     return "\n".join(f"  {line}" for line in _last_entry(folder, name)[-8:])
 

@@ -8,10 +8,10 @@ from bus import BusError, InputError, bus_address
 from configs.sections import Devices
 from dragonbus.config import Config, load_config
 from dragonbus.launch.folder import RunFolder, lock_motors
-from dragonbus.launch.lineup import BROKER, MOTOR_WRITER, with_simulated_devices
 from dragonbus.launch.ports import is_local, is_served
+from dragonbus.launch.process_list import BROKER, MOTOR_WRITER, with_simulated_devices
 
-ORPHAN_PATIENCE = 2.0
+ORPHAN_TIMEOUT = 2.0
 """The processes of a supervisord that was killed are gone within this time."""
 
 
@@ -29,7 +29,7 @@ def prepare(
     if sim:
         config = with_simulated_devices(config)
     elif MOTOR_WRITER in names:
-        os.close(lock_motors(config.section(Devices).can, ORPHAN_PATIENCE))
+        os.close(lock_motors(config.section(Devices).can, ORPHAN_TIMEOUT))
     folder.begin(config.to_json(), address, sim=sim)
 
 

@@ -14,7 +14,7 @@ _BAR = 20
 _LINE_PERIOD = 5.0
 
 
-class Progress:
+class ProgressLine:
     """One line that is redrawn on a terminal. Elsewhere, a line now and then unless `quiet`."""
 
     def __init__(self, config: Config, *, quiet: bool = False) -> None:
@@ -24,7 +24,7 @@ class Progress:
         self._next_line = 0.0
         self._state = ""
 
-    def __enter__(self) -> "Progress":
+    def __enter__(self) -> "ProgressLine":
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -13,13 +13,14 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from bus import Client, InputError, Message, Topic
+from bus import Client, InputError
 from configs import DEFAULT_CONFIG
 from configs.sections import Devices
 from dragonbus.config import Config, load_config, shipped_configs
 from dragonbus.config.layers import suggest
+from dragonbus.config.topic import ROBOT_CONFIG, RobotConfig
 from dragonbus.launch.folder import RunFolder
-from dragonbus.launch.lineup import BROKER, RECORDER, with_devices
+from dragonbus.launch.process_list import BROKER, RECORDER, with_devices
 
 _GRACE = 2.0
 _HOST_TABLES = ("devices", BROKER, RECORDER)
@@ -29,15 +30,8 @@ _ADVICE = "pass --config with this machine's copy of the robot's config"
 log = logging.getLogger("dragonbus.run")
 
 
-class RobotConfig(Message):
-    text: str
-
-
-ROBOT_CONFIG = Topic("_launch/config", RobotConfig, latched=True)
-
-
 @contextlib.contextmanager
-def offering(config: Config, address: str) -> Iterator[None]:
+def publishing_config(config: Config, address: str) -> Iterator[None]:
     with Client("launcher", address, wait=None, observer=True) as client:
         client.publish(ROBOT_CONFIG, RobotConfig(config.to_json()))
         yield
@@ -83,7 +77,7 @@ def from_peer(text: str, name: str, overrides: Iterable[str] = ()) -> Config:
         for path in filter(None, needed):
             if path not in trusted:
                 raise InputError(f"the robot's {name} is made of {str(path)[:80]!r}; {_ADVICE}")
-        safe = json.dumps({**stored, "tables": _disarm(tables, trusted)})
+        safe = json.dumps({**stored, "tables": _block_untrusted(tables, trusted)})
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise InputError(f"the config on the bus cannot be read; {_ADVICE}") from None
     config = Config.from_json(safe, overrides, folders=())
@@ -115,12 +109,12 @@ def _strings(tree: Any) -> Iterator[str]:
             yield from _strings(branch)
 
 
-def _disarm(tree: Any, trusted: set[str]) -> Any:
+def _block_untrusted(tree: Any, trusted: set[str]) -> Any:
     """Rewrites each `module:Class` that is not trusted into text that cannot be imported."""
     if isinstance(tree, dict):
-        return {key: _disarm(branch, trusted) for key, branch in tree.items()}
+        return {key: _block_untrusted(branch, trusted) for key, branch in tree.items()}
     if isinstance(tree, list):
-        return [_disarm(branch, trusted) for branch in tree]
+        return [_block_untrusted(branch, trusted) for branch in tree]
     if isinstance(tree, str) and _CLASS_PATH.fullmatch(tree) and tree not in trusted:
         return f"{tree} (not imported on a peer's word: {_ADVICE})"
     return tree

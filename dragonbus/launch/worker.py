@@ -12,20 +12,21 @@ from bus import BusError, InputError
 from configs.sections import Devices, Robot
 from dragonbus.config import Config
 from dragonbus.launch.folder import RunFolder, lock_motors
-from dragonbus.launch.lineup import (
+from dragonbus.launch.process_list import (
     BROKER,
     CAMERA,
     MONITOR,
     MOTOR_WRITER,
     RECOGNIZER,
     RECORDER,
-    borrows_camera,
-    can_lend_camera,
+    can_serve_camera,
+    uses_remote_camera,
 )
+from dragonbus.monitor import TOKEN_VARIABLE
 
 MONITOR_PORT_VARIABLE = "DRAGONBUS_LAUNCH_MONITOR_PORT"
 
-_LAST_WORDS = 1.0
+_EXIT_TIMEOUT = 1.0
 
 
 def start_logging() -> None:
@@ -39,15 +40,15 @@ def run_process(name: str, config: Config, address: str, key: Path | None = None
     if name == BROKER:
         from bus import BrokerSettings
         from bus.broker import serve_broker
-        from dragonbus.launch.shared_config import offering
+        from dragonbus.launch.shared_config import publishing_config
 
-        with offering(config, address):
+        with publishing_config(config, address):
             serve_broker(config.section(BrokerSettings), address)
     elif name == RECORDER:
-        from dragonbus.live_recorder import run_recorder
+        from dragonbus.recordings.live_recorder import run_recorder
 
         run_recorder(config, address, key=key)
-    elif name == CAMERA and can_lend_camera(config):
+    elif name == CAMERA and can_serve_camera(config):
         from bus.remote_port import serve_port
         from drivers.camera.port import CameraPort
 
@@ -60,16 +61,23 @@ def run_process(name: str, config: Config, address: str, key: Path | None = None
 
         spec = config.spec(name)
         if name == MOTOR_WRITER:
-            lock_motors(config.section(Devices).can, patience=0.5)
-        borrows = name == RECOGNIZER and borrows_camera(config, address, key)
+            lock_motors(config.section(Devices).can, timeout=0.5)
+        remote_camera = name == RECOGNIZER and uses_remote_camera(config, address, key)
         run_service(
             spec,
             seed=config.match.seed,
             address=address,
             key=key,
             attachment=lambda identity, send: LiveJournal(identity, send, config.to_json()),
-            ports={CAMERA: RemotePort(CAMERA, address, key)} if borrows else {},
+            ports={CAMERA: RemotePort(CAMERA, address, key)} if remote_camera else {},
         )
+
+
+def _run_monitor(address: str) -> None:
+    from dragonbus.monitor.server import running, serve
+
+    port, token = int(os.environ[MONITOR_PORT_VARIABLE]), os.environ.get(TOKEN_VARIABLE) or None
+    serve(running(address=address, port=port, token=token))
 
 
 def _leave_with_supervisord() -> None:
@@ -77,7 +85,7 @@ def _leave_with_supervisord() -> None:
     while os.read(0, 4096):
         pass
     os.kill(os.getpid(), signal.SIGTERM)
-    time.sleep(_LAST_WORDS)
+    time.sleep(_EXIT_TIMEOUT)
     os._exit(1)  # a service that is stuck in a loop
 
 
@@ -88,11 +96,7 @@ def main(name: str) -> int:
         folder = RunFolder()
         address = folder.read_address()
         if name == MONITOR:
-            from dragonbus import cli
-
-            port = os.environ[MONITOR_PORT_VARIABLE]
-            sys.argv[1:] = [MONITOR, "--port", port, "--bus", address]
-            cli.main()
+            _run_monitor(address)
         else:
             run_process(name, Config.from_json(folder.read_config()), address)
     except (InputError, BusError) as error:

@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 from msgspec import Struct
 
 from bus import Registry
-from dragonbus.monitor.ledger import Ledger
-from dragonbus.monitor.picture import Picture
+from dragonbus.monitor.bus_snapshot import BusSnapshot
+from dragonbus.monitor.event_history import EventHistory
 from dragonbus.monitor.setup import Setup
 
 
@@ -24,7 +24,7 @@ class Status(Struct, frozen=True):
     playhead: Playhead | None = None
 
 
-class Landmarks(Struct, frozen=True):
+class TimelineMarks(Struct, frozen=True):
     """What the timeline of a recording shows."""
 
     changes: list[tuple[float, str, str]]  # time, machine and the state that it reached
@@ -34,18 +34,18 @@ class Landmarks(Struct, frozen=True):
 class Feed(ABC):
     def __init__(self) -> None:
         self.now = 0.0
-        self.picture = Picture()
+        self.snapshot = BusSnapshot()
         """Replaced when what it holds no longer counts: after a seek, or on a new bus."""
-        self.ledger = Ledger()
+        self.events = EventHistory()
         self.setup = Setup()
         self.registry: Registry | None = None
 
     @abstractmethod
     def advance(self, needs_history: bool = False) -> None:
-        """Brings `now` and `picture` up to date."""
+        """Brings `now` and `snapshot` up to date."""
 
     @abstractmethod
     def status(self) -> Status: ...
 
-    def landmarks(self) -> Landmarks | None:
+    def landmarks(self) -> TimelineMarks | None:
         return None

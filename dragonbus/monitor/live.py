@@ -7,17 +7,17 @@ from pathlib import Path
 
 from bus import BusError, Client, Envelope, InputError, Topic
 from bus.message import M
-from dragonbus.launch.shared_config import ROBOT_CONFIG, RobotConfig
-from dragonbus.monitor.catalogue import read
+from dragonbus.config.topic import ROBOT_CONFIG, RobotConfig
+from dragonbus.monitor.bus_snapshot import BusSnapshot
+from dragonbus.monitor.event_history import EventHistory
 from dragonbus.monitor.feed import Feed, Status
-from dragonbus.monitor.ledger import Ledger
-from dragonbus.monitor.picture import Picture
 from dragonbus.monitor.setup import Setup, setup_from
+from dragonbus.monitor.standard_topics import read
 
 _MOST_WAITING = 50_000
 _MOST_STEPS = 200
 _REGISTRY_PERIOD = 1.0
-_REGISTRY_PATIENCE = 10.0
+_REGISTRY_TIMEOUT = 10.0
 _POLL = 0.1
 _RETRY = 2.0
 
@@ -47,9 +47,9 @@ class LiveFeed(Feed):
                 offered = read(envelope, RobotConfig)
                 self.setup = setup_from(offered.text if offered else "")
             else:
-                self.picture.hear(envelope)
-                self.ledger.hear(envelope, min(envelope.sent, self.now))
-        del self.ledger.steps[:-_MOST_STEPS]
+                self.snapshot.hear(envelope)
+                self.events.hear(envelope, min(envelope.sent, self.now))
+        del self.events.steps[:-_MOST_STEPS]
 
     def status(self) -> Status:
         address = self.client.address
@@ -74,16 +74,16 @@ class LiveFeed(Feed):
                 try:
                     await self._follow()
                 except (BusError, InputError) as error:
-                    await self._bear(error)
-                await self._start_anew()
+                    await self._wait_after_refusal(error)
+                await self._reconnect()
         finally:
             self.client.close()
 
-    async def _bear(self, error: Exception) -> None:
+    async def _wait_after_refusal(self, error: Exception) -> None:
         self._refusal = str(error)
         await asyncio.sleep(_RETRY)
 
-    async def _start_anew(self) -> None:
+    async def _reconnect(self) -> None:
         await asyncio.to_thread(self.client.close)
         self._arrivals.clear()
         while True:
@@ -91,7 +91,7 @@ class LiveFeed(Feed):
                 self.client = await asyncio.to_thread(self._new_client)
                 return
             except (BusError, InputError) as error:  # the key file may have gone
-                await self._bear(error)
+                await self._wait_after_refusal(error)
 
     def _new_client(self) -> Client:
         client = Client("monitor", self._address, self._key, wait=None, observer=True)
@@ -106,8 +106,8 @@ class LiveFeed(Feed):
             client.check()
             await asyncio.sleep(_POLL)
         # The registry comes first, because it says whether the controls may be on.
-        self.registry = await asyncio.to_thread(client.registry, _REGISTRY_PATIENCE)
-        self.picture, self.ledger, self.setup = Picture(), Ledger(), Setup()
+        self.registry = await asyncio.to_thread(client.registry, _REGISTRY_TIMEOUT)
+        self.snapshot, self.events, self.setup = BusSnapshot(), EventHistory(), Setup()
         self.now = client.now  # a robot that has rebooted counts from zero again
         self._following, self._refusal = True, ""
         asking = asyncio.create_task(self._keep_registry())
@@ -125,4 +125,4 @@ class LiveFeed(Feed):
         with contextlib.suppress(BusError):
             while True:
                 await asyncio.sleep(_REGISTRY_PERIOD)
-                self.registry = await asyncio.to_thread(client.registry, _REGISTRY_PATIENCE)
+                self.registry = await asyncio.to_thread(client.registry, _REGISTRY_TIMEOUT)

@@ -15,7 +15,7 @@ from bus import InputError
 from dragonbus.monitor.access import Access
 from dragonbus.monitor.feed import Feed
 from dragonbus.monitor.live import LiveFeed
-from dragonbus.monitor.playback import Playback, Reel
+from dragonbus.monitor.playback import OpenRecording, Playback
 from dragonbus.monitor.tab import Tab
 
 DEFAULT_PORT = 7480
@@ -35,9 +35,9 @@ _HEADERS = {
     "Referrer-Policy": "same-origin",
     "Cache-Control": "no-cache",
 }
-_LARGEST_ORDER = 64 * 1024
+_LARGEST_REQUEST = 64 * 1024
 _HEARTBEAT = 30.0
-_PARTING = 0.3
+_CLOSE_TIMEOUT = 0.3
 
 log = logging.getLogger("dragonbus.monitor")
 
@@ -60,9 +60,12 @@ class _Site:
             headers=_HEADERS,
         )
 
-    async def converse(self, request: web.Request) -> web.WebSocketResponse:
+    async def websocket(self, request: web.Request) -> web.WebSocketResponse:
         socket = web.WebSocketResponse(
-            timeout=_PARTING, heartbeat=_HEARTBEAT, compress=False, max_msg_size=_LARGEST_ORDER
+            timeout=_CLOSE_TIMEOUT,
+            heartbeat=_HEARTBEAT,
+            compress=False,
+            max_msg_size=_LARGEST_REQUEST,
         )
         await socket.prepare(request)
         tab = Tab(self._new_feed())
@@ -79,7 +82,7 @@ class _Site:
 
 async def _send_updates(tab: Tab, socket: web.WebSocketResponse) -> None:
     try:
-        await tab.keep_up(lambda update: socket.send_str(update.decode()))
+        await tab.send_updates(lambda update: socket.send_str(update.decode()))
     except ConnectionError:
         pass
     except Exception:
@@ -92,13 +95,13 @@ async def _feeds(
     file: Path | None, address: str | None, key: Path | None
 ) -> AsyncIterator[Callable[[], Feed]]:
     if file is not None:
-        reel = Reel(file)
-        surveying = asyncio.create_task(asyncio.to_thread(reel.survey))
+        recording = OpenRecording(file)
+        reading = asyncio.create_task(asyncio.to_thread(recording.read_events))
         try:
-            yield functools.partial(Playback, reel)
+            yield functools.partial(Playback, recording)
         finally:
-            reel.closing.set()
-            await surveying
+            recording.closing.set()
+            await reading
     else:
         feed = LiveFeed(address, key)
         following = asyncio.create_task(feed.run())
@@ -137,8 +140,8 @@ async def running(
     async with _feeds(file, address, key) as new_feed:
         site = _Site(new_feed)
         app = web.Application(middlewares=[access.check])
-        app.add_routes([web.get("/socket", site.converse), web.get("/{name:.*}", site.file)])
-        runner = web.AppRunner(app, access_log=None, shutdown_timeout=_PARTING)
+        app.add_routes([web.get("/socket", site.websocket), web.get("/{name:.*}", site.file)])
+        runner = web.AppRunner(app, access_log=None, shutdown_timeout=_CLOSE_TIMEOUT)
         await runner.setup()
         try:
             yield access.url(await _listen(runner, access.host, port))
@@ -146,17 +149,15 @@ async def running(
             await runner.cleanup()
 
 
-def serve(
-    monitor: contextlib.AbstractAsyncContextManager[str], announce: Callable[[str], object]
-) -> None:
-    """Keeps what `running` gives alive until SIGINT or SIGTERM."""
+def serve(monitor: contextlib.AbstractAsyncContextManager[str]) -> None:
+    """Prints the address of what `running` gives, and keeps it alive until SIGINT or SIGTERM."""
 
     async def main() -> None:
         stop = asyncio.Event()
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
         async with monitor as url:
-            announce(url)
+            print(f"Monitor: {url}", flush=True)
             await stop.wait()
 
     asyncio.run(main())

@@ -17,11 +17,11 @@ import msgspec
 from bus import BusError, Envelope
 from bus.json_form import to_json
 from bus.recording.reader import topic_filter
-from dragonbus.monitor import orders, traffic, views
+from dragonbus.monitor import requests, traffic, views
+from dragonbus.monitor.bus_snapshot import BusSnapshot
 from dragonbus.monitor.controls import Controls
 from dragonbus.monitor.feed import Feed
 from dragonbus.monitor.live import LiveFeed
-from dragonbus.monitor.picture import Picture
 from dragonbus.monitor.playback import Playback
 from services.topics import FRAME, SCAN
 from sim.topics import SCENE
@@ -37,7 +37,7 @@ _SLOW: dict[str, Callable[[Feed], object]] = {
     "own": views.own_topics,
     "processes": traffic.process_rows,
     "traffic": traffic.topic_rows,
-    "steps": lambda feed: feed.ledger.steps_until(feed.now, _RECENT_STEPS),
+    "steps": lambda feed: feed.events.steps_until(feed.now, _RECENT_STEPS),
 }
 _DERIVED: dict[str, tuple[str, Callable[[Feed], object]]] = {
     "echoes": (SCAN.name, views.echoes),
@@ -50,26 +50,26 @@ class Tab:
     def __init__(self, feed: Feed) -> None:
         self._feed = feed
         self._notices: deque[str] = deque(maxlen=3)
-        self._controls = Controls(feed, self._tell) if isinstance(feed, LiveFeed) else None
+        self._controls = Controls(feed, self._notify) if isinstance(feed, LiveFeed) else None
         self._undrawn = 0
         self._drawn = asyncio.Event()
-        self._picture: Picture | None = None
+        self._snapshot: BusSnapshot | None = None
         self._sent_topics: dict[str, Envelope] = {}
         self._sent_sections: dict[str, bytes] = {}
         self._sources: dict[str, object] = {}
-        self._set_watch(orders.Watch())
+        self._set_watch(requests.Watch())
 
     def hear(self, text: str | bytes) -> None:
         try:
-            self._obey(orders.decode_order(text))
+            self._handle(requests.decode_request(text))
         except (msgspec.MsgspecError, BusError, RecursionError) as error:
-            self._tell(str(error))
+            self._notify(str(error))
 
     def close(self) -> None:
         if self._controls:
             self._controls.release()
 
-    async def keep_up(self, send: Callable[[bytes], Awaitable[object]]) -> None:
+    async def send_updates(self, send: Callable[[bytes], Awaitable[object]]) -> None:
         while True:
             while self._undrawn >= UNDRAWN_UPDATES:
                 self._drawn.clear()
@@ -80,31 +80,31 @@ class Tab:
                 await send(update)
             await asyncio.sleep(max(0.002, began + _PERIOD - time.monotonic()))
 
-    def _tell(self, notice: str) -> None:
+    def _notify(self, notice: str) -> None:
         if notice not in self._notices:
             self._notices.append(notice)
 
-    def _set_watch(self, watch: orders.Watch) -> None:
+    def _set_watch(self, watch: requests.Watch) -> None:
         self._watch, self._wants = watch, topic_filter(watch.topics)
         self._own: list[str] = []
         self._slow_due = -math.inf
 
-    def _obey(self, order: orders.Order) -> None:
+    def _handle(self, request: requests.Request) -> None:
         feed = self._feed
-        if isinstance(order, orders.Ack):
+        if isinstance(request, requests.Ack):
             self._undrawn = max(0, self._undrawn - 1)
             self._drawn.set()
-        elif isinstance(order, orders.Watch):
-            self._set_watch(order)
-        elif isinstance(order, orders.Seek | orders.Play):
+        elif isinstance(request, requests.Watch):
+            self._set_watch(request)
+        elif isinstance(request, requests.Seek | requests.Play):
             if not isinstance(feed, Playback):
                 raise BusError("Only a recording has a timeline")
-            if isinstance(order, orders.Seek):
-                feed.seek(order.time)
+            if isinstance(request, requests.Seek):
+                feed.seek(request.time)
             else:
-                feed.play(order.playing, order.speed)
+                feed.play(request.playing, request.speed)
         elif self._controls:
-            self._controls.obey(order)
+            self._controls.handle(request)
         else:
             raise BusError("A recording: the controls are off")
 
@@ -113,7 +113,7 @@ class Tab:
         diagram = await self._diagram()
         before = feed.now
         feed.advance(needs_history=bool(self._watch.plots))
-        anew, self._picture = feed.picture is not self._picture, feed.picture
+        anew, self._snapshot = feed.snapshot is not self._snapshot, feed.snapshot
         if anew:
             self._sent_topics.clear()
             self._sources = {"landmarks": self._sources.get("landmarks")}
@@ -133,7 +133,7 @@ class Tab:
 
     async def _diagram(self) -> dict[str, object]:
         topic, chart = self._watch.chart or ("", "")
-        layout = self._feed.picture.newest.get(topic)
+        layout = self._feed.snapshot.newest.get(topic)
         if layout is None or not self._is_new("diagram", (layout, chart)):
             return {}
         draw = functools.partial(views.diagram, layout, chart)
@@ -144,7 +144,7 @@ class Tab:
         steady = {"status": feed.status(), "setup": feed.setup, "landmarks": feed.landmarks()}
         sections: dict[str, object] = {k: v for k, v in steady.items() if self._is_new(k, v)}
         for name, (topic, derive) in _DERIVED.items():
-            source = (feed.picture.newest.get(topic),)
+            source = (feed.snapshot.newest.get(topic),)
             if name in self._watch.sections and self._is_new(name, source):
                 sections[name] = derive(feed)
         return sections
@@ -152,7 +152,7 @@ class Tab:
     def _slow_sections(self) -> dict[str, object]:
         feed, watch = self._feed, self._watch
         sections = {name: _SLOW[name](feed) for name in _SLOW if name in watch.sections}
-        sections["plots"] = [views.series(feed.picture, feed.now, *plot) for plot in watch.plots]
+        sections["plots"] = [views.series(feed.snapshot, feed.now, *plot) for plot in watch.plots]
         self._own = views.own_topics(feed) if "own" in sections else []
         if self._controls and FRAME.name in watch.topics:
             self._controls.ask_for_frames()
@@ -172,7 +172,7 @@ class Tab:
 
     def _changed_topics(self, slow: bool) -> dict[str, msgspec.Raw]:
         changed = {}
-        for name, envelope in self._feed.picture.newest.items():
+        for name, envelope in self._feed.snapshot.newest.items():
             wanted = self._wants(name) or (slow and name in self._own)
             if wanted and self._sent_topics.get(name) is not envelope:
                 self._sent_topics[name] = envelope

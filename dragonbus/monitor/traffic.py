@@ -2,8 +2,8 @@
 
 from msgspec import Struct
 
+from dragonbus.monitor.event_history import deadline_after
 from dragonbus.monitor.feed import Feed
-from dragonbus.monitor.ledger import deadline_after
 
 RATE_SECONDS = 2.0
 
@@ -33,7 +33,7 @@ class TopicRow(Struct, frozen=True):
 def process_rows(feed: Feed) -> list[ProcessRow]:
     """A recording has no registry: there, a process is whoever has published."""
     if feed.registry is None:
-        by_age = sorted(feed.picture.newest.values(), key=lambda envelope: envelope.sent)
+        by_age = sorted(feed.snapshot.newest.values(), key=lambda envelope: envelope.sent)
         heard = {envelope.publication.publisher: envelope.sent for envelope in by_age}
         rows = [ProcessRow(name, "recorded", feed.now - heard[name]) for name in sorted(heard)]
     else:
@@ -54,21 +54,21 @@ def process_rows(feed: Feed) -> list[ProcessRow]:
 def topic_rows(feed: Feed) -> list[TopicRow]:
     declared = feed.registry.topics if feed.registry else []
     types = {each.name: each.type_name for each in declared if not each.name.startswith("_")}
-    names = sorted({*types, *feed.picture.newest})[:_MOST_ROWS]
+    names = sorted({*types, *feed.snapshot.newest})[:_MOST_ROWS]
     return [_row(feed, name, types.get(name, "")) for name in names]
 
 
 def _row(feed: Feed, name: str, declared_type: str) -> TopicRow:
-    newest, now = feed.picture.newest.get(name), feed.now
+    newest, now = feed.snapshot.newest.get(name), feed.now
     if newest is None:
         return TopicRow(name, declared_type)
     return TopicRow(
         name,
         newest.publication.type_name,
         newest.publication.publisher,
-        len(feed.picture.since(name, now - RATE_SECONDS)) / RATE_SECONDS,
+        len(feed.snapshot.since(name, now - RATE_SECONDS)) / RATE_SECONDS,
         max(0.0, now - newest.sent),
         deadline_after(newest),
-        feed.ledger.lost[name].at(now),
-        feed.ledger.missed[name].at(now),
+        feed.events.lost[name].at(now),
+        feed.events.missed[name].at(now),
     )

@@ -11,9 +11,9 @@ import numpy as np
 from bus import Envelope, MessageError
 from bus.json_form import to_json
 from bus.message import decoder_for
-from dragonbus.monitor.catalogue import DEADLINES, read, type_of
+from dragonbus.monitor.bus_snapshot import HISTORY_SECONDS, BusSnapshot
 from dragonbus.monitor.feed import Feed
-from dragonbus.monitor.picture import HISTORY_SECONDS, Picture
+from dragonbus.monitor.standard_topics import DEADLINES, read, type_of
 from fsm import ChartError
 from fsm.analysis.diagram import to_svg
 from services.chart_topics import STEP_PREFIX, ChartStep, MachineLayout
@@ -42,17 +42,17 @@ def shown(envelope: Envelope) -> bytes:
 
 def own_topics(feed: Feed) -> list[str]:
     """The small topics of the game or the team, which the page lists without knowing them."""
-    newest = feed.picture.newest
+    newest = feed.snapshot.newest
     own = (name for name in newest if type_of(name) is Any)
     return sorted(name for name in own if len(newest[name].payload) <= _LARGEST_OWN)[:_MOST_OWN]
 
 
 def panel(feed: Feed) -> PanelContent:
-    picture, board = feed.picture, Panel(feed.setup.lamps)
+    snapshot, board = feed.snapshot, Panel(feed.setup.lamps)
     heard: list[tuple[Envelope | None, Any]] = [
-        *((envelope, Health) for envelope in picture.lamps.values()),
-        *((picture.newest.get(topic.name), topic.type) for topic in Panel.TOPICS),
-        *((e, ChartStep) for name, e in picture.newest.items() if name.startswith(STEP_PREFIX)),
+        *((envelope, Health) for envelope in snapshot.lamps.values()),
+        *((snapshot.newest.get(topic.name), topic.type) for topic in Panel.TOPICS),
+        *((e, ChartStep) for name, e in snapshot.newest.items() if name.startswith(STEP_PREFIX)),
     ]
     for envelope, kind in heard:
         if envelope and (message := read(envelope, kind)):
@@ -62,11 +62,11 @@ def panel(feed: Feed) -> PanelContent:
 
 def echoes(feed: Feed) -> dict[str, object] | None:
     """The newest scan on the table, in mm. Each beam starts where the robot then believed to be."""
-    picture, mount = feed.picture, feed.setup.rangefinder
-    scan = picture.latest(SCAN)
+    snapshot, mount = feed.snapshot, feed.setup.rangefinder
+    scan = snapshot.latest(SCAN)
     if scan is None or scan.ranges.ndim != 1:
         return None
-    since = picture.since(POSE.name, scan.time - abs(scan.duration) - 0.1)
+    since = snapshot.since(POSE.name, scan.time - abs(scan.duration) - 0.1)
     poses = [(e.sent, p.x, p.y, p.heading) for e in since if (p := read(e, PoseEstimate))]
     if not poses:
         return None
@@ -79,12 +79,12 @@ def echoes(feed: Feed) -> dict[str, object] | None:
         angles = math.radians(mount.heading_deg) + scan.first_angle + beams * scan.angle_step
         hits = axis + facing * (mount.x + 1j * mount.y + scan.ranges[beams] * np.exp(1j * angles))
         points = np.rint(1000 * hits.view(np.float64))
-    return {"sent": picture.newest[SCAN.name].sent, "points": points}
+    return {"sent": snapshot.newest[SCAN.name].sent, "points": points}
 
 
 def drift(feed: Feed) -> list[tuple[float, float, float]]:
     """How fast each figure of the scene moves, so that the page can draw it between two scenes."""
-    history = feed.picture.history.get(SCENE.name)
+    history = feed.snapshot.history.get(SCENE.name)
     if history is None or len(history) < 2:
         return []
     before, after = read(history[-2], Scene), read(history[-1], Scene)
@@ -106,11 +106,11 @@ def _velocity(before: Figure, after: Figure, seconds: float) -> tuple[float, flo
 
 
 def series(
-    picture: Picture, now: float, topic: str, path: Sequence[str | int]
+    snapshot: BusSnapshot, now: float, topic: str, path: Sequence[str | int]
 ) -> list[tuple[float, float]]:
     """The recent values of one numeric field, each with its time."""
     decode, points = decoder_for(Any), []
-    for envelope in picture.since(topic, now - HISTORY_SECONDS):
+    for envelope in snapshot.since(topic, now - HISTORY_SECONDS):
         with contextlib.suppress(MessageError, LookupError, TypeError, ValueError):
             value = functools.reduce(lambda data, key: data[key], path, decode(envelope.payload))
             points.append((round(envelope.sent, 3), float(value)))

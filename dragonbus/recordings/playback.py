@@ -43,7 +43,7 @@ def motor_filter(recording: Recording) -> Callable[[str], bool]:
     return topic_filter(patterns)
 
 
-class Player:
+class Republisher:
     def __init__(self, selection: Selection, speed: float, *, motors: bool) -> None:
         if not speed > 0:
             raise InputError(f"--speed must be above zero, not {speed:g}")

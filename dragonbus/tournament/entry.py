@@ -10,11 +10,11 @@ import msgspec
 
 from bus import InputError
 from dragonbus.config import Config, load_config
+from dragonbus.config.overrides import match_overrides
 from dragonbus.matches.faults import parse_faults
-from dragonbus.options import match_overrides
 
 
-class Booking(msgspec.Struct, frozen=True):
+class MatchJob(msgspec.Struct, frozen=True):
     """One match, with all that a worker on another machine needs for it."""
 
     config: str  # resolved, as JSON
@@ -72,7 +72,7 @@ class Entry:
             png=self.png and self.png / "versus",
         )
 
-    def bookings(self, seeds: range, timeout: float, *, traced: bool) -> list[Booking]:
+    def match_jobs(self, seeds: range, timeout: float, *, traced: bool) -> list[MatchJob]:
         config, match, resolved = self.config, self.config.match, self.config.to_json()
         for folder in filter(None, (self.record, self.png)):
             try:
@@ -81,11 +81,11 @@ class Entry:
                 raise InputError(f"{folder}: cannot be made a folder: {error.strerror}") from None
         teams = match.teams if self.alternate_teams else (match.team,)
 
-        def book(seed: int) -> Booking:
+        def make_job(seed: int) -> MatchJob:
             team = teams[seed % len(teams)]
             words = ["dragonbus", "match", self.config_name, "--seed", str(seed), "--team", team]
             stem = f"{config.name}-{seed}"
-            return Booking(
+            return MatchJob(
                 config=resolved,
                 faults=self._faults,
                 game=config.name,
@@ -99,7 +99,7 @@ class Entry:
                 png=str(self.png.absolute() / f"{stem}.png") if self.png else None,
             )
 
-        return [book(seed) for seed in seeds]
+        return [make_job(seed) for seed in seeds]
 
     @cached_property
     def _faults(self) -> tuple[str, ...]:

@@ -3,7 +3,7 @@
 import msgspec
 
 from dragonbus.matches import MatchResult
-from dragonbus.tournament.entry import Booking
+from dragonbus.tournament.entry import MatchJob
 from services.chart_topics import TakenTransition
 
 Polyline = tuple[tuple[float, float], ...]
@@ -62,12 +62,12 @@ class Outcome(msgspec.Struct, tag=True):
     trace: Trace | None = None
 
     @classmethod
-    def broken(cls, booking: Booking, cause: str) -> "Outcome":
+    def broken(cls, job: MatchJob, cause: str) -> "Outcome":
         match = PlayedMatch(
-            game=booking.game,
-            seed=booking.seed,
-            team=booking.team,
-            strategy=booking.strategy,
+            game=job.game,
+            seed=job.seed,
+            team=job.team,
+            strategy=job.strategy,
             score=0,
             opponent_score=0,
             collisions=0,
@@ -79,12 +79,12 @@ class Outcome(msgspec.Struct, tag=True):
             details={},
             contacts=(),
             crashes=(cause,),
-            command=booking.command,
+            command=job.command,
         )
         return cls(match)
 
 
-class Refusal(msgspec.Struct, tag=True):
+class InputRefused(msgspec.Struct, tag=True):
     """The input is at fault, so every other match would fare the same."""
 
     cause: str

@@ -9,9 +9,9 @@ import msgspec
 
 from bus import BusError, InputError
 from dragonbus.tournament.entry import Entry
-from dragonbus.tournament.outcome import Outcome, PlayedMatch, Refusal
+from dragonbus.tournament.executors import play_here, play_on_cluster, usable_cores
+from dragonbus.tournament.outcome import InputRefused, Outcome, PlayedMatch
 from dragonbus.tournament.statistics import Comparison, Summary, compare, summarize
-from dragonbus.tournament.venues import play_here, play_on_cluster, usable_cores
 
 
 @dataclass
@@ -79,20 +79,20 @@ def run_tournament(
     """
     sides = [Side(each) for each in (entry, versus) if each]
     standings = Standings(seeds, sides)
-    lists = (side.entry.bookings(seeds, timeout, traced=traced) for side in sides)
+    lists = (side.entry.match_jobs(seeds, timeout, traced=traced) for side in sides)
     # Seed by seed, so that an interrupted comparison still has its pairs.
-    bookings = [booking for pair in zip(*lists, strict=True) for booking in pair]
+    match_jobs = [job for pair in zip(*lists, strict=True) for job in pair]
     if scheduler:
-        answers = play_on_cluster(bookings, scheduler)
+        answers = play_on_cluster(match_jobs, scheduler)
     else:
-        answers = play_here(bookings, jobs or usable_cores())
-    decode = msgspec.msgpack.Decoder(Outcome | Refusal).decode
+        answers = play_here(match_jobs, jobs or usable_cores())
+    decode = msgspec.msgpack.Decoder(Outcome | InputRefused).decode
     known: dict[bytes, bytes] = {}
     try:
         with contextlib.closing(answers):
             for index, answer in answers:
                 outcome = decode(answer)
-                if isinstance(outcome, Refusal):
+                if isinstance(outcome, InputRefused):
                     raise InputError(outcome.cause)
                 _share_repeats(outcome, known)
                 sides[index % len(sides)].outcomes.append(outcome)

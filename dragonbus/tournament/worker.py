@@ -12,47 +12,47 @@ import msgspec
 
 from bus import InputError
 from dragonbus.config import Config
+from dragonbus.config.overrides import match_overrides
 from dragonbus.matches import play
 from dragonbus.matches.picture import MatchPicture
-from dragonbus.options import match_overrides
-from dragonbus.tournament.entry import Booking
-from dragonbus.tournament.outcome import Outcome, PlayedMatch, Refusal
-from dragonbus.tournament.spectator import Spectator
+from dragonbus.tournament.entry import MatchJob
+from dragonbus.tournament.match_observer import MatchObserver
+from dragonbus.tournament.outcome import InputRefused, Outcome, PlayedMatch
 
 
-def play_booking(booking: Booking) -> Outcome:
-    config = Config.from_json(booking.config, match_overrides(None, booking.seed, booking.team))
-    spectator, picture = Spectator(config.match.duration), MatchPicture()
+def play_job(job: MatchJob) -> Outcome:
+    config = Config.from_json(job.config, match_overrides(None, job.seed, job.team))
+    observer, picture = MatchObserver(config.match.duration), MatchPicture()
     result = play(
         config,
-        booking.faults,
-        record=Path(booking.record) if booking.record else None,
-        taps=[spectator, picture] if booking.png else [spectator],
+        job.faults,
+        record=Path(job.record) if job.record else None,
+        taps=[observer, picture] if job.png else [observer],
     )
-    if booking.png:
-        picture.save(Path(booking.png), result)
-    estimate, odometry = spectator.pose_errors()
+    if job.png:
+        picture.save(Path(job.png), result)
+    estimate, odometry = observer.pose_errors()
     match = PlayedMatch(
         **msgspec.structs.asdict(result),
-        command=booking.command,
+        command=job.command,
         estimate_error=estimate,
         odometry_error=odometry,
     )
-    return Outcome(match, spectator.trace() if booking.traced else None)
+    return Outcome(match, observer.trace() if job.traced else None)
 
 
 def serve(connection: Connection) -> None:
     while True:
-        booking = msgspec.msgpack.decode(connection.recv_bytes(), type=Booking)
+        job = msgspec.msgpack.decode(connection.recv_bytes(), type=MatchJob)
         # The alarm has no handler, so it also ends a loop in compiled code.
-        signal.setitimer(signal.ITIMER_REAL, booking.timeout)
-        answer: Outcome | Refusal
+        signal.setitimer(signal.ITIMER_REAL, job.timeout)
+        answer: Outcome | InputRefused
         try:
-            answer = play_booking(booking)
+            answer = play_job(job)
         except InputError as error:
-            answer = Refusal(str(error))
+            answer = InputRefused(str(error))
         except Exception as error:
-            answer = Outcome.broken(booking, f"{type(error).__name__}: {error}")
+            answer = Outcome.broken(job, f"{type(error).__name__}: {error}")
         signal.setitimer(signal.ITIMER_REAL, 0)
         connection.send_bytes(msgspec.msgpack.encode(answer))
 

@@ -11,7 +11,7 @@ import pytest
 from typer.testing import CliRunner
 
 from bus import BusError, Float32Array, InputError, Message, Topic, private_address
-from dragonbus.cli import build_app
+from dragonbus.cli.app import build_app
 from tests.bus.support import PATIENCE, PLAIN, ROOT, Number, await_ready, eventually, numbers
 
 

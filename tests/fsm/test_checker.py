@@ -5,7 +5,7 @@ from textwrap import dedent
 
 import pytest
 
-from dragonbus.chart_targets import load_charts
+from dragonbus.tools.chart_targets import load_charts
 from fsm import check
 
 HEAD = """\

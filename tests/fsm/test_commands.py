@@ -8,7 +8,7 @@ import pytest
 import typer.testing
 
 from bus import InputError
-from dragonbus.commands.fsm import app
+from dragonbus.cli.commands.fsm import app
 from fsm import describe
 from fsm.analysis.diagram import to_mermaid, to_svg
 from tests.fsm import classics

@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from dragonbus.chart_targets import load_charts
 from dragonbus.config import shipped_configs
+from dragonbus.tools.chart_targets import load_charts
 from fsm import check, describe
 from fsm.analysis.diagram import stamp, to_dot
 

@@ -3,8 +3,8 @@ import pytest
 from bus import InputError
 from dragonbus.config import load_config
 from dragonbus.launch.folder import RunFolder
-from dragonbus.launch.lineup import borrows_camera, process_names
-from dragonbus.launch.logs import Logs, last_words
+from dragonbus.launch.logs import Logs, log_tail
+from dragonbus.launch.process_list import process_names, uses_remote_camera
 
 
 def names(*overrides, sim=False, **options):
@@ -23,12 +23,14 @@ def test_the_camera_is_lent_to_a_recogniser_on_another_host():
     assert "camera" in names(seeing, without=["recognizer"])
     assert "camera" not in names(seeing) + names(seeing, without=["recognizer,camera"])
 
-    def borrows(camera, address="tcp://robot:7451"):
+    def remote_camera(camera, address="tcp://robot:7451"):
         config = load_config("reference", [f"devices.camera={camera}"], check=False)
-        return borrows_camera(config, address, None)
+        return uses_remote_camera(config, address, None)
 
-    assert borrows("/dev/video0") and borrows("http://127.0.0.1:7473/")
-    assert not borrows("http://robot:8080/") and not borrows("/dev/video0", "tcp://localhost:1")
+    assert remote_camera("/dev/video0") and remote_camera("http://127.0.0.1:7473/")
+    assert not remote_camera("http://robot:8080/") and not remote_camera(
+        "/dev/video0", "tcp://localhost:1"
+    )
 
 
 @pytest.mark.parametrize(
@@ -64,7 +66,7 @@ def test_logs_are_merged_by_time_and_followed_over_a_rotation(shell):
     folder.log("b").write_bytes(stamp(2).encode() + b"INFO \xff\n")
     logs = Logs(folder)
     assert [line[0] for line in logs.new_lines()] == [*"aaaaaaa", "b", "a"]
-    assert last_words(folder, "a") == '    File "y"\n      g()\n  Oops: \ufffd[2J'
+    assert log_tail(folder, "a") == '    File "y"\n      g()\n  Oops: \ufffd[2J'
     folder.log("b").rename(folder.logs / "b.log.1")
     folder.log("b").write_text("new\n")
     with folder.log("a").open("a") as file:

@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 from bus import Client
 from bus.message import decoder_for
 from dragonbus.config import load_config
-from dragonbus.launch.shared_config import ROBOT_CONFIG, RobotConfig
+from dragonbus.config.topic import ROBOT_CONFIG, RobotConfig
 from services import topics
 from services.topics import MatchState, PoseEstimate
 from tests.system.processes import PATIENCE, wait_for

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from playwright.sync_api import expect
 
 from bus import Broker, BrokerSettings, Envelope, Message, Topic
-from dragonbus.launch.shared_config import ROBOT_CONFIG, RobotConfig
+from dragonbus.config.topic import ROBOT_CONFIG, RobotConfig
 from fsm.analysis.layout import ChartLayout, EventLayout, StateLayout, TransitionLayout
 from services import topics
 from services.chart_topics import (

@@ -10,8 +10,8 @@ from bus import Envelope, Topic
 from bus.message import encode
 from bus.recording import Timeline
 from dragonbus.monitor import traffic, views
-from dragonbus.monitor.ledger import Ledger
-from dragonbus.monitor.playback import Playback, Reel
+from dragonbus.monitor.event_history import EventHistory
+from dragonbus.monitor.playback import OpenRecording, Playback
 from services import topics
 from services.topics import Health, PoseEstimate, Scan, Velocity
 from sim.topics import SCENE, Figure, Scene
@@ -20,9 +20,11 @@ from tests.recording.rig import write_messages
 
 
 def playback(path, items):
-    reel = Reel(write_messages(path, sorted(items, key=lambda item: item[0]), config_text()))
-    reel.survey()
-    return Playback(reel)
+    recording = OpenRecording(
+        write_messages(path, sorted(items, key=lambda item: item[0]), config_text())
+    )
+    recording.read_events()
+    return Playback(recording)
 
 
 def at(feed, time, **options):
@@ -43,9 +45,9 @@ def test_any_seek_shows_the_newest_message_and_nothing_from_the_future(tmp_path)
     feed = playback(tmp_path / "a.mcap", [(3.0, topics.MATCH, WAITING), *poses(30)])
     draw = random.Random(1)
     for time in [draw.uniform(0.2, 30) for _ in range(40)] + [3.0, 2.99, 5.0]:
-        picture = at(feed, time).picture
-        assert picture.latest(topics.POSE).x == math.floor(time * 8) / 8
-        assert picture.latest(topics.MATCH) == (WAITING if time >= 3 else None)
+        snapshot = at(feed, time).snapshot
+        assert snapshot.latest(topics.POSE).x == math.floor(time * 8) / 8
+        assert snapshot.latest(topics.MATCH) == (WAITING if time >= 3 else None)
     assert (at(feed, -5).now, at(feed, 1e9).now) == (0.125, 30)
 
 
@@ -68,7 +70,7 @@ def test_playing_stops_at_the_end_and_then_starts_over(tmp_path):
     feed.play(True, 16)
     while feed.status().playhead.playing:
         feed.advance()
-    assert feed.picture.latest(topics.POSE).x == 5
+    assert feed.snapshot.latest(topics.POSE).x == 5
     feed.play(True, 1)
     feed.advance()
     assert feed.now == 0.125 and feed.status().playhead.playing
@@ -81,22 +83,22 @@ def test_a_seek_brings_back_rates_plots_and_every_lamp(tmp_path):
     ]
     feed = at(playback(tmp_path / "a.mcap", poses(30) + lamps), 25, needs_history=True)
     assert {row.name: row.rate for row in traffic.topic_rows(feed)}[topics.POSE.name] == 8
-    series = views.series(feed.picture, feed.now, topics.POSE.name, ["x"])
+    series = views.series(feed.snapshot, feed.now, topics.POSE.name, ["x"])
     assert series == [(n / 8, n / 8) for n in range(41, 201)]
-    assert views.series(feed.picture, feed.now, topics.POSE.name, ["x", 3]) == []
+    assert views.series(feed.snapshot, feed.now, topics.POSE.name, ["x", 3]) == []
     levels = {lamp.name: lamp.level for lamp in views.panel(feed).lamps}
     assert (levels["lift"], levels["jaws"], levels["cord"]) == ("green", "yellow", "red")
 
 
 def test_losses_and_missed_deadlines_are_counted_up_to_any_moment():
-    ledger, pose = Ledger(), PoseEstimate(0, 0, 0)
+    events, pose = EventHistory(), PoseEstimate(0, 0, 0)
     for seq, sent in [(5, 1.0), (6, 1.1), (9, 1.2), (10, 2.0), (12, 2.1)]:
-        ledger.hear(envelope(topics.POSE, seq, sent, pose), sent)
-    assert [ledger.lost[topics.POSE.name].at(time) for time in (1.1, 1.5, 3)] == [0, 2, 3]
-    assert [ledger.missed[topics.POSE.name].at(time) for time in (1.5, 3)] == [0, 1]
+        events.hear(envelope(topics.POSE, seq, sent, pose), sent)
+    assert [events.lost[topics.POSE.name].at(time) for time in (1.1, 1.5, 3)] == [0, 2, 3]
+    assert [events.missed[topics.POSE.name].at(time) for time in (1.5, 3)] == [0, 1]
     for seq, speed in enumerate([0.0, 1.0, 0.0, 0.0]):  # only silence in motion is a fault
-        ledger.hear(envelope(topics.VELOCITY, seq, float(seq), Velocity(speed, 0.0)), seq)
-    assert ledger.missed[topics.VELOCITY.name].at(9) == 1
+        events.hear(envelope(topics.VELOCITY, seq, float(seq), Velocity(speed, 0.0)), seq)
+    assert events.missed[topics.VELOCITY.name].at(9) == 1
 
 
 def test_each_beam_starts_where_the_robot_was_when_it_was_measured(tmp_path):

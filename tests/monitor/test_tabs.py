@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from bus import Broker, BrokerSettings, Message, Topic, private_address
 from bus.net.keys import update_keys
-from dragonbus.launch.shared_config import ROBOT_CONFIG, RobotConfig
+from dragonbus.config.topic import ROBOT_CONFIG, RobotConfig
 from dragonbus.monitor.tab import UNDRAWN_UPDATES
 from services import topics
 from services.topics import MatchCommand, Velocity

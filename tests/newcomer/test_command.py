@@ -8,8 +8,8 @@ import pytest
 from typer.testing import CliRunner
 
 from bus import InputError
-from dragonbus import extras
-from dragonbus.cli import build_app
+from dragonbus.cli.app import build_app
+from dragonbus.support import extras
 from fsm import ChartError
 from fsm.analysis.diagram import render
 from tests.newcomer.running import COMMANDS, parse, run

@@ -6,9 +6,9 @@ import sys
 import pytest
 
 from bus import InputError
-from dragonbus.arguments import require_folder_of
-from dragonbus.chart_targets import load_charts
+from dragonbus.cli.arguments import require_folder_of
 from dragonbus.config import load_config
+from dragonbus.tools.chart_targets import load_charts
 from fsm import check
 
 

@@ -6,7 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 from bus import InputError
-from dragonbus.cli import build_app
+from dragonbus.cli.app import build_app
 from dragonbus.project import create_project
 from tests.newcomer.running import run
 

@@ -14,7 +14,7 @@ from unittest import mock
 import pytest
 from typer.testing import CliRunner
 
-from dragonbus.cli import build_app
+from dragonbus.cli.app import build_app
 from tests.newcomer.running import COMMAND, parse, run
 from tools.reference import ROOT
 

@@ -14,7 +14,7 @@ from bus import InputError, Message, Topic
 from bus.recording import Recording, mcap_writer
 from bus.schemas import schema
 from dragonbus.config import load_config
-from dragonbus.recordings.copies import export
+from dragonbus.recordings.export import export_selection
 from dragonbus.recordings.selection import Selection
 from dragonbus.recordings.summary import summarize
 from dragonbus.recordings.viewer_export import viewer_schema
@@ -33,7 +33,7 @@ NOTE = Topic("notes", Note)
 
 def exported(tmp_path, items, name, config=""):
     source = write_messages(tmp_path / "source.mcap", items, config)
-    export(Selection(Recording(source)), tmp_path / name)
+    export_selection(Selection(Recording(source)), tmp_path / name)
     return tmp_path / name
 
 
@@ -89,7 +89,7 @@ def test_a_refused_export_leaves_every_file_alone(toy, tmp_path):
         ("limit of 2,000 columns", Selection(Recording(wide)), old),
     ]:
         with pytest.raises(InputError, match=cause):
-            export(selection, out)
+            export_selection(selection, out)
     assert old.read_text() == "kept"
     assert sorted(path.name for path in tmp_path.iterdir()) == ["old.csv", "wide.mcap"]
 
@@ -167,7 +167,7 @@ def test_ten_times_the_length_takes_no_more_memory(short_and_long, tmp_path, mon
         if job == "info":
             summarize(Recording(path))
         else:
-            export(Selection(Recording(path)), tmp_path / job)
+            export_selection(Selection(Recording(path)), tmp_path / job)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.25 * peaks[1]

@@ -13,7 +13,8 @@ from mcap.writer import Writer
 
 from bus import InputError, Lockstep
 from bus.recording import Recording, Timeline, mcap_scanner
-from dragonbus.recordings import assert_replays, copies, verify
+from dragonbus.cli.recording_info import in_words
+from dragonbus.recordings import assert_replays, export, verify
 from dragonbus.recordings.summary import summarize
 from tests.recording.rig import TOY, official_messages, record_toy, toy_config
 
@@ -89,7 +90,7 @@ def test_what_is_recovered_opens_officially_and_replays(toy, tmp_path):
         cut, out = tmp_path / f"cut{size}.mcap", tmp_path / f"out{size}.mcap"
         cut.write_bytes(data[:size])
         before = cut.stat().st_mtime_ns
-        copies.recover(Recording(cut), out)
+        export.recover_recording(Recording(cut), out)
         assert (cut.read_bytes(), cut.stat().st_mtime_ns) == (data[:size], before)
         count = sum(n for end, n in ends if end <= size)
         assert len(official_messages(out)) == count
@@ -103,7 +104,7 @@ def test_recover_overwrites_no_recording(toy, tmp_path):
     link.symlink_to(toy)
     for out in (toy, link):
         with pytest.raises(InputError, match="never overwritten"):
-            copies.recover(Recording(toy), out)
+            export.recover_recording(Recording(toy), out)
     with pytest.raises(InputError, match="never overwritten"):
         record_toy(toy)
 
@@ -115,7 +116,7 @@ def test_damage_in_the_middle_is_a_gap_and_the_rest_is_read(toy, tmp_path, where
     at = chunk_ends(data)[2][0] + where
     data[at : at + length] = bytes(b ^ 0x55 for b in data[at : at + length])
     (tmp_path / "bad.mcap").write_bytes(data)
-    copies.recover(Recording(tmp_path / "bad.mcap"), tmp_path / "out.mcap")
+    export.recover_recording(Recording(tmp_path / "bad.mcap"), tmp_path / "out.mcap")
     for name in ("bad.mcap", "out.mcap"):
         summary = summarize(Recording(tmp_path / name))
         assert [gap.cause for gap in summary.gaps] == ["the file is damaged"]
@@ -136,7 +137,7 @@ def test_random_damage_never_raises_anything_but_an_input_error(toy, tmp_path):
             damaged[chance.randrange(len(data) // chance.choice((1, 4)))] = chance.randrange(256)
         path.write_bytes(damaged)
         try:
-            summarize(Recording(path)).report()
+            in_words(summarize(Recording(path)))
             Timeline(Recording(path)).newest(2.0)
         except InputError as error:
             assert str(error)

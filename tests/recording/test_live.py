@@ -12,8 +12,8 @@ from bus.net.keys import BROKER_FILE, BrokerKey, ClientKey, read_key, update_key
 from bus.recording import Recording
 from bus.recording.live_journal import LiveJournal
 from dragonbus.config import load_config
-from dragonbus.live_recorder import run_recorder
 from dragonbus.recordings import assert_replays, verify
+from dragonbus.recordings.live_recorder import run_recorder
 from dragonbus.recordings.summary import summarize
 from services import topics
 from tests.recording import rig
@@ -182,10 +182,10 @@ def test_play_leaves_out_motor_commands_unless_asked(bus, tmp_path):
     path = write_messages(tmp_path / "a.mcap", items, config.to_json())
     refused = dragonbus("play", path, "--topic", "guard/*", "--bus", bus.address, expect=2)
     assert "--motors" in refused.stderr
-    player = bus.command("play", path, "--loop")
+    republisher = bus.command("play", path, "--loop")
     bus.wait_for("can/battery", 3)
-    player.send_signal(signal.SIGINT)
-    assert player.wait(60) == 0
+    republisher.send_signal(signal.SIGINT)
+    assert republisher.wait(60) == 0
     assert {envelope.publication.topic for envelope in bus.heard} == {"can/battery"}
     dragonbus("play", path, "--motors", "--bus", bus.address)
     bus.client.flush()

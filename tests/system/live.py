@@ -33,14 +33,14 @@ class LiveRobot:
         for topic in (RESULT, SCENE, topics.MATCH, topics.POSE, topics.STRATEGY):
             self.client.subscribe(topic)
 
-    def wait(self, topic, condition=lambda message: True, patience=PATIENCE):
+    def wait(self, topic, condition=lambda message: True, timeout=PATIENCE):
         """The first newest message of a subscribed topic that meets the condition."""
 
         def found():
             message = self.client.latest(topic)
             return message is not None and condition(message) and message
 
-        return wait_for(found, topic.name, patience)
+        return wait_for(found, topic.name, timeout)
 
     def pull_cord(self):
         """Waits until the robot is ready, and gives the guard's state once it has started."""
@@ -50,16 +50,16 @@ class LiveRobot:
         self.client.publish(SIM_COMMAND, SimCommand("pull_cord"))
         return self.wait(topics.MATCH, lambda match: match.started is not None)
 
-    def wait_moving(self, patience=PATIENCE):
+    def wait_moving(self, timeout=PATIENCE):
         since = self.client.now
 
         def moving(pose):
             return abs(pose.speed) > 0.1 and self.client.now - self.client.age(topics.POSE) > since
 
-        self.wait(topics.POSE, moving, patience)
+        self.wait(topics.POSE, moving, timeout)
 
     def verdict(self):
-        return self.wait(RESULT, patience=self.config.match.duration + PATIENCE)
+        return self.wait(RESULT, timeout=self.config.match.duration + PATIENCE)
 
     def process(self, name):
         return next(process for process in self.robot.processes() if process.name == name)

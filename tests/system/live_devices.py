@@ -6,7 +6,7 @@ import time
 from bus import Broker, Client, private_address
 from bus.runners.live import LiveRunner
 from dragonbus.config import load_config
-from dragonbus.launch.lineup import with_simulated_devices
+from dragonbus.launch.process_list import with_simulated_devices
 from services import topics
 
 DEVICE_SERVICES = ("cand", "rangefinder", "recognizer")

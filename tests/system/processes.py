@@ -9,7 +9,7 @@ import time
 
 import psutil
 
-from dragonbus.launch.robot import Robot
+from dragonbus.launch.supervised_robot import SupervisedRobot
 
 PATIENCE = 120
 
@@ -45,7 +45,7 @@ class Shell:
         self.env = {**os.environ, "DRAGONBUS_DOMAIN": self.domain}
         for name in ("DRAGONBUS_URL", "DRAGONBUS_KEY", "PYTHONDONTWRITEBYTECODE"):
             self.env.pop(name, None)
-        self.robot = Robot(self.domain)
+        self.robot = SupervisedRobot(self.domain)
         self._started = []
 
     def start(self, *arguments, module="dragonbus"):

@@ -9,8 +9,8 @@ import tomllib
 import pytest
 
 from bus import InputError
-from dragonbus.calibration import Course, calibrate_live, calibrate_simulated, save
 from dragonbus.config import load_config
+from dragonbus.tools.calibration import SquareDrive, calibrate_live, calibrate_simulated, save
 from services import topics
 
 HIDDEN = ("sim.wheel_error=[0.006,-0.004]", "sim.track_error=0.012")
@@ -61,19 +61,19 @@ def test_it_recovers_the_hidden_errors_and_rewrites_only_its_own_keys(tmp_path):
 )
 def test_it_does_so_from_beacons_or_from_walls(place, seed):
     config = load_config(place[0], [*place[1:], *HIDDEN, f"match.seed={seed}"])
-    finding = calibrate_simulated(config, Course(1.3, 3, 0.5))
-    assert not finding.fault
-    assert finding.factors == pytest.approx(TRUTH, abs=0.001)
+    result = calibrate_simulated(config, SquareDrive(1.3, 3, 0.5))
+    assert not result.fault
+    assert result.factors == pytest.approx(TRUTH, abs=0.001)
 
 
 def test_it_refuses_where_there_is_nothing_to_measure_against():
     with pytest.raises(InputError, match="nothing to measure against"):
-        calibrate_simulated(load_config("reference", ["table.beacons=[]"]), Course(1, 1, 0.5))
+        calibrate_simulated(load_config("reference", ["table.beacons=[]"]), SquareDrive(1, 1, 0.5))
 
 
 def test_a_table_with_no_room_is_named_as_the_cause():
     config = load_config("reference", ["table.size=[0.8,0.8]", "table.wall_height=0.5"])
-    assert "no room" in calibrate_simulated(config, Course(1, 1, 0.5)).fault
+    assert "no room" in calibrate_simulated(config, SquareDrive(1, 1, 0.5)).fault
 
 
 def test_with_no_robot_it_says_what_to_do(tmp_path):
@@ -110,6 +110,6 @@ def test_on_a_live_bus_it_measures_and_an_interrupted_run_stops_the_robot(launch
     live.wait(topics.MATCH, lambda match: match.phase == "waiting")
     live.wait(topics.POSE, lambda pose: pose.speed == pose.turn_rate == 0)
 
-    finding = calibrate_live(live.config, Course(1.3, 2, 0.5), live.address, None)
-    assert finding.factors == pytest.approx(TRUTH, abs=0.001), finding
+    result = calibrate_live(live.config, SquareDrive(1.3, 2, 0.5), live.address, None)
+    assert result.factors == pytest.approx(TRUTH, abs=0.001), result
     live.wait(topics.MATCH, lambda match: match.phase == "waiting")

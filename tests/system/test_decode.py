@@ -6,7 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 from bus import InputError
-from dragonbus.cli import build_app
+from dragonbus.cli.app import build_app
 from drivers.lidar import cola, scip
 
 SCAN = scip.encode_scan("GD0384038601", 1.5, np.array([1.0, np.nan, 0.25]))

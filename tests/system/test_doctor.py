@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from dragonbus.config import SIMULATED, load_config
-from dragonbus.doctor import examine
-from dragonbus.doctor.devices import remedy_for
+from dragonbus.tools.doctor import examine
+from dragonbus.tools.doctor.devices import remedy_for
 from sim.topics import SIM_COMMAND, SimCommand
 from tests.system.live_devices import DEVICE_LAMPS, LiveDevices, config_with_camera
 
@@ -26,10 +26,10 @@ def doctor(*arguments, cwd):
     )
 
 
-def worst(findings):
+def worst(results):
     """The gravest finding of each check."""
     order = ["ok", "skipped", "warning", "failed"]
-    return {f.check: f for f in sorted(findings, key=lambda f: order.index(f.status))}
+    return {f.check: f for f in sorted(results, key=lambda f: order.index(f.status))}
 
 
 def test_each_failure_of_a_robot_with_no_devices_has_its_remedy(tmp_path):
@@ -92,7 +92,7 @@ def settled(examination, condition):
     for _ in range(8):
         if condition(found := worst(examination())):
             return found
-    pytest.fail(str([finding for finding in found.values() if finding.status != "ok"]))
+    pytest.fail(str([result for result in found.values() if result.status != "ok"]))
 
 
 def test_the_simulators_devices_pass_and_a_flat_battery_does_not():
@@ -118,7 +118,7 @@ def test_a_running_robot_is_judged_by_its_topics_and_lamps():
         robot.wait_for("green", "can", "rangefinder", "battery")
         found = settled(
             lambda: examine(config, robot.client, 1.5),
-            lambda found: all(finding.status == "ok" for finding in found.values()),
+            lambda found: all(result.status == "ok" for result in found.values()),
         )
         assert found["can/odometry"].detail.endswith(" Hz")
         robot.stop("localizer")
@@ -129,4 +129,4 @@ def test_a_running_robot_is_judged_by_its_topics_and_lamps():
     assert found["services"].detail == "localizer is not running"
     assert found["rangefinder/scan"].detail == "silent"
     assert found["match"].detail == "the emergency stop is latched"
-    assert all(finding.remedy for finding in found.values() if finding.status != "ok")
+    assert all(result.remedy for result in found.values() if result.status != "ok")

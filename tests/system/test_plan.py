@@ -10,10 +10,10 @@ import pytest
 from typer.testing import CliRunner
 
 from bus import InputError, ServiceSpec
-from dragonbus.cli import build_app
+from dragonbus.cli.app import build_app
 from dragonbus.config import load_config
-from dragonbus.planning.map_files import read_ros_map
 from dragonbus.recorder import recorded_lockstep
+from dragonbus.tools.planning.map_files import read_ros_map
 from planner import Footprint
 from tests.planner import oracle
 from tests.services.map_rig import Surroundings

@@ -8,8 +8,8 @@ from dragonbus.tournament import Entry
 from dragonbus.tournament.coverage import never_taken
 from dragonbus.tournament.drawings import histogram
 from dragonbus.tournament.markup import tag
+from dragonbus.tournament.match_observer import pose_errors
 from dragonbus.tournament.outcome import Outcome
-from dragonbus.tournament.spectator import pose_errors
 from dragonbus.tournament.statistics import compare, mean_interval, summarize
 from fsm.analysis.layout import ChartLayout, StateLayout, TransitionLayout
 from services.chart_topics import TakenTransition
@@ -17,8 +17,8 @@ from services.chart_topics import TakenTransition
 
 @pytest.fixture(scope="module")
 def verdict():
-    (booking,) = Entry("eurobot2009").bookings(range(1), 1.0, traced=False)
-    blank = Outcome.broken(booking, "").match
+    (job,) = Entry("eurobot2009").match_jobs(range(1), 1.0, traced=False)
+    blank = Outcome.broken(job, "").match
     sound = {"digest": "0", "crashes": (), "stopped_in_time": True}
     return lambda **fields: msgspec.structs.replace(blank, **(sound | fields))
 

@@ -7,7 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 from bus import InputError
-from dragonbus.commands.tournament import app
+from dragonbus.cli.commands.tournament import app
 from dragonbus.matches import FAULTS
 from dragonbus.tournament import Entry, run_tournament
 from dragonbus.tournament.report import write_report

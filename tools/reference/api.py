@@ -38,7 +38,7 @@ MODULES = {
 _INTERNAL = {
     "About": "from_metadata now to_metadata",
     "BrokerSettings": "require_protection",
-    "Entry": "bookings conditions",
+    "Entry": "conditions match_jobs",
     "Footprint": "corners outline shape",
     "FootprintPlanner": "expanded prepare way_out",
     "Grid": "bits in_cells",

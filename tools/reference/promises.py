@@ -9,7 +9,7 @@ from typing import Any
 import typer
 
 from bus import Settings
-from dragonbus.cli import build_app
+from dragonbus.cli.app import build_app
 from tools.reference import api, config_keys, topics
 
 Promises = dict[str, str]

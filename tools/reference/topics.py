@@ -10,7 +10,7 @@ from msgspec import inspect
 
 import games
 from bus import Topic
-from dragonbus.declared import Declared, topics_in
+from dragonbus.support.declared_topics import Declared, topics_in
 from services import chart_topics, topics
 from sim import topics as sim_topics
 from tools.reference.kinds import Record, in_words, records_in

@@ -89,8 +89,8 @@ class Candidates:
         nearest = min(self.all, key=lambda each: math.dist(each.place, place), default=None)
         if nearest and math.dist(nearest.place, place) < _SAME:
             return nearest
-        at_home = math.dist(place, self._home) < rules.HOME_RADIUS
-        self.all.append(Candidate(*place, "home" if at_home else "candidate"))
+        default_domain = math.dist(place, self._home) < rules.HOME_RADIUS
+        self.all.append(Candidate(*place, "home" if default_domain else "candidate"))
         return self.all[-1]
 
     def remove(self, taken: Candidate) -> None:

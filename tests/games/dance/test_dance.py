@@ -6,10 +6,10 @@ import pytest
 
 import fsm
 from bus import InputError, Lockstep
-from dragonbus.chart_targets import load_charts
 from dragonbus.config import load_config
 from dragonbus.matches import play
 from dragonbus.recordings import assert_replays
+from dragonbus.tools.chart_targets import load_charts
 from games.dance.strategy.main_chart import Dancing, Finished, GoingHome, Halted, Waiting
 from games.dance.topics import PRINTED, TYPED, ConsoleText
 from games.dance.world.floor import Floor

@@ -1,0 +1,242 @@
+"""Starts, watches and stops the processes of the robot in one domain."""
+
+import contextlib
+import http.client
+import json
+import logging
+import os
+import subprocess
+import sys
+import time
+import xmlrpc.client
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+import msgspec
+from supervisor.xmlrpc import Faults, SupervisorTransport
+
+from bus import BusError, Client, InputError
+from dragonbus.config import Config
+from dragonbus.config.layers import suggest
+from dragonbus.launch.conf import run_conf
+from dragonbus.launch.folder import RunFolder
+from dragonbus.launch.logs import log_tail
+from dragonbus.launch.plugin import LOCK_VARIABLE, TIED_VARIABLE
+from dragonbus.launch.prepare import prepare
+from dragonbus.launch.process_list import BROKER, MONITOR, STARTER
+
+READY_TIMEOUT = 600.0
+"""Generous, for a small computer that compiles its kernels for the first time."""
+
+_STOP_TIMEOUT = 30.0
+_FAILED_STARTS = 2
+
+
+class NotRunning(BusError):
+    """No supervisord answers in the domain."""
+
+
+class NotReady(BusError):
+    """A process keeps exiting, or does not join the bus."""
+
+
+class Process(msgspec.Struct, frozen=True):
+    name: str
+    state: str
+    """As supervisord has it: RUNNING, STARTING, BACKOFF, STOPPED and so on."""
+    pid: int | None
+    ready: bool
+    """It has started, and is alive on the bus."""
+    uptime: int
+    restarts: int
+
+
+class SupervisedRobot:
+    """The robot of a domain, whoever started it. `wait` and `stop` are for after `launch`."""
+
+    def __init__(self, domain: str | None = None) -> None:
+        self.folder = RunFolder(domain)
+        self._supervisord: subprocess.Popen[bytes] | None = None
+        self._client: Client | None = None
+
+    def __enter__(self) -> "SupervisedRobot":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._client:
+            self._client.close()
+            self._client = None
+
+    @property
+    def address(self) -> str:
+        return self.folder.read_address()
+
+    @property
+    def client(self) -> Client:
+        """A watcher of the robot's bus. It connects when the broker comes."""
+        if self._client is None:
+            logging.getLogger("dragonbus.launch").disabled = True  # brokers come and go here
+            self._client = Client("launch", self.address, wait=None, observer=True)
+        return self._client
+
+    def launch(
+        self,
+        config: Config,
+        names: Collection[str],
+        address: str,
+        *,
+        sim: bool,
+        tied: bool,
+        environment: Mapping[str, str] = {},
+    ) -> None:
+        """Starts all but the starter. A `tied` robot ends with this process, however that ends."""
+        lock = self.folder.lock(timeout=0.5)
+        if lock is None:
+            raise self.folder.refusal()
+        try:
+            prepare(self.folder, config, names, address, sim=sim)
+            self.folder.conf.write_text(run_conf(names, held=[STARTER]), encoding="locale")
+            variables = {"DRAGONBUS_DOMAIN": self.folder.domain, LOCK_VARIABLE: str(lock)}
+            if tied:
+                variables[TIED_VARIABLE] = "1"
+            command = [sys.executable, "-P", "-m", "supervisor.supervisord", "--nodaemon"]
+            with self.folder.log("supervisord").open("ab") as log:
+                self._supervisord = subprocess.Popen(
+                    [*command, "--silent", "--configuration", self.folder.conf],
+                    stdin=subprocess.PIPE if tied else subprocess.DEVNULL,
+                    stdout=log,
+                    stderr=log,
+                    env={**os.environ, **environment, **variables},
+                    pass_fds=[lock],
+                    start_new_session=True,  # Ctrl-C reaches the launcher alone
+                )
+        finally:
+            os.close(lock)
+
+    def wait_ready(
+        self,
+        on_wait: Callable[[list[str]], object] = lambda names: None,
+    ) -> None:
+        """Waits for every process, then for the starter, which so cannot pull the cord early."""
+        deadline = time.monotonic() + READY_TIMEOUT
+        self.wait_for_supervisord()
+        names = self.names()
+        self._wait_for([n for n in names if n not in (STARTER, MONITOR)], on_wait, deadline)
+        if STARTER in names:
+            self.start(STARTER)
+            self._wait_for([STARTER], on_wait, deadline)
+
+    def wait_for_supervisord(self) -> None:
+        deadline = time.monotonic() + READY_TIMEOUT
+        while not self.is_up():
+            ended = self._supervisord and self._supervisord.poll() is not None
+            if ended or time.monotonic() > deadline:
+                words = log_tail(self.folder, "supervisord")
+                raise NotReady(f"supervisord cannot start:\n{words}")
+            time.sleep(0.05)
+
+    def hears_broker(self, timeout: float = 2.0) -> bool:
+        with contextlib.suppress(BusError):
+            self.client.wait_connected(timeout)
+        return self.client.connected
+
+    def is_up(self) -> bool:
+        with contextlib.suppress(NotRunning):
+            return bool(self.pid())
+        return False
+
+    def pid(self) -> int:
+        """Of supervisord."""
+        return int(self._call("supervisor.getPID"))
+
+    def names(self) -> list[str]:
+        return [name for name, *_ in json.loads(self._call("dragonbus.programs"))]
+
+    def processes(self) -> list[Process]:
+        listed = json.loads(self._call("dragonbus.programs"))
+        joined = self._joined()
+        return [
+            Process(name, state, pid, pid in joined, uptime, restarts)
+            for name, state, pid, uptime, restarts in listed
+        ]
+
+    def start(self, name: str) -> None:
+        self._call("supervisor.startProcess", name, False, harmless=Faults.ALREADY_STARTED)
+
+    def restart(self, name: str) -> None:
+        """Returns once the new process is ready."""
+        names = self.names()
+        if name not in names:
+            raise InputError(f"no process is named {name!r}; {suggest(name, names)}")
+        self._call("supervisor.stopProcess", name, False, harmless=Faults.NOT_RUNNING)
+        # supervisord's own waiting would round each step up to its next turn.
+        while self._call("supervisor.getProcessInfo", name)["pid"]:
+            time.sleep(0.02)
+        self.start(name)
+        if name != MONITOR and (name == BROKER or self.hears_broker()):
+            self._wait_for([name], lambda names: None, time.monotonic() + READY_TIMEOUT)
+
+    def wait(self) -> int:
+        """Until the supervisord that `launch` started has ended. Gives its exit status."""
+        return self._supervisord.wait() if self._supervisord else 0
+
+    def stop(self) -> None:
+        """Stops what `launch` started, if anything, and waits until it is gone."""
+        if self._supervisord:
+            self._supervisord.terminate()
+            self._supervisord.communicate()
+            self._supervisord = None
+
+    def down(self) -> bool:
+        """Stops the domain's robot, whoever started it. False if there was none."""
+        deadline = time.monotonic() + _STOP_TIMEOUT
+        found = False
+        while self.folder.is_taken(timeout=0.2):
+            found = True
+            if time.monotonic() > deadline:
+                raise BusError(f"supervisord has not stopped in {_STOP_TIMEOUT:.0f} s")
+            with contextlib.suppress(NotRunning):  # it may be only just starting
+                self._call("supervisor.shutdown")
+        return found
+
+    def _wait_for(
+        self, names: list[str], on_wait: Callable[[list[str]], object], deadline: float
+    ) -> None:
+        earlier = {process.name: process.restarts for process in self.processes()}
+        while late := [p for p in self.processes() if p.name in names and not p.ready]:
+            for process in late:
+                if process.restarts - earlier[process.name] >= _FAILED_STARTS:
+                    words = log_tail(self.folder, process.name)
+                    raise NotReady(f"{process.name} cannot start:\n{words}")
+            waiting = [process.name for process in late]
+            if time.monotonic() > deadline:
+                words = log_tail(self.folder, waiting[0])
+                raise NotReady(f"still not ready: {', '.join(waiting)}\n{words}".rstrip())
+            on_wait(waiting)
+            time.sleep(0.1)
+
+    def _joined(self) -> set[int]:
+        """The ids of the processes that are ready on the bus."""
+        if self.client.connected:
+            with contextlib.suppress(BusError):
+                members = self.client.registry().processes
+                return {m.pid for m in members if m.alive and m.ready and not m.remote}
+        return set()
+
+    def _call(self, method: str, *arguments: object, harmless: int | None = None) -> Any:
+        transport = SupervisorTransport(serverurl=f"unix://{self.folder.socket}")
+        try:
+            server = xmlrpc.client.ServerProxy("http://localhost", transport)
+            return getattr(server, method)(*arguments)
+        except xmlrpc.client.Fault as fault:
+            if fault.faultCode == harmless:
+                return None
+            if fault.faultCode != Faults.SHUTDOWN_STATE:
+                raise BusError(f"supervisord refuses: {fault.faultString}") from None
+        except (OSError, http.client.HTTPException):
+            pass
+        finally:
+            transport.close()
+        raise NotRunning(
+            f"no robot is running in the domain {self.folder.domain!r}; `dragonbus up` starts one"
+        )

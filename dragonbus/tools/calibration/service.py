@@ -1,0 +1,181 @@
+"""The service that drives the squares and notes what the wheels and the sensors say."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from msgspec.structs import astuple
+
+from bus import on
+from fsm import Failure, Finish, State
+from planner.beams import Beams
+from planner.geometry import Pose
+from planner.localization.odometry import Odometer
+from planner.localization.pose_filter import (
+    Measurement,
+    OdometryNoise,
+    PoseFilter,
+    distance_to_landmark,
+)
+from planner.localization.pose_history import PoseHistory
+from planner.localization.walls import ScanPoints
+from planner.localization.wheel_fit import DriveLog
+from services import topics
+from services.charts import ChartService
+from services.drills import BOTH_WAYS_ROUND, drive_figure
+from services.localizer import LocalizerSettings, ScanPlacer
+from services.strategy import Player
+from services.topics.can import COUNTER_MODULUS
+
+GREATEST_DEVIATION = 0.001
+"""A finding that is less sure than this is not worth saving."""
+
+_READY_WITHIN = 10.0
+_LONGEST_STEP = 0.25  # metres a wheel can roll between two frames
+_NEAR = 0.08  # a measurement further than this from the localizer's pose is of something else
+_SPARE_TIME_PER_SIDE = 10.0
+
+
+class SquareDrive(NamedTuple):
+    side: float
+    laps: int
+    speed: float
+
+    @property
+    def time_limit(self) -> float:
+        return 60 + self.laps * 8 * (self.side / self.speed + _SPARE_TIME_PER_SIDE)
+
+
+class CalibrationResult(NamedTuple):
+    """The keys of `[calibration]`, and their standard errors; or why there are none."""
+
+    factors: dict[str, float]
+    deviations: dict[str, float]
+    fault: str = ""
+
+
+class Calibrating(State["Calibrator"]):
+    async def run(self) -> Finish[str]:
+        service, robot = self.context, self.context.player
+        try:
+            await self.until(lambda: robot.located and service.phase, timeout=_READY_WITHIN)
+        except Failure:
+            return Finish("the robot publishes no pose, or has no guard; try `dragonbus doctor`")
+        if service.phase not in ("waiting", "practice"):
+            return Finish(f"the robot is not waiting for a start ({service.phase}); reset it first")
+        service.start_practice()
+        await self.until(lambda: service.phase == "practice", timeout=_READY_WITHIN)
+        side, laps, speed = service.squares
+        await drive_figure(robot, (side, side), BOTH_WAYS_ROUND * laps, speed)
+        return Finish("")
+
+    def on_failure(self, failure: Failure) -> Finish[str]:
+        return Finish(f"the drive ended early: {failure}")
+
+
+class Calibrator(ChartService[LocalizerSettings]):
+    """The localizer's pose only tells which landmark is which: the fit is to raw measurements."""
+
+    reads = (topics.POSE, topics.MATCH)
+
+    squares: SquareDrive
+    on_end: Callable[[], object] | None = None
+    fault: str | None = None
+    """None until the drive has ended, and empty if it went well."""
+    found_in: str | None = None
+    """The phase that the robot was in when this took it over."""
+
+    def start(self) -> None:
+        config = self.config
+        self.player = Player(self, config.robot, config.table, config.match)
+        wheels = config.calibration.wheels(config.robot)
+        self._odometer = Odometer(wheels, COUNTER_MODULUS, Pose(0.0, 0.0, 0.0))
+        self._history = PoseHistory()
+        self._drive = DriveLog(wheels.track)
+        self._scans = ScanPlacer(config)
+        self._beacons, self._walls = config.beacons(), config.walls()
+        self._machine = self.start_machine(Calibrating, self)
+        self._machine.result.when_done(lambda: self.after(0.0, self._conclude))
+        self.after(self.squares.time_limit, lambda: self._end("the robot was held up for too long"))
+
+    @property
+    def phase(self) -> str:
+        match = self.latest(topics.MATCH)
+        return "" if match is None else "emergency stop" if match.emergency else match.phase
+
+    def start_practice(self) -> None:
+        self.found_in = self.phase
+        self.publish(topics.MATCH_COMMAND, topics.MatchCommand("practice"))
+
+    def result(self) -> CalibrationResult:
+        if self.fault != "":
+            return CalibrationResult({}, {}, self.fault or "the drive was interrupted")
+        try:
+            fit = self._drive.fit()
+        except ValueError as error:
+            return CalibrationResult({}, {}, str(error))
+        old = self.config.calibration
+        keys = old.__struct_fields__
+        new = (round(a * b, 5) for a, b in zip(astuple(old), fit.factors, strict=True))
+        sure = max(fit.deviations) <= GREATEST_DEVIATION
+        return CalibrationResult(
+            dict(zip(keys, new, strict=True)),
+            {key: round(value, 5) for key, value in zip(keys, fit.deviations, strict=True)},
+            "" if sure else "the measurements disagree; check for slip, or drive more --laps",
+        )
+
+    @on(topics.ODOMETRY)
+    def count(self, frame: topics.Odometry) -> None:
+        step = self._odometer.update((frame.left, frame.right, frame.uptime), _LONGEST_STEP)
+        if self._odometer.restarted and self.phase == "practice":
+            self._end("odometry was interrupted")
+        self._history.add_step(self.now - self.age(topics.ODOMETRY), self._odometer.pose, *step)
+        self._drive.add_step(*step)
+        if beams := self._scans.take(self._history):
+            self._note(lambda pose: self._sightings(pose, beams))
+
+    @on(topics.SCAN)
+    def note_scan(self, scan: topics.Scan) -> None:
+        self._scans.add(scan)
+
+    @on(topics.BEACON_DISTANCES)
+    def note_ultrasound(self, echo: topics.BeaconDistances) -> None:
+        offset = self._history.offset_at(self.now - self.age(topics.BEACON_DISTANCES))
+        variance = self.config.ultrasound_noise**2
+
+        def distances(pose: Pose) -> Iterator[Measurement]:
+            for place, distance in zip(self.config.table.beacons, astuple(echo), strict=False):
+                found = distance_to_landmark(pose, pose.moved(*offset), place, distance, variance)
+                if abs(found.residual) < _NEAR:
+                    yield found
+
+        if self.config.use_ultrasound:
+            self._note(distances)
+
+    def _note(self, measure: Callable[[Pose], Iterator[Measurement]]) -> None:
+        estimate = self.latest(topics.POSE)
+        if estimate and self.phase == "practice":
+            pose, history = Pose(estimate.x, estimate.y, estimate.heading), self._history
+            self._drive.add_measurements(pose, history.speed, history.turn_rate, measure(pose))
+
+    def _sightings(self, pose: Pose, beams: Beams) -> Iterator[Measurement]:
+        if beacons := self._beacons:
+            roughly = PoseFilter(pose, OdometryNoise())
+            yield from beacons.recognise(roughly, beacons.find_posts(beams))
+        if self._walls:
+            residuals, derivatives = self._walls.measure(pose, ScanPoints.of(beams))
+            for residual, slopes in zip(residuals.tolist(), derivatives.tolist(), strict=True):
+                if abs(residual) < _NEAR:
+                    yield Measurement(residual, self._walls.variance, *slopes)
+
+    def _conclude(self) -> None:
+        if not self._machine.result.cancelled:
+            self._end(self._machine.result.result())
+
+    def _end(self, fault: str) -> None:
+        if self.fault is None:
+            self.fault = fault
+            self._machine.stop()
+            if self.on_end:
+                self.on_end()

@@ -1,0 +1,176 @@
+"""Opens each device of a robot that is not running. Nothing is sent on CAN, so nothing moves."""
+
+import contextlib
+import errno
+import glob
+import grp
+import os
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from bus import InputError, Port
+from configs.sections import Can, Devices
+from dragonbus.config import Config
+from dragonbus.launch.folder import lock_motors
+from dragonbus.tools.doctor.check_result import CheckResult, from_lamp
+from drivers.camera.port import GRAB
+from drivers.can.frames import ERROR, ID_MASK, unpack_frames
+from drivers.errors import PortError
+from drivers.lidar.driver import LIDAR_DRIVERS
+from drivers.lidar.sweep import Sweep
+from services.cand import CanSettings
+from services.cand.frame_lamps import FrameLamp
+from services.rangefinder import RangefinderSettings
+from services.recognizer import RecognizerSettings, decode_picture, shape_problem
+from services.topics import SCAN
+
+_POLL = 0.05
+_START_UP = 3.0
+_WIRING = "check the boards' power, CAN-H and CAN-L, both 120 ohm terminators and can.bitrate"
+
+
+def probe(config: Config, settings: Any, seconds: float) -> list[CheckResult]:
+    """The findings on the device of a service with these settings, if it has one."""
+    if isinstance(settings, CanSettings):
+        device, results = "can", _probe_can(settings, seconds)
+    elif isinstance(settings, RangefinderSettings):
+        device, results = "rangefinder", _probe_rangefinder(settings, seconds)
+    elif isinstance(settings, RecognizerSettings):
+        device, results = "camera", _probe_camera(settings, seconds)
+    else:
+        return []
+    try:
+        return list(results)
+    except OSError as error:
+        return [CheckResult(device, "failed", str(error), remedy_for(device, config, error.errno))]
+    except InputError as error:
+        return [
+            CheckResult(device, "failed", str(error), "stop the other robot with `dragonbus down`")
+        ]
+
+
+def remedy_for(device: str, config: Config, code: int | None = None) -> str:
+    address = getattr(config.section(Devices), device)
+    if device == "can":
+        interface, _, address = address.partition(":")
+        if interface == "socketcan":
+            return (
+                f"if `ip link show {address}` lists it, run `sudo ip link set {address} up "
+                f"type can bitrate {config.section(Can).bitrate} restart-ms 100`; if not, plug "
+                "the adapter in or enable its overlay"
+            )
+    if "//127.0.0.1" in address:
+        return (
+            "this is the simulator's address: start it with `dragonbus up --sim`, or set "
+            f"devices.{device} as configs/hardware.toml does"
+        )
+    if "://" in address:
+        return f"check its power and cable, this computer's network address, and devices.{device}"
+    path = f"/dev/video{address}" if address.isdecimal() else address.partition("@")[0]
+    if not os.path.exists(path):
+        patterns = ["/dev/video*"] if device == "camera" else ["/dev/ttyACM*", "/dev/ttyUSB*"]
+        present = sorted(found for pattern in patterns for found in glob.glob(pattern))
+        hint = f" (present: {', '.join(present)})" if present else ""
+        return f"plug it in, or set devices.{device}{hint}"
+    if code in (errno.EACCES, errno.EPERM):
+        return f"run `sudo usermod -aG {_group_of(path)} $USER` and log in again"
+    if code in (errno.EBUSY, errno.EAGAIN):
+        return f"stop the program that has it open; `fuser -v {path}` names it"
+    return f"check that devices.{device} is the right device, and plug it in again"
+
+
+def _group_of(path: str) -> str:
+    group = os.stat(path).st_gid
+    with contextlib.suppress(KeyError):
+        return grp.getgrgid(group).gr_name
+    return str(group)
+
+
+@contextlib.contextmanager
+def _opened(port: Port) -> Iterator[Port]:
+    port.open()
+    try:
+        yield port
+    finally:
+        port.close()
+
+
+def _probe_can(settings: CanSettings, seconds: float) -> Iterator[CheckResult]:
+    dbc, address = settings.dbc, settings.devices.can
+    heard: dict[int, tuple[float, list[Any]]] = {}
+    frames: list[tuple[int, bytes]] = []
+    with contextlib.ExitStack() as held:
+        held.callback(os.close, lock_motors(address))
+        port = held.enter_context(_opened(settings.port()))
+        end = time.monotonic() + seconds
+        while (now := time.monotonic()) < end:
+            for frame_id, data in unpack_frames(port.read(_POLL)):
+                frames.append((frame_id, data))
+                if (codec := dbc.by_id.get(frame_id)) and len(data) >= codec.length:
+                    heard[frame_id] = now, codec.decode_values(data)
+    errors = sum(bool(frame_id & ERROR) for frame_id, _ in frames)
+    if len(frames) == errors:
+        yield CheckResult("can", "failed", f"no traffic on {address} in {seconds:g} s", _WIRING)
+        return
+    yield CheckResult("can", "ok", f"{len(frames) / seconds:.0f} frames a second on {address}")
+    if errors:
+        yield CheckResult("can", "warning", f"{errors} error frames", _WIRING)
+    if odd := sorted({i & ID_MASK for i, _ in frames if i not in heard and not i & ERROR}):
+        ids = ", ".join(f"{frame_id:#x}" for frame_id in odd[:10])
+        detail = f"frames that are not in the DBC, or shorter than it says: {ids}"
+        yield CheckResult("can", "warning", detail, "compare can.layouts with the boards' firmware")
+    for part, lamp in settings.lamps.items():
+        rules = FrameLamp(lamp, dbc)
+        level, text = rules.judge(heard, now, waiting=True)
+        yield from_lamp(part, level, ", ".join(filter(None, (*rules.measured(heard), text))))
+
+
+def _probe_rangefinder(settings: RangefinderSettings, seconds: float) -> Iterator[CheckResult]:
+    sweeps: list[Sweep] = []
+    arrivals: list[float] = []
+    with _opened(settings.port()) as port:
+        driver = LIDAR_DRIVERS[settings.protocol](port.write)
+        driver.restart(time.monotonic())
+        end = time.monotonic() + _START_UP
+        while time.monotonic() < (arrivals[0] + seconds if arrivals else end):
+            for sweep in driver.feed(port.read(_POLL), time.monotonic()):
+                sweeps.append(sweep)
+                arrivals.append(time.monotonic())
+            driver.poll(time.monotonic())
+    if not sweeps:
+        detail = driver.last_error or f"{settings.devices.rangefinder} opens, but gives no scans"
+        remedy = f"check its power, and that it speaks rangefinder.protocol ({settings.protocol})"
+        yield CheckResult("rangefinder", "failed", detail, remedy)
+        return
+    ranges, rate = sweeps[-1].ranges, (len(sweeps) - 1) / seconds
+    echoes = int((ranges > 0).sum())
+    detail = f"{rate:.1f} scans a second, {echoes} echoes in {len(ranges)} beams"
+    if rate * (SCAN.deadline or 0) < 1:
+        remedy = "the guard would stop the robot: check the cable, or raise rangefinder.baudrate"
+        yield CheckResult("rangefinder", "failed", detail, remedy)
+    elif not echoes:
+        yield CheckResult(
+            "rangefinder", "warning", detail, "take its cover off and clean its window"
+        )
+    else:
+        yield CheckResult("rangefinder", "ok", detail)
+
+
+def _probe_camera(settings: RecognizerSettings, seconds: float) -> Iterator[CheckResult]:
+    jpeg = b""
+    with _opened(settings.port()) as port:
+        port.write(GRAB)
+        end = time.monotonic() + seconds + _START_UP
+        while not jpeg and time.monotonic() < end:
+            jpeg = port.read(_POLL)
+    picture = decode_picture(jpeg)
+    if picture is None:
+        raise PortError(settings.devices.camera, "opens, but gives no picture")
+    detail = f"a picture of {picture.shape[1]} x {picture.shape[0]}"
+    if remedy := shape_problem(picture, settings.robot.camera.pixels):
+        yield CheckResult("camera", "warning", f"{detail}, not the shape that is set", remedy)
+    elif picture.max() < 16:
+        yield CheckResult("camera", "warning", f"{detail}, all black", "take the lens cap off")
+    else:
+        yield CheckResult("camera", "ok", detail)
