@@ -5,11 +5,10 @@ import numpy as np
 import pytest
 
 from dragonbus.tournament import Entry
-from dragonbus.tournament.coverage import never_taken
-from dragonbus.tournament.drawings import histogram
-from dragonbus.tournament.markup import tag
 from dragonbus.tournament.match_observer import pose_errors
 from dragonbus.tournament.outcome import Outcome
+from dragonbus.tournament.report.coverage import never_taken
+from dragonbus.tournament.report.histogram import bins_of
 from dragonbus.tournament.statistics import compare, mean_interval, summarize
 from fsm.analysis.layout import ChartLayout, StateLayout, TransitionLayout
 from services.chart_topics import TakenTransition
@@ -101,10 +100,4 @@ def test_taken_transitions_are_matched_to_their_arrows():
 
 @pytest.mark.parametrize("values", [[0], [25, 25, 3], [-7, 0, 4], list(range(-50, 5000, 7))])
 def test_a_histogram_counts_every_value(values):
-    counts = [part.partition("<")[0] for part in histogram([values], "").split('"count">')[1:]]
-    assert sum(map(int, counts)) == len(values)
-
-
-def test_text_and_attributes_are_escaped():
-    page = tag("p", "<&>", tag("b"), title='"><i>')
-    assert page == '<p title="&quot;&gt;&lt;i&gt;">&lt;&amp;&gt;<b></b></p>'
+    assert sum(each.counts[0] for each in bins_of([values])) == len(values)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from bus.message import decoder_for
 from dragonbus.tournament.outcome import MachineTrace, Trace
-from fsm.analysis.layout import ChartLayout, TransitionLayout
+from fsm.analysis.layout import ChartLayout, StateLayout, TransitionLayout
 from services.chart_topics import MachineLayout, TakenTransition
 
 
@@ -21,6 +21,16 @@ class ChartCoverage:
     @property
     def ran(self) -> bool:
         return bool(self.seconds) or len(self.never_taken) < len(self.layout.transitions)
+
+    def name_of(self, state_id: str) -> str:
+        return next(state.name for state in self.layout.states if state.id == state_id)
+
+    def states_by_depth(self) -> list[tuple[StateLayout, int]]:
+        """Each state in the layout's order, and how many states lie round it."""
+        depths: dict[str | None, int] = {None: -1}
+        for state in self.layout.states:
+            depths[state.id] = depths[state.parent] + 1
+        return [(state, depths[state.id]) for state in self.layout.states]
 
 
 def chart_coverage(traces: Sequence[Trace]) -> list[ChartCoverage]:
