@@ -1,8 +1,9 @@
 import signal
-from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from tests.paths import ROOT
 
 settings.register_profile(
     "seeded",
@@ -19,7 +20,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 @pytest.fixture(scope="session")
 def shared_data():
-    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    folder = ROOT.parent / "shared" / "data"
     if not folder.is_dir():
         pytest.skip("the public captures and maps are not in ../shared/data")
     return folder

@@ -15,8 +15,8 @@ import zmq
 
 from bus import Message, Topic, private_address
 from bus.net.address import Endpoint
+from tests.paths import ROOT
 
-ROOT = Path(__file__).resolve().parents[2]
 PATIENCE = 60.0
 
 

@@ -1,11 +1,9 @@
 import subprocess
 import sys
-from pathlib import Path
 
 from fsm import Machine, Scheduler, check
 from tests.fsm import classics as c
-
-DOCS = Path(__file__).parents[2] / "docs"
+from tests.paths import DOCS
 
 
 def test_stopwatch_resumes_where_it_was():

@@ -2,8 +2,11 @@ import contextlib
 
 import pytest
 
+from tests.bus.conftest import processes
 from tests.system.live import live_robot
 from tests.system.processes import Shell
+
+__all__ = ["processes"]
 
 
 @pytest.fixture

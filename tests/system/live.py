@@ -12,6 +12,7 @@ from dragonbus.config import load_config
 from dragonbus.launch.live_match import simulated_robot
 from services import topics
 from sim.topics import RESULT, SCENE, SIM_COMMAND, SimCommand
+from tests.paths import ROOT
 from tests.system.processes import PATIENCE, descendants, living, wait_for
 from tests.system.witness import FOLDER_VARIABLE
 
@@ -110,7 +111,7 @@ def live_robot(name="eurobot2009", *overrides):
     """Ready, in a domain of its own, with the cord in. It records into its `folder`."""
     with tempfile.TemporaryDirectory() as folder:
         config = load_config(name, [f"recorder.folder={folder}", *overrides])
-        environment = {FOLDER_VARIABLE: folder, "PYTHONPATH": str(Path(__file__).parents[2])}
+        environment = {FOLDER_VARIABLE: folder, "PYTHONPATH": str(ROOT)}
         with simulated_robot(config, environment=environment) as robot:
             robot.wait_ready()
             yield LiveRobot(robot, config, Path(folder))

@@ -2,7 +2,6 @@ import random
 import signal
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -10,8 +9,9 @@ from games.dance.choreography import parse
 from games.dance.slots import Slots, decode, encode
 from games.dance.store import FAILED, IMAGE, READ, WRITE, StorePort
 from tests.games.dance.dances import random_dance
+from tests.paths import FIXTURES
 
-FIXTURE = Path(__file__).parents[2] / "fixtures" / "dance-slots-v1.bin"
+FIXTURE = FIXTURES / "dance-slots-v1.bin"
 LONGEST = "I9W" + " 1A T32767" * 64
 STORED = Slots(2, (parse("A1N"), None, parse("B2E D2 T40 4A T300"), None, parse(LONGEST)))
 

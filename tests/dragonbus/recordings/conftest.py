@@ -1,0 +1,3 @@
+from tests.bus.recording.conftest import toy
+
+__all__ = ["toy"]
