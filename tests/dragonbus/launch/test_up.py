@@ -1,8 +1,7 @@
 import json
-import os
-import signal
 import tempfile
 
+import psutil
 import pytest
 
 from bus import Broker
@@ -89,7 +88,11 @@ def test_killing_supervisord_leaves_no_orphan_and_no_stale_lock(shell, home):
     family = shell.family()
     (home / "beat.hang").touch()
     wait_for(lambda: "hanging" in log(shell, "beat"))
-    os.kill(shell.process("sim").pid, signal.SIGSTOP)
+    stopped = psutil.Process(shell.process("sim").pid)
+    stopped.suspend()
+    # The kernel wakes an orphan only if each of its threads had stopped before the parent died.
+    threads = [psutil.Process(thread.id) for thread in stopped.threads()]
+    wait_for(lambda: all(thread.status() == psutil.STATUS_STOPPED for thread in threads))
     family[0].kill()
     wait_for(lambda: not living(family), "the orphans to leave", 20)
     shell.run("up", "toy.toml", "--only", "broker")
