@@ -3,13 +3,18 @@
 import json
 import re
 import shutil
+import sys
 from pathlib import Path
 
+import games.eurobot.world_rival
 import pytest
 
+import games.eurobot.world.rival
+import sim
 from bus.net.keys import BrokerKey, read_key
 from dragonbus.config import load_config, shipped_configs
 from services.support.shadowing import PACKAGES
+from tests.dragonbus.running import run
 from tools.reference import PAGES, ROOT, api, config_keys
 from tools.reference.promises import FIXTURES, SNAPSHOT, broken, current, parameters
 
@@ -67,6 +72,15 @@ def test_the_reference_gives_the_defaults_that_a_team_gets():
     assert keys["robot", "rangefinder.x"].default == "`0.05`"
     assert keys["cand", "outputs.NAME.topic"].default == "required"
     assert keys["robot", "track"][2:] == ("number > 0", "`0.22`", "Between the driven wheels.")
+
+
+def test_the_imports_of_a_copy_of_the_eurobot_folder_work(tmp_path):
+    run(sys.executable, FIXTURES / "eurobot-imports-v1.txt", cwd=tmp_path)
+
+
+def test_an_alias_is_the_thing_itself():
+    assert (sim.Driver, sim.Plan) == (sim.Opponent, sim.Script)
+    assert games.eurobot.world_rival.Rival is games.eurobot.world.rival.Rival
 
 
 def test_a_version_1_calibration_opens():

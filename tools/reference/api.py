@@ -96,7 +96,10 @@ def page() -> str:
     blocks = [_INTRODUCTION]
     for module, manual in MODULES.items():
         rows, others = [], []
+        aliases: dict[str, str] = getattr(importlib.import_module(module), "_ALIASES", {})
         for name, thing in names(module).items():
+            if name in aliases:
+                continue
             if inspect.isfunction(thing):
                 rows.append((f"`{name}()`", summary(thing), ""))
             elif is_class(thing) and manual != "topics":
@@ -108,6 +111,7 @@ def page() -> str:
             f"See [{manual.replace('-', ' ')}]({manual}.md).",
             table(["name", "is", "members"], rows),
             codes(others),
+            " ".join(f"`{old}` is an alias of `{new}`." for old, new in aliases.items()),
         ]
     return document("The public API", *blocks)
 

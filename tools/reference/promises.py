@@ -3,18 +3,17 @@
 import hashlib
 import inspect
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import typer
 
 from bus import Settings
 from dragonbus.cli.app import build_app
-from tools.reference import api, config_keys, topics
+from tools.reference import ROOT, api, config_keys, topics
 
 Promises = dict[str, str]
 
-FIXTURES = Path(__file__).resolve().parents[2] / "tests" / "fixtures"
+FIXTURES = ROOT / "tests" / "fixtures"
 SNAPSHOT = FIXTURES / "promises.json"
 
 
