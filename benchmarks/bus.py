@@ -47,7 +47,7 @@ def respond(system: str) -> None:
     sys.stdin.read()
 
 
-class Driver:
+class Pinger:
     def __init__(self, system: str) -> None:
         self.subscribers = 0
         self._number = self._answers = 0
@@ -131,20 +131,20 @@ def _role(*arguments: str) -> Iterator["subprocess.Popen[str]"]:
 
 def drive(system: str) -> None:
     """Takes one measurement for each line of input."""
-    driver = Driver(system)
+    pinger = Pinger(system)
     for line in sys.stdin:
-        driver.subscribers, size, seconds = json.loads(line)
-        driver.tally()
-        trips = driver.round_trips(size, seconds)
-        print(json.dumps([trips, driver.throughput(size, seconds)]), flush=True)
+        pinger.subscribers, size, seconds = json.loads(line)
+        pinger.tally()
+        trips = pinger.round_trips(size, seconds)
+        print(json.dumps([trips, pinger.throughput(size, seconds)]), flush=True)
 
 
 def measure(system: str, options: argparse.Namespace) -> Iterator[tuple[int, int, Any]]:
     with contextlib.ExitStack() as running:
         if system in HUBS:
             running.enter_context(_role("hub", system))
-        driver = running.enter_context(_role("drive", system))
-        assert driver.stdin and driver.stdout
+        pinger = running.enter_context(_role("drive", system))
+        assert pinger.stdin and pinger.stdout
         started = 0
         for subscribers in sorted(options.subscribers):
             for _ in range(subscribers - started):
@@ -152,9 +152,9 @@ def measure(system: str, options: argparse.Namespace) -> Iterator[tuple[int, int
             started = subscribers
             for size in options.sizes:
                 print(
-                    json.dumps([subscribers, size, options.seconds]), file=driver.stdin, flush=True
+                    json.dumps([subscribers, size, options.seconds]), file=pinger.stdin, flush=True
                 )
-                trips, rate = json.loads(driver.stdout.readline())
+                trips, rate = json.loads(pinger.stdout.readline())
                 trips = sorted(trips) or [float("nan")]
                 p50, p99 = (trips[int(len(trips) * share)] * 1e6 for share in (0.5, 0.99))
                 yield subscribers, size, (p50, p99, rate)

@@ -110,10 +110,10 @@ def _proxy() -> None:
     import zmq
 
     context = zmq.Context()
-    inlet, outlet = context.socket(zmq.XSUB), context.socket(zmq.XPUB)
-    inlet.bind(_PROXY_IN)
-    outlet.bind(_PROXY_OUT)
-    zmq.proxy(inlet, outlet)
+    frontend, backend = context.socket(zmq.XSUB), context.socket(zmq.XPUB)
+    frontend.bind(_PROXY_IN)
+    backend.bind(_PROXY_OUT)
+    zmq.proxy(frontend, backend)
 
 
 SYSTEMS = {join.__name__: join for join in (dragonbus, pyzmq, zenoh, cyclonedds, lcm)}

@@ -29,7 +29,7 @@ def _topics(device: str) -> tuple[Topic[Chunk], Topic[Chunk]]:
 
 
 class PortServer:
-    """Opens the port when it is first asked for. Delivery is best effort, so lend no motor."""
+    """Opens the port when it is first asked for. Delivery is best effort, so share no motor."""
 
     def __init__(self, client: Client, device: str, port: Port) -> None:
         self._client = client
@@ -66,7 +66,7 @@ class PortServer:
 def serve_port(
     device: str, port: Port, address: str | None = None, key: Path | None = None
 ) -> None:
-    """Lends the port until SIGTERM or SIGINT, as a process that has the device's name."""
+    """Serves the port until SIGTERM or SIGINT, as a process that has the device's name."""
     stopped: queue.SimpleQueue[None] = queue.SimpleQueue()
     with (
         Client(device, address, key, wait=None) as client,
@@ -82,7 +82,7 @@ class RemotePort:
     def __init__(self, device: str, address: str | None = None, key: Path | None = None) -> None:
         self._device = device
         self._connect = functools.partial(
-            Client, f"{device} borrower", address, key, wait=_ANSWER_TIMEOUT
+            Client, f"{device} client", address, key, wait=_ANSWER_TIMEOUT
         )
         self._writes, self._reads = _topics(device)
         self._client: Client | None = None
@@ -98,7 +98,7 @@ class RemotePort:
         except BusError as error:
             fault = str(error)
         except queue.Empty:
-            fault = f"no process on the bus lends its {self._device}"
+            fault = f"no process on the bus serves its {self._device}"
         if fault:
             raise OSError(fault)
 

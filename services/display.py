@@ -49,8 +49,8 @@ class Display(Service[DisplaySettings]):
             return
         self._listening = True
         for topic in Panel.TOPICS:
-            thinned = topic in (topics.POSE, topics.STRATEGY)
-            self.subscribe(topic, self._hear, min_separation=_PERIOD if thinned else 0.0)
+            limited = topic in (topics.POSE, topics.STRATEGY)
+            self.subscribe(topic, self._hear, min_separation=_PERIOD if limited else 0.0)
         self.subscribe_pattern(CHART_STEP, self._hear_step, min_separation=_PERIOD)
         self.repeat(_PERIOD, self._show)
 

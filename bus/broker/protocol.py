@@ -22,8 +22,8 @@ _RECLAIM_TIME = 0.3  # in which running services reclaim their names from a rest
 
 
 class _HelloRefused(Exception):
-    def __init__(self, cause: str, reason: str, patience: float = 0.0) -> None:
-        self.cause, self.reason, self.patience = cause, reason, patience
+    def __init__(self, cause: str, reason: str, retry_for: float = 0.0) -> None:
+        self.cause, self.reason, self.retry_for = cause, reason, retry_for
 
 
 class BrokerProtocol:
@@ -158,7 +158,7 @@ class BrokerProtocol:
         except _HelloRefused as refusal:
             if refusal.cause:
                 self._refusals.note(refusal.cause, refusal.reason)
-            answer = wire.Refused(refusal.reason, refusal.patience)
+            answer = wire.Refused(refusal.reason, refusal.retry_for)
             connection.listener.send(connection.identity, wire.encode_frame([answer]))
             return None
 

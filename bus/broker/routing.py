@@ -105,7 +105,7 @@ class Router:
             peer.outbox.skip(stream.declare, skip.first, skip.last)
 
     def release(self, peer: Peer, queued_records: Iterable[QueuedRecord]) -> None:
-        """The peer has these reliable parcels, or is no longer waited for."""
+        """The peer has these reliable records, or is no longer waited for."""
         if peer.holds_back_publishers:
             numbers = set()
             for queued in queued_records:

@@ -104,9 +104,8 @@ class Broker:
                 raise InputError(str(error)) from None
             self._add_listener(main, key, None)
         elif key and not settings.listen and self.address != domain_address(current_domain()):
-            self._add_listener(
-                main, key, None
-            )  # keys that guard no other door are meant for this one
+            # With no `listen` address, the keys can only be meant for the main one.
+            self._add_listener(main, key, None)
         else:
             self._add_listener(main, None, False)
         if settings.listen:

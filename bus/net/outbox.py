@@ -102,7 +102,7 @@ class Outbox:
         return frames
 
     def acknowledge(self, count: int) -> list[QueuedRecord]:
-        """Opens the window. Returns the reliable parcels that have arrived."""
+        """Opens the window. Returns the reliable records that have arrived."""
         arrived: list[QueuedRecord] = []
         while self._unacknowledged and self._unacknowledged[0][0] <= count:
             _, size, reliable = self._unacknowledged.popleft()
@@ -111,9 +111,9 @@ class Outbox:
         return arrived
 
     def rewind(self, again: list[QueuedRecord] | None = None) -> None:
-        """Prepares for a new connection. Reliable parcels that were under way are sent again.
+        """Prepares for a new connection. Reliable records that were under way are sent again.
 
-        `again`, if given, takes the place of every reliable parcel.
+        `again`, if given, takes the place of every reliable record.
         """
         waiting = list(self.queue)
         if again is None:

@@ -88,9 +88,8 @@ class Session:
     def send(self, publication: Publication, sent: float, payload: bytes) -> None:
         """Queues a message. Hold the lock."""
         if self.restriction:
-            self.send_control(
-                wire.Declare(0, publication)
-            )  # so that the robot's log shows the attempt
+            # Declared all the same, so that the robot's log shows the attempt.
+            self.send_control(wire.Declare(0, publication))
             raise BusError(f"cannot publish {publication.topic}: {self.restriction}")
         self.sender.put(publication, sent, payload, self.connected)
         if len(self._outbox.queue) % BATCH_MESSAGES == 0:
@@ -338,7 +337,7 @@ class Session:
     def _handle_refusal(self, refusal: wire.Refused) -> None:
         self._disconnect()
         local = time.monotonic()
-        if local - self._refused_since.setdefault(refusal.reason, local) >= refusal.patience:
+        if local - self._refused_since.setdefault(refusal.reason, local) >= refusal.retry_for:
             raise BusError(f"the broker at {self.client_socket.address} refuses: {refusal.reason}")
 
     def _set_clock(self, asked: float, bus_time: float) -> None:

@@ -119,7 +119,7 @@ class Refused(Record):
     """The answer to a hello, or to anything from a process that the broker does not know."""
 
     reason: str
-    patience: float  # for how long another try makes sense
+    retry_for: float  # seconds
 
 
 class Denied(Record):

@@ -42,7 +42,7 @@ class Inbox:
         self._decode = None if message_type is Envelope else decoder_for(message_type)
         self._callback = callback
         self._arbiter = Arbiter() if exclusive else None
-        self._limiters: dict[str, RateLimiter[Envelope]] = {}  # a pattern is thinned topic by topic
+        self._limiters: dict[str, RateLimiter[Envelope]] = {}  # one for each topic of a pattern
         self._on_deadline = on_deadline
         self._deadline = Deadline(deadline, host.now) if deadline and on_deadline else None
         self._timer: Timer | None = None

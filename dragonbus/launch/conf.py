@@ -55,7 +55,7 @@ stdout_logfile_maxbytes = 2MB
 stdout_logfile_backups = 1
 """
 
-# Low priorities stop last: the recorder hears the services' last words, through the broker.
+# Low priorities stop last: the recorder needs the broker for the services' last messages.
 _PRIORITIES = {BROKER: 1, RECORDER: 2}
 
 

@@ -69,7 +69,7 @@ def simulated_robot(
         exit_on_signals(),
     ):
         address = bus_address() if default_domain else domain_address(robot.folder.domain)
-        if not default_domain:  # the door for other hosts belongs to the robot at home
+        if not default_domain:  # the `listen` address belongs to the default domain
             config = config.with_overrides(['broker.listen=""'], check=False)
         try:
             robot.launch(config, names, address, sim=True, tied=True, environment=environment)

@@ -19,7 +19,7 @@ SIMULATOR, STARTER = SIMULATED
 MOTOR_WRITER = "cand"
 RECOGNIZER = "recognizer"
 CAMERA = "camera"
-"""The process that lends the camera to a recogniser on another host."""
+"""The process that shares the camera with a recogniser on another host."""
 
 
 def process_names(

@@ -67,7 +67,7 @@ class Controls:
         self._cancel_move()
 
     def _drive(self, request: requests.Drive) -> None:
-        # An order that the network held up may be for a key that has long been released.
+        # A request that the network held up may be for a key that has long been released.
         if (
             not (request.ahead or request.left)
             or self._feed.client.now - request.seen > _OLDEST_UPDATE

@@ -23,7 +23,7 @@ _RETRY = 2.0
 
 
 class LiveFeed(Feed):
-    """Each connection gets a new client and a new picture.
+    """Each connection gets a new client and a new snapshot.
 
     So a restarted robot inherits nothing: no command that was meant for the old one is resent,
     and no latched value of the old one stays on the page.

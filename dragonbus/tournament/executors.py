@@ -1,4 +1,4 @@
-"""Where matches are played. Each venue yields a booking's index and answer as they finish."""
+"""Where matches are played. Each executor yields a job's index and answer as they finish."""
 
 import contextlib
 import itertools

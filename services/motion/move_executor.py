@@ -1,4 +1,4 @@
-"""What the motion chart works with: the move in hand, the map, the planner and the driver."""
+"""What the motion chart works with: the move in hand, the map, the planner and the tracker."""
 
 import math
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ _PLANNER_TIMEOUT = 2.0
 _LOOK_PERIOD = 0.19
 _BACK_OFF = (0.15, 0.07)
 _BACK_OFF_SPEED = 0.3
-_PROGRESS_TO_FORGET = 0.5  # metres nearer to the goal, after which earlier setbacks are forgotten
+_PROGRESS_TO_FORGET = 0.5  # metres nearer to the goal, after which earlier failures are forgotten
 _REASONS = {
     "start_blocked": "the robot is hemmed in",
     "goal_blocked": "the goal is occupied",
@@ -36,7 +36,7 @@ _REASONS = {
 
 
 class NoWay(Failure):
-    """There is no course to the goal at present."""
+    """There is no path to the goal at present."""
 
 
 class OffTheMap(NoWay):
@@ -81,7 +81,7 @@ class MoveExecutor:
         self.move.job.finish(MoveResult(status, detail))
 
     async def start_path(self) -> None:
-        """Starts the driver on the move, from wherever it can. Raises `NoWay`."""
+        """Starts the tracker on the move, from wherever it can. Raises `NoWay`."""
         move, tracker = self.move, self.tracker
         move.asked_at = move.asked_at or tracker.pose
         if move.request.kind == "stop":
@@ -107,7 +107,7 @@ class MoveExecutor:
         return distance is not None and distance < self.config.look_ahead
 
     def may_try_again(self) -> bool:
-        """Counts a setback."""
+        """Counts one failure to get through."""
         move = self.move
         distance = self.tracker.pose.distance_to(*move.request.points[0])
         if distance < move.distance_at_failure - _PROGRESS_TO_FORGET:

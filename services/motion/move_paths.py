@@ -55,7 +55,7 @@ def fault_of(request: MoveRequest) -> str | None:
 
 
 def direct_path(request: MoveRequest, asked_at: Pose, start: Pose) -> MovePath:
-    """The course that heeds no map. A distance counts from `asked_at`."""
+    """The path that heeds no map. A distance counts from `asked_at`."""
     segments = [Segment(start)]
     ending = request.ending
     if request.kind == "move_by":
@@ -77,7 +77,7 @@ def direct_path(request: MoveRequest, asked_at: Pose, start: Pose) -> MovePath:
 
 
 def short_cut(request: MoveRequest, start: Pose) -> MovePath | None:
-    """For a planned `go_to`, a course to prefer to the planner's if the map allows it."""
+    """For a planned `go_to`, a path to prefer to the planner's if the map allows it."""
     stretch = _stretch(request)
     if stretch:
         along, beside = stretch.start.local(start.x, start.y)

@@ -50,7 +50,7 @@ class TrajectoryTracker:
 
     @property
     def is_joining(self) -> bool:
-        """Whether a course waits for the robot to be slow enough for it."""
+        """Whether a path waits for the robot to be slow enough for it."""
         return self._waiting is not None
 
     def halt(self) -> None:
@@ -64,9 +64,9 @@ class TrajectoryTracker:
     def cut_short(
         self, checker: CollisionChecker | None = None, lead_time: float = _LEAD_TIME
     ) -> Pose:
-        """Cuts the trajectory short, and gives the pose from which the next course must start.
+        """Cuts the trajectory short, and gives the pose from which the next path must start.
 
-        The robot stops there unless that course comes in time.
+        The robot stops there unless that path comes in time.
         """
         follower, self._waiting = self.follower, None
         if follower is None or follower.finished or not self.guard.scale or self._is_returning():
@@ -84,7 +84,7 @@ class TrajectoryTracker:
     def take(
         self, path: MovePath, limits: Limits, checker: CollisionChecker | None, now: float
     ) -> None:
-        """Joins a course on at the pose that `cut_short` gave."""
+        """Joins a path on at the pose that `cut_short` gave."""
         if self.follower is None:
             self._ticked = now
         self._waiting, self._held = _WaitingPath(path, limits, checker), None

@@ -18,7 +18,7 @@ from tests.bus.support import PATIENCE, eventually
 from tests.system.live import WITNESSED, live_robot
 
 ROBOT, LAPTOP = "10.77.0.1", "10.77.0.2"
-DOOR = f"tcp://{ROBOT}:7451"
+LISTEN = f"tcp://{ROBOT}:7451"
 ON_THE_LAPTOP = ("planner", "strategy", "recognizer")
 BRAKING = 0.5  # seconds in which the simulated body comes to rest from full speed
 START_UP = 4 * PATIENCE
@@ -124,11 +124,11 @@ def test_a_match_is_played_from_a_laptop_through_a_cut_link(processes, tmp_path)
         machine.ip(f"address add {address}/30 dev wifi")
         machine.ip("link set wifi up")
     update_keys(tmp_path / "keys", {"laptop": "control"}, [])
-    there = ("--bus", DOOR, "--key", "keys/laptop.key")
+    there = ("--bus", LISTEN, "--key", "keys/laptop.key")
     remote = [laptop.start("run", name, *there) for name in ON_THE_LAPTOP]
-    door = ("--set", f"broker.listen={DOOR}", "--set", "broker.keys=keys")
+    listen = ("--set", f"broker.listen={LISTEN}", "--set", "broker.keys=keys")
     try:
-        robot.run("up", "eurobot2009", "--sim", "--without", ",".join(ON_THE_LAPTOP), *door)
+        robot.run("up", "eurobot2009", "--sim", "--without", ",".join(ON_THE_LAPTOP), *listen)
         names = ("strategy/status", "guard/wheels", "guard/state", "sim/scene", "sim/result")
         status, wheels, guard, scenes, results = map(robot.watch, names)
         routes = robot.watch("motion/route")

@@ -58,14 +58,14 @@ class LineFollower:
         self._stride, self._travelled = self._travelled, 0.0
         self._correct()
         if self._watch and not self._watch[1].done:
-            condition, waiter = self._watch
+            condition, pending = self._watch
             try:
                 met = condition()
             except LineLost as failure:
-                waiter.fail(failure)
+                pending.fail(failure)
             else:
                 if met:
-                    waiter.resolve(None)
+                    pending.resolve(None)
 
     def begin_square(self) -> None:
         self.steer, self._unseen, self._missed_readings = self.follow, 0.0, False

@@ -163,11 +163,11 @@ class Collector(Player):
     def choose(self, goals: list[Pose]) -> Pose:
         """The first; or with `other_goals`, the first free one of those that failed least."""
 
-        def setbacks(goal: Pose) -> tuple[bool, int]:
+        def rank(goal: Pose) -> tuple[bool, int]:
             failures = sum(goal.distance_to(*failed) < 0.2 for failed in self.failed_goals)
             return self.is_taken(goal[:2]), failures
 
-        return min(goals, key=setbacks) if self.improvements.other_goals else goals[0]
+        return min(goals, key=rank) if self.improvements.other_goals else goals[0]
 
     def sidestep(self, goal: Point, chosen: Point | None) -> Point | None:
         around = traffic.Surroundings(self.pose, self.radius, self.table, self.tracks)

@@ -35,16 +35,16 @@ def keys(tmp_path):
 
 
 @contextlib.contextmanager
-def outer_door(address, **settings):
+def listening_broker(address, **settings):
     """The address at which a laptop reaches the robot."""
-    door = private_address()
-    with Broker(address, BrokerSettings(listen=door, **settings)):
-        yield door
+    remote = private_address()
+    with Broker(address, BrokerSettings(listen=remote, **settings)):
+        yield remote
 
 
 @pytest.fixture
-def door(address, keys):
-    with outer_door(address, keys=str(keys)) as opened:
+def remote(address, keys):
+    with listening_broker(address, keys=str(keys)) as opened:
         yield opened
 
 
@@ -52,8 +52,8 @@ def nested(levels):
     return b"\x91" * levels + b"\x00"
 
 
-def test_a_control_key_publishes_and_nobody_can_overhear(door, keys, connect):
-    with Proxy(door) as proxy:
+def test_a_control_key_publishes_and_nobody_can_overhear(remote, keys, connect):
+    with Proxy(remote) as proxy:
         robot, laptop = connect(), connect(to=proxy.address, key=keys / "control.key")
         on_robot, on_laptop = numbers(robot, PLAIN), numbers(laptop, PLAIN)
         laptop.publish(PLAIN, Number(1, b"our secret plan"))
@@ -67,23 +67,23 @@ def test_without_a_known_key_nobody_gets_in(address, keys, tmp_path, connect, ca
     kept = (keys / "control.key").rename(tmp_path / "kept.key")
     update_keys(keys, {}, ["control"])
     key = {"none": None, "revoked": kept}.get(offered, tmp_path / "other" / "control.key")
-    with outer_door(address, keys=str(keys)) as door:
+    with listening_broker(address, keys=str(keys)) as remote:
         with pytest.raises(BusError, match="does not accept this key" if key else "wants a key"):
-            connect(to=door, key=key)
+            connect(to=remote, key=key)
         robot = connect()
         eventually(lambda: robot.registry(PATIENCE).refused)
         assert [process.name for process in robot.registry(PATIENCE).processes] == ["client"]
     assert "refused" in caplog.text
 
 
-def test_a_watch_key_hears_but_cannot_publish(door, keys, connect, caplog):
-    robot, watcher = connect(), connect(to=door, key=keys / "watch.key")
+def test_a_watch_key_hears_but_cannot_publish(remote, keys, connect, caplog):
+    robot, watcher = connect(), connect(to=remote, key=keys / "watch.key")
     on_robot, watched = numbers(robot, PLAIN), numbers(watcher, PLAIN)
     assert not watcher.may_publish
     with pytest.raises(BusError, match="may only watch"):
         watcher.publish(PLAIN, Number(1))
     eventually(lambda: "cannot publish test/plain: the key watch may only watch" in caplog.text)
-    with RawPeer(door, read_key(keys / "watch.key", ClientKey)) as insistent:
+    with RawPeer(remote, read_key(keys / "watch.key", ClientKey)) as insistent:
         now = insistent.hello()
         insistent.declare(1, PLAIN)
         insistent.send(["data", 1, 1, now, msgpack.packb({"n": 2})])
@@ -93,8 +93,8 @@ def test_a_watch_key_hears_but_cannot_publish(door, keys, connect, caplog):
     eventually(lambda: on_robot == watched == [3])
 
 
-def test_a_watcher_can_take_neither_a_name_nor_a_session(door, keys, connect):
-    runner = LiveRunner(ServiceSpec("guard", Service), address=door, key=keys / "watch.key")
+def test_a_watcher_can_take_neither_a_name_nor_a_session(remote, keys, connect):
+    runner = LiveRunner(ServiceSpec("guard", Service), address=remote, key=keys / "watch.key")
     with pytest.raises(BusError, match="guard cannot run there"):
         runner.run()
     robot, envelopes = connect(), []
@@ -102,14 +102,14 @@ def test_a_watcher_can_take_neither_a_name_nor_a_session(door, keys, connect):
     robot.publish(PLAIN, Number(1))
     robot.flush(PATIENCE)
     session = envelopes[0].publication.session
-    with RawPeer(door, read_key(keys / "watch.key", ClientKey), session=session) as impostor:
+    with RawPeer(remote, read_key(keys / "watch.key", ClientKey), session=session) as impostor:
         impostor.hello()
         assert [p.name for p in robot.registry(PATIENCE).processes if p.alive] == ["client", "raw"]
 
 
 def test_competition_mode_refuses_every_remote_publication(address, keys, connect):
-    with outer_door(address, keys=str(keys), competition=True) as door:
-        robot, laptop = connect(), connect(to=door, key=keys / "control.key")
+    with listening_broker(address, keys=str(keys), competition=True) as remote:
+        robot, laptop = connect(), connect(to=remote, key=keys / "control.key")
         heard = numbers(laptop, PLAIN)
         with pytest.raises(BusError, match="competition mode"):
             laptop.publish(PLAIN, Number(1))
@@ -122,16 +122,16 @@ def test_listening_beyond_this_machine_takes_keys_or_a_plain_word(address, conne
         BrokerSettings(listen="tcp://0.0.0.0:7451")
     with pytest.raises(InputError, match="give keys"):
         Broker("tcp://*:7451")
-    with outer_door(address, insecure=True) as door:
-        assert connect(to=door).may_publish
+    with listening_broker(address, insecure=True) as remote:
+        assert connect(to=remote).may_publish
 
 
 def test_secrets_are_private_and_never_logged(address, keys, connect, caplog):
     caplog.set_level("DEBUG")
     assert {stat.S_IMODE(path.stat().st_mode) for path in keys.iterdir()} == {0o600}
     both = read_key(keys / "broker.key", BrokerKey), read_key(keys / "control.key", ClientKey)
-    with outer_door(address, keys=str(keys)) as door:
-        told = repr((both, connect(to=door, key=keys / "control.key").registry(PATIENCE)))
+    with listening_broker(address, keys=str(keys)) as remote:
+        told = repr((both, connect(to=remote, key=keys / "control.key").registry(PATIENCE)))
     assert not any(key.secret in told + caplog.text for key in both)
     (keys / "control.key").chmod(0o644)
     with pytest.raises(InputError, match="chmod 600"):

@@ -147,9 +147,8 @@ def test_reliable_messages_and_latched_values_survive_a_killed_broker(
     for n in range(total):
         publish_patiently(talker, RELIABLE, Number(n))
         if n in (total * 3 // 10, total * 7 // 10):
-            eventually(
-                lambda n=n: len(heard[0]) > n - total // 10
-            )  # so that each broker has worked
+            # Each broker has to have worked before it is killed.
+            eventually(lambda n=n: len(heard[0]) > n - total // 10)
             broker.kill()
             broker.wait()
             broker = processes.program("broker", address)
@@ -277,7 +276,7 @@ def test_an_old_latched_value_never_replaces_a_newer_one(address, connect, relia
             assert numbers(connect(), topic) == [2]
 
 
-def test_thinning_happens_before_the_network(broker, address, connect):
+def test_rate_limiting_happens_before_the_network(broker, address, connect):
     with Proxy(address) as proxy:
         talker, listener = connect(), connect(to=proxy.address)
         heard = numbers(listener, PLAIN, min_separation=0.3)

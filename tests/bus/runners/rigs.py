@@ -9,7 +9,7 @@ from bus.runners.live import LiveRunner
 from tests.bus.support import PATIENCE, await_ready, eventually
 
 
-class Bell:
+class FakePort:
     """A port that gives whatever it is handed."""
 
     def __init__(self):
@@ -31,12 +31,12 @@ class Bell:
         pass
 
 
-class Puppet(Service[None]):
+class Scripted(Service[None]):
     """Does what a test says. Its config is a function that stands for `start`."""
 
     def start(self):
-        self.bell, self.errands = Bell(), []
-        self.open_device(f"bell of {self.name}", self.bell, lambda _: self.errands.pop(0)())
+        self.port, self.actions = FakePort(), []
+        self.open_device(f"port of {self.name}", self.port, lambda _: self.actions.pop(0)())
         if self.config:
             self.config(self)
 
@@ -47,7 +47,7 @@ class LockstepRig:
     def __init__(self):
         self._runner = Lockstep()
 
-    def add(self, name, start=None, service_class=Puppet):
+    def add(self, name, start=None, service_class=Scripted):
         service = self._runner.add(ServiceSpec(name, service_class, start))
         self._runner.run(0)
         return service
@@ -75,14 +75,14 @@ class LiveRig:
         self.failures = []
         self._running = {}
 
-    def launch(self, name, start=None, service_class=Puppet):
+    def launch(self, name, start=None, service_class=Scripted):
         runner = LiveRunner(ServiceSpec(name, service_class, start), address=self.address)
         thread = threading.Thread(target=self._run, args=(runner,), daemon=True)
         self._running[runner.host.service] = (runner, thread)
         thread.start()
         return runner.host.service
 
-    def add(self, name, start=None, service_class=Puppet):
+    def add(self, name, start=None, service_class=Scripted):
         service = self.launch(name, start, service_class)
         await_ready(self.client, name)
         return service
@@ -99,8 +99,8 @@ class LiveRig:
             except BaseException as error:
                 done.set_exception(error)
 
-        service.errands.append(perform)
-        service.bell.chunks.put(b"!")
+        service.actions.append(perform)
+        service.port.chunks.put(b"!")
         token = done.result(PATIENCE)
         self.wait(lambda: session.synced >= token)
 

@@ -12,7 +12,7 @@ import pytest
 from bus import Broker, BusError, Goal, InputError, bus_address, serves
 from bus.net.clock import BusClock
 from bus.remote_port import PortServer, RemotePort
-from tests.bus.runners.rigs import Bell, LiveRig, Puppet
+from tests.bus.runners.rigs import FakePort, LiveRig, Scripted
 from tests.bus.support import (
     OTHER,
     PATIENCE,
@@ -29,17 +29,17 @@ DOUBLE = Goal("test/double", Number, Number)
 
 
 @pytest.fixture
-def world():
+def rig():
     with contextlib.closing(LiveRig()) as made:
         yield made
 
 
-def test_a_service_is_ready_only_after_its_start(world):
+def test_a_service_is_ready_only_after_its_start(rig):
     gate = threading.Event()
-    world.launch("slow", lambda s: (s.subscribe(PLAIN), gate.wait(PATIENCE)))
-    assert not eventually(lambda: process_named(world.client, "slow")).ready
+    rig.launch("slow", lambda s: (s.subscribe(PLAIN), gate.wait(PATIENCE)))
+    assert not eventually(lambda: process_named(rig.client, "slow")).ready
     gate.set()
-    assert await_ready(world.client, "slow").subscriptions == [PLAIN.name]
+    assert await_ready(rig.client, "slow").subscriptions == [PLAIN.name]
 
 
 def test_a_name_is_refused_while_its_owner_lives_and_free_once_it_dies(
@@ -56,28 +56,28 @@ def test_a_name_is_refused_while_its_owner_lives_and_free_once_it_dies(
     eventually(lambda: await_ready(client, "ticker").pid == third.pid)
 
 
-def test_timers_run_on_and_time_goes_on_while_the_broker_is_away(world):
+def test_timers_run_on_and_time_goes_on_while_the_broker_is_away(rig):
     ticks = []
-    world.add("ticker", lambda s: s.repeat(0.01, lambda: ticks.append(s.now)))
-    world.broker.__exit__()
-    eventually(lambda: not world.client.connected)
+    rig.add("ticker", lambda s: s.repeat(0.01, lambda: ticks.append(s.now)))
+    rig.broker.__exit__()
+    eventually(lambda: not rig.client.connected)
     before = len(ticks)
-    world.wait(lambda: len(ticks) > before + 10)
-    world.broker = Broker(world.address).__enter__()
-    await_ready(world.client, "ticker")
+    rig.wait(lambda: len(ticks) > before + 10)
+    rig.broker = Broker(rig.address).__enter__()
+    await_ready(rig.client, "ticker")
     before = len(ticks)
-    world.wait(lambda: len(ticks) > before + 3)
+    rig.wait(lambda: len(ticks) > before + 3)
     assert list(ticks) == sorted(ticks)
     assert ticks[-1] <= time.monotonic()
 
 
-def test_a_running_service_keeps_its_name_over_a_broker_restart(world):
+def test_a_running_service_keeps_its_name_over_a_broker_restart(rig):
     started = []
-    world.add("motor", lambda _: started.append("old"))
-    world.broker.__exit__()
-    world.launch("motor", lambda _: started.append("new"))
-    world.broker = Broker(world.address).__enter__()
-    assert "motor is already running" in str(eventually(lambda: world.failures)[0])
+    rig.add("motor", lambda _: started.append("old"))
+    rig.broker.__exit__()
+    rig.launch("motor", lambda _: started.append("new"))
+    rig.broker = Broker(rig.address).__enter__()
+    assert "motor is already running" in str(eventually(lambda: rig.failures)[0])
     assert started == ["old"]
 
 
@@ -90,7 +90,7 @@ def test_an_exception_ends_the_process_with_a_traceback(broker, address, process
     assert "in divide" in errors and "ZeroDivisionError" in errors
 
 
-class FlakyPort(Bell):
+class FlakyPort(FakePort):
     def __init__(self):
         super().__init__()
         self.plugged, self.written = False, []
@@ -109,62 +109,62 @@ class FlakyPort(Bell):
         self.written.append(data)
 
 
-def test_a_device_is_reopened_and_each_change_told_once(world):
+def test_a_device_is_reopened_and_each_change_told_once(rig):
     port, news = FlakyPort(), queue.SimpleQueue()
-    driver = world.add("driver", lambda s: s.open_device("port", port, news.put, news.put))
+    driver = rig.add("driver", lambda s: s.open_device("port", port, news.put, news.put))
     assert news.get(timeout=PATIENCE) == "unplugged"
-    world.act(driver, lambda: driver.write("port", b"dropped"))
+    rig.act(driver, lambda: driver.write("port", b"dropped"))
     port.plugged = True
     port.chunks.put(b"data")
     assert [news.get(timeout=PATIENCE) for _ in range(2)] == [None, b"data"]
-    world.act(driver, lambda: [driver.write("port", data) for data in (b"sent", b"fail")])
+    rig.act(driver, lambda: [driver.write("port", data) for data in (b"sent", b"fail")])
     assert [news.get(timeout=PATIENCE) for _ in range(2)] == ["cannot write", None]
     port.plugged = False
     assert news.get(timeout=PATIENCE) == "unplugged"
     assert port.written == [b"sent"]
 
 
-def test_a_lent_device_works_from_another_process(broker, address, connect):
-    port, borrowed = FlakyPort(), RemotePort("camera", address)
+def test_a_remote_port_works_from_another_process(broker, address, connect):
+    port, remote = FlakyPort(), RemotePort("camera", address)
 
     def fault():
-        borrowed.close()
+        remote.close()
         try:
-            borrowed.open()
+            remote.open()
         except OSError as error:
             return str(error)
 
-    with contextlib.closing(PortServer(connect(), "camera", port)), contextlib.closing(borrowed):
+    with contextlib.closing(PortServer(connect(), "camera", port)), contextlib.closing(remote):
         eventually(lambda: fault() == "unplugged")
         port.plugged = True
         eventually(lambda: fault() is None)
-        borrowed.write(b"grab")
+        remote.write(b"grab")
         eventually(lambda: port.written == [b"grab"])
         port.chunks.put(b"picture")
-        assert eventually(lambda: borrowed.read(0.1)) == b"picture"
+        assert eventually(lambda: remote.read(0.1)) == b"picture"
         port.plugged = False
         with pytest.raises(OSError, match="unplugged"):
-            borrowed.read(PATIENCE)
+            remote.read(PATIENCE)
 
 
-def test_a_bug_in_a_port_ends_the_service(world):
-    port = Bell()
+def test_a_bug_in_a_port_ends_the_service(rig):
+    port = FakePort()
     port.open = lambda: 1 / 0
-    world.launch("driver", lambda s: s.open_device("port", port, print))
-    assert isinstance(eventually(lambda: world.failures)[0], ZeroDivisionError)
+    rig.launch("driver", lambda s: s.open_device("port", port, print))
+    assert isinstance(eventually(lambda: rig.failures)[0], ZeroDivisionError)
 
 
-def test_a_client_calls_a_service_and_times_out_without_one(world):
-    class Doubler(Puppet):
+def test_a_client_calls_a_service_and_times_out_without_one(rig):
+    class Doubler(Scripted):
         @serves(DOUBLE)
         def double(self, job):
             job.finish(Number(job.request.n * 2))
 
-    server = world.add("doubler", service_class=Doubler)
-    assert world.client.call(DOUBLE, Number(21), PATIENCE) == Number(42)
-    world.kill(server)
+    server = rig.add("doubler", service_class=Doubler)
+    assert rig.client.call(DOUBLE, Number(21), PATIENCE) == Number(42)
+    rig.kill(server)
     with pytest.raises(BusError, match="test/double: timed out"):
-        world.client.call(DOUBLE, Number(1), 0.05)
+        rig.client.call(DOUBLE, Number(1), 0.05)
 
 
 def test_a_failing_callback_is_logged_and_the_client_goes_on(broker, connect, caplog):

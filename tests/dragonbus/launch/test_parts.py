@@ -11,14 +11,14 @@ def names(*overrides, sim=False, **options):
     return process_names(load_config("reference", overrides, check=False), sim=sim, **options)
 
 
-def test_the_lineup():
+def test_the_process_list():
     assert set(names(sim=True)) - set(names()) == {"sim", "starter"}
     assert set(names()) - set(names("recorder.enabled=false")) == {"recorder"}
     assert set(names()) - set(names(without=["Planner, display", "sim,"])) == {"planner", "display"}
     assert names(only=["guard,broker,cand"], without=["cand"]) == ["broker", "guard"]
 
 
-def test_the_camera_is_lent_to_a_recogniser_on_another_host():
+def test_the_camera_is_shared_with_a_recogniser_on_another_host():
     seeing = "services.recognizer=a:B"
     assert "camera" in names(seeing, without=["recognizer"])
     assert "camera" not in names(seeing) + names(seeing, without=["recognizer,camera"])

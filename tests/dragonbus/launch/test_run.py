@@ -39,12 +39,12 @@ def test_run_on_the_robot_uses_its_config_and_its_simulated_devices(shell):
         assert beat.wait() == 0
 
 
-def test_the_camera_is_lent_with_the_key_that_was_given(shell, tmp_path):
+def test_the_camera_is_shared_with_the_key_that_was_given(shell, tmp_path):
     update_keys(tmp_path / "keys", {"laptop": "control"}, [])
-    door = private_address()
-    settings = BrokerSettings(listen=door, keys=str(tmp_path / "keys"))
+    remote = private_address()
+    settings = BrokerSettings(listen=remote, keys=str(tmp_path / "keys"))
     seeing = ("--config", "toy.toml", "--set", "services.recognizer=toy:Beat")
-    way = ("--bus", door, "--key", str(tmp_path / "keys" / "laptop.key"))
+    way = ("--bus", remote, "--key", str(tmp_path / "keys" / "laptop.key"))
     with (
         Broker(private_address(), settings) as broker,
         Client("test", broker.address, wait=PATIENCE) as client,

@@ -83,7 +83,7 @@ def test_anywhere_but_on_loopback_there_is_a_token():
     assert len(tokens) == 3 and all(len(token) >= 20 for token in tokens)
 
 
-def test_a_token_opens_the_door_and_moves_into_a_cookie(file):
+def test_a_token_lets_a_browser_in_and_moves_into_a_cookie(file):
     with monitor_thread(file, token="green & red") as url:
         for path in ("/", "/socket", "/main.js", "/?token=", "/?token=wrong%C3%A9"):
             assert get(url, path).status == 403

@@ -111,10 +111,12 @@ def test_with_a_watch_key_or_in_competition_the_controls_are_off(
     address, tmp_path, key, competition, words
 ):
     update_keys(tmp_path / "keys", {"control": "control", "watch": "watch"}, [])
-    door = private_address()
-    settings = BrokerSettings(listen=door, keys=str(tmp_path / "keys"), competition=competition)
+    remote = private_address()
+    settings = BrokerSettings(listen=remote, keys=str(tmp_path / "keys"), competition=competition)
     way = (
-        {"address": door, "key": tmp_path / "keys" / f"{key}.key"} if key else {"address": address}
+        {"address": remote, "key": tmp_path / "keys" / f"{key}.key"}
+        if key
+        else {"address": address}
     )
     with (
         Broker(address, settings),
@@ -142,10 +144,10 @@ def test_with_a_watch_key_or_in_competition_the_controls_are_off(
 def test_a_wrong_key_is_explained_on_the_page(address, tmp_path):
     for folder in ("ours", "theirs"):
         update_keys(tmp_path / folder, {"control": "control"}, [])
-    door = private_address()
+    remote = private_address()
     with (
-        Broker(address, BrokerSettings(listen=door, keys=str(tmp_path / "ours"))),
-        monitor_thread(address=door, key=tmp_path / "theirs" / "control.key") as url,
+        Broker(address, BrokerSettings(listen=remote, keys=str(tmp_path / "ours"))),
+        monitor_thread(address=remote, key=tmp_path / "theirs" / "control.key") as url,
         BareTab(url) as tab,
     ):
         tab.until(lambda: "key" in tab.sections["status"]["trouble"])

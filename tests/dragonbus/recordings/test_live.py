@@ -193,16 +193,16 @@ def test_play_leaves_out_motor_commands_unless_asked(bus, tmp_path):
 
 
 def test_no_secret_key_enters_a_recording(tmp_path):
-    keys, path, door = tmp_path / "keys", tmp_path / "remote.mcap", private_address()
+    keys, path, remote = tmp_path / "keys", tmp_path / "remote.mcap", private_address()
     update_keys(keys, {"laptop": "control"}, [])
-    settings = BrokerSettings(listen=door, keys=str(keys))
+    settings = BrokerSettings(listen=remote, keys=str(keys))
     with Broker(private_address(), settings) as broker, Client("test", broker.address) as client:
         bus = Bus(broker.address, client)
         sensor = bus.serve("sensor", f"broker.keys={keys}")
         try:
             bus.wait_for("toy/level", 1)
             recorder = bus.spawn(
-                *COMMAND, "record", path, "--bus", door, "--key", keys / "laptop.key"
+                *COMMAND, "record", path, "--bus", remote, "--key", keys / "laptop.key"
             )
             wait_until(lambda: is_caught_up(path, "sensor"))
             stop(recorder, sensor)

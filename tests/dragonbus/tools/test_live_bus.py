@@ -111,13 +111,13 @@ def test_hz_measures_a_rate_and_ping_a_round_trip(broker, address, processes, co
 
 
 def test_a_laptop_reaches_a_guarded_broker_with_its_key(address, processes, connect, run, tmp_path):
-    keys, door = tmp_path / "keys", private_address()
+    keys, remote = tmp_path / "keys", private_address()
     assert "watch.key: may watch" in run("keys", str(keys))
     with pytest.raises(InputError, match="already has a key named watch"):
         run("keys", str(keys), "--control", "watch")
-    broker = processes.command("broker", "--bus", address, "--listen", door, "--keys", keys)
+    broker = processes.command("broker", "--bus", address, "--listen", remote, "--keys", keys)
     heard = numbers(connect(), PLAIN)
-    publish = ("pub", PLAIN.name, '{"n": 1}', "--bus", door, "--key")
+    publish = ("pub", PLAIN.name, '{"n": 1}', "--bus", remote, "--key")
     watcher = processes.command(*publish, keys / "watch.key")
     refusal = "error: cannot publish test/plain: the key watch may only watch\n"
     assert (watcher.communicate(timeout=PATIENCE)[1], watcher.returncode) == (refusal, 2)

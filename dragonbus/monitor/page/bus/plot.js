@@ -4,7 +4,7 @@ import { fontFamily, freshCanvas, roundStep, themeColour } from "../core/canvas.
 import { h } from "../core/dom.js";
 import { number } from "../core/format.js";
 import { redraw } from "../core/link.js";
-import { recall, remember } from "../core/memory.js";
+import { loadPreference, savePreference } from "../core/preferences.js";
 import { store } from "../core/store.js";
 import { card, empty, icon } from "../parts/widgets.js";
 
@@ -14,7 +14,7 @@ const LONGEST_JOIN = 1.5; // seconds; over a longer silence the line breaks
 const INSET = { left: 52, right: 14, top: 12, bottom: 24 };
 
 /** Each is a topic and the path to a field. */
-export let plots = recall("plots", [["localizer/pose", ["speed"]]]);
+export let plots = loadPreference("plots", [["localizer/pose", ["speed"]]]);
 
 const same = (topic, path) => (plot) => JSON.stringify(plot) === JSON.stringify([topic, path]);
 const seriesAt = (index) => store.sections.plots?.[index] ?? [];
@@ -24,7 +24,7 @@ export const isPlotted = (topic, path) => plots.some(same(topic, path));
 export function togglePlot(topic, path) {
   const others = plots.filter((plot) => !same(topic, path)(plot));
   plots = others.length < plots.length ? others : [...others, [topic, path]].slice(-MOST);
-  remember("plots", plots);
+  savePreference("plots", plots);
   redraw();
 }
 

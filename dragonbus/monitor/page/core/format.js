@@ -22,17 +22,17 @@ export function number(value) {
 
 /** Any value of a message, on one line. */
 export function brief(value, room = 80) {
-  const text = spell(value);
+  const text = toText(value);
   return text.length > room ? `${text.slice(0, room)}…` : text;
 }
 
-function spell(value) {
+function toText(value) {
   if (typeof value === "number") return number(value);
   if (value === null) return "none";
-  if (Array.isArray(value)) return `[${value.slice(0, 24).map(spell).join(", ")}]`;
+  if (Array.isArray(value)) return `[${value.slice(0, 24).map(toText).join(", ")}]`;
   if (typeof value !== "object") return String(value).replace(BASE64, "$1…");
   return `{${Object.entries(value)
-    .map(([key, item]) => `${key}: ${spell(item)}`)
+    .map(([key, item]) => `${key}: ${toText(item)}`)
     .join(", ")}}`;
 }
 

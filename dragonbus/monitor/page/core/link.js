@@ -1,6 +1,6 @@
 // The WebSocket to the server. It reconnects by itself, and draws once for each frame.
 
-import { absorb, store } from "./store.js";
+import { applyUpdate, store } from "./store.js";
 
 const RETRY_MS = 700;
 const SILENCE_MS = 3000;
@@ -21,8 +21,8 @@ export function start(handlers) {
   setInterval(checkSilence, 500);
 }
 
-export function send(order) {
-  if (socket?.readyState === WebSocket.OPEN) socket.send(JSON.stringify(order));
+export function send(request) {
+  if (socket?.readyState === WebSocket.OPEN) socket.send(JSON.stringify(request));
 }
 
 /** For after the user has changed something. */
@@ -36,11 +36,11 @@ function connect() {
   const opened = new WebSocket(`${scheme}://${location.host}/socket`);
   [socket, watched, undrawn, heardAt] = [opened, "", 0, performance.now()];
   opened.onopen = watch;
-  opened.onmessage = (event) => hear(JSON.parse(event.data));
-  opened.onclose = hangUp;
+  opened.onmessage = (event) => receive(JSON.parse(event.data));
+  opened.onclose = disconnect;
 }
 
-function hangUp() {
+function disconnect() {
   socket.onmessage = socket.onclose = null;
   socket.close();
   socket = null;
@@ -49,8 +49,8 @@ function hangUp() {
   setTimeout(connect, RETRY_MS);
 }
 
-function hear(update) {
-  absorb(update);
+function receive(update) {
+  applyUpdate(update);
   urgent ||= update.anew || !store.linked || "status" in update.sections;
   store.linked = true;
   heardAt = performance.now();
@@ -63,7 +63,7 @@ function hear(update) {
 function checkSilence() {
   if (undrawn) heardAt = performance.now();
   const silence = performance.now() - heardAt;
-  if (socket && silence > HOPELESS_MS) hangUp();
+  if (socket && silence > HOPELESS_MS) disconnect();
   else if (store.linked && silence > SILENCE_MS) {
     store.linked = false;
     redraw();
@@ -84,9 +84,9 @@ function frame() {
 }
 
 function watch() {
-  const order = { do: "watch", ...page.wants() };
-  const text = JSON.stringify(order);
+  const request = { do: "watch", ...page.wants() };
+  const text = JSON.stringify(request);
   if (text === watched || socket?.readyState !== WebSocket.OPEN) return;
   watched = text;
-  send(order);
+  send(request);
 }

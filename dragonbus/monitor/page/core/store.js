@@ -7,7 +7,7 @@ export const store = {
   sections: {},
 };
 
-export function absorb(update) {
+export function applyUpdate(update) {
   if (update.anew) store.topics.clear();
   for (const [name, message] of Object.entries(update.topics)) store.topics.set(name, message);
   Object.assign(store.sections, update.sections);

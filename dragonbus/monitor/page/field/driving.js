@@ -1,4 +1,4 @@
-// Driving by hand. The server stops the robot as soon as these orders stop coming.
+// Driving by hand. The server stops the robot as soon as these requests stop coming.
 
 import { h } from "../core/dom.js";
 import { redraw, send } from "../core/link.js";
@@ -23,22 +23,22 @@ let repeating = null;
 
 const isHeld = (direction) => [...held.values()].includes(direction);
 
-function order() {
+function sendVelocity() {
   const [ahead, left] = [isHeld("Forward") - isHeld("Back"), isHeld("Left") - isHeld("Right")];
   send({ do: "drive", ahead, left, seen: store.now });
 }
 
 function press(source, direction) {
   held.set(source, direction);
-  repeating ??= setInterval(() => (locked() ? releaseAll() : order()), REPEAT_MS);
-  order();
+  repeating ??= setInterval(() => (locked() ? releaseAll() : sendVelocity()), REPEAT_MS);
+  sendVelocity();
   redraw();
 }
 
 function release(source) {
   if (!held.delete(source)) return;
   if (!held.size) repeating = clearInterval(repeating);
-  order();
+  sendVelocity();
   redraw();
 }
 

@@ -4,11 +4,11 @@ import { fontFamily, freshCanvas, roundStep } from "../core/canvas.js";
 import { h } from "../core/dom.js";
 import { duration, number } from "../core/format.js";
 import { redraw } from "../core/link.js";
-import { recall, remember } from "../core/memory.js";
+import { loadPreference, savePreference } from "../core/preferences.js";
 import { age, data, isStale, locked, playhead } from "../core/store.js";
 import { eventsCard, healthCard, ownCard, statesCard } from "../parts/cards.js";
 import { empty, icon, iconButton } from "../parts/widgets.js";
-import { backdrop } from "./backdrop.js";
+import { background } from "./background.js";
 import { Brush } from "./brush.js";
 import { arm, pad } from "./driving.js";
 import { drawLayers, LAYER_TOPICS, legend } from "./layers.js";
@@ -26,7 +26,7 @@ const TOOLS = {
 // A tool is offered once the service behind it has been heard.
 const NEEDS = { go: "motion/route", obstacle: "sim/scene" };
 
-const hidden = new Set(recall("hidden layers", []));
+const hidden = new Set(loadPreference("hidden layers", []));
 
 export const wants = () => ({
   topics: ["sim/scenery", ...LAYER_TOPICS],
@@ -114,7 +114,7 @@ function readout() {
 function layerSwitch({ name, colour, stale }) {
   const onclick = () => {
     if (!hidden.delete(name)) hidden.add(name);
-    remember("hidden layers", [...hidden]);
+    savePreference("hidden layers", [...hidden]);
     redraw();
   };
   const label = stale ? `${name}, stale` : name;
@@ -148,7 +148,7 @@ export function paint() {
   const { pen, width, height } = freshCanvas(document.getElementById("field"), { opaque: true });
   const size = tableSize();
   if (size) viewport.layOut(width, height, size);
-  const still = backdrop(width, height, size, !hidden.has("Grid"));
+  const still = background(width, height, size, !hidden.has("Grid"));
   pen.drawImage(still, 0, 0, still.width / devicePixelRatio, still.height / devicePixelRatio);
   if (size) drawLayers(new Brush(pen, viewport, fontFamily()), hidden);
 }

@@ -2,19 +2,19 @@
 
 import { h } from "../core/dom.js";
 import { redraw } from "../core/link.js";
-import { recall, remember } from "../core/memory.js";
+import { loadPreference, savePreference } from "../core/preferences.js";
 import { locked, playhead, store, trouble } from "../core/store.js";
 import { command } from "./match.js";
 import { icon, iconButton } from "./widgets.js";
 
 const root = document.documentElement;
-root.dataset.theme = recall("theme", "");
+root.dataset.theme = loadPreference("theme", "");
 
 function flipTheme() {
   const system = matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light";
   const next = (root.dataset.theme || system) === "dark" ? "light" : "dark";
   root.dataset.theme = next === system ? "" : next;
-  remember("theme", root.dataset.theme);
+  savePreference("theme", root.dataset.theme);
   redraw();
 }
 

@@ -9,7 +9,7 @@ import { viewport } from "./viewport.js";
 const canvas = document.createElement("canvas");
 let drawnFor = [];
 
-export function backdrop(width, height, size, withGrid) {
+export function background(width, height, size, withGrid) {
   const colour = themeColour("--well");
   const view = [width, height, devicePixelRatio, viewport.scale, ...viewport.origin];
   const wanted = [

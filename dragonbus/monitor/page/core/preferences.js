@@ -1,6 +1,6 @@
 // The user's choices, kept between visits where the browser allows it.
 
-export function recall(name, fallback) {
+export function loadPreference(name, fallback) {
   try {
     return JSON.parse(localStorage.getItem(name)) ?? fallback;
   } catch {
@@ -8,7 +8,7 @@ export function recall(name, fallback) {
   }
 }
 
-export function remember(name, value) {
+export function savePreference(name, value) {
   try {
     localStorage.setItem(name, JSON.stringify(value));
   } catch {
