@@ -48,8 +48,8 @@ class ScanDelays:
                 self.seconds.append(command.received - published)
 
 
-def wait_until(condition: Callable[[], object], patience: float) -> None:
-    deadline = time.monotonic() + patience
+def wait_until(condition: Callable[[], object], timeout: float) -> None:
+    deadline = time.monotonic() + timeout
     while not condition():
         if time.monotonic() > deadline:
             sys.exit("the robot does not get on; try `dragonbus demo --headless`")

@@ -3,7 +3,7 @@ import contextlib
 import pytest
 
 from bus import Broker, Client, private_address
-from tests.bus.support import PATIENCE, Processes
+from tests.bus.support import TIMEOUT, Processes
 
 
 @pytest.fixture
@@ -23,7 +23,7 @@ def connect(address):
     with contextlib.ExitStack() as stack:
 
         def make(name="client", to=address, **options):
-            return stack.enter_context(Client(name, to, **{"wait": PATIENCE, **options}))
+            return stack.enter_context(Client(name, to, **{"wait": TIMEOUT, **options}))
 
         yield make
 

@@ -8,7 +8,7 @@ import time
 
 from bus import Broker, BusError, Client, Service, ServiceSpec, every, on, run_service
 from bus.net.poller import stopped_by_signals
-from tests.bus.support import OTHER, PATIENCE, PLAIN, RELIABLE, Number, eventually, numbers
+from tests.bus.support import OTHER, PLAIN, RELIABLE, TIMEOUT, Number, eventually, numbers
 
 
 class Ticker(Service[None]):
@@ -39,7 +39,7 @@ def ticker(address):
 
 def counter(address):
     """Hears PLAIN until told how many were sent, then reports."""
-    with Client("counter", address, wait=PATIENCE) as client:
+    with Client("counter", address, wait=TIMEOUT) as client:
         heard = numbers(client, PLAIN)
         print("ready", flush=True)
         total = int(input())
@@ -50,13 +50,13 @@ def counter(address):
 
 def clock(address):
     """Prints its own clock and bus time, at each line of input."""
-    with Client("clock", address, wait=PATIENCE) as client:
+    with Client("clock", address, wait=TIMEOUT) as client:
         for _ in sys.stdin:
             print(time.monotonic(), client.now, flush=True)
 
 
 def forker(address):
-    with Client("parent", address, wait=PATIENCE) as parent:
+    with Client("parent", address, wait=TIMEOUT) as parent:
         heard = numbers(parent, PLAIN)
         if os.fork() == 0:
             try:
@@ -64,13 +64,13 @@ def forker(address):
             except BusError as error:
                 print(error, flush=True)
             parent.close()
-            with Client("child", address, wait=PATIENCE) as child:
+            with Client("child", address, wait=TIMEOUT) as child:
                 child.publish(PLAIN, Number(2))
-                child.flush(PATIENCE)
+                child.flush(TIMEOUT)
             os._exit(0)
         os.wait()
         parent.publish(PLAIN, Number(3))
-        parent.flush(PATIENCE)
+        parent.flush(TIMEOUT)
         print(heard)
 
 

@@ -17,7 +17,7 @@ from bus import Message, Topic, private_address
 from bus.net.address import Endpoint
 from tests.paths import ROOT
 
-PATIENCE = 60.0
+TIMEOUT = 60.0
 
 
 class Number(Message):
@@ -31,7 +31,7 @@ RELIABLE = Topic("test/reliable", Number, reliable=True)
 LATCHED = Topic("test/latched", Number, latched=True)
 
 
-def eventually(condition, timeout=PATIENCE):
+def eventually(condition, timeout=TIMEOUT):
     end = time.monotonic() + timeout
     while not (result := condition()):
         assert time.monotonic() < end, "the condition never came true"
@@ -43,12 +43,12 @@ def numbers(client, topic, **options):
     """A list that fills with what the client hears. The subscription is in force on return."""
     heard = []
     client.subscribe(topic, lambda message: heard.append(message.n), **options)
-    client.flush(PATIENCE)
+    client.flush(TIMEOUT)
     return heard
 
 
 def process_named(client, name):
-    return next((p for p in client.registry(PATIENCE).processes if p.name == name), None)
+    return next((p for p in client.registry(TIMEOUT).processes if p.name == name), None)
 
 
 def await_ready(client, name):
@@ -165,7 +165,7 @@ class RawPeer:
     def __init__(self, address, key=None, **introduction):
         self._context = zmq.Context()
         self.socket = self._context.socket(zmq.DEALER)
-        self.socket.rcvtimeo = int(PATIENCE * 1000)
+        self.socket.rcvtimeo = int(TIMEOUT * 1000)
         if key:
             self.socket.curve_serverkey = key.broker.encode()
             self.socket.curve_publickey = key.public.encode()

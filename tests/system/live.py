@@ -13,7 +13,7 @@ from dragonbus.launch.live_match import simulated_robot
 from services import topics
 from sim.topics import RESULT, SCENE, SIM_COMMAND, SimCommand
 from tests.paths import ROOT
-from tests.system.processes import PATIENCE, descendants, living, wait_for
+from tests.system.processes import TIMEOUT, descendants, living, wait_for
 from tests.system.witness import FOLDER_VARIABLE
 
 WITNESSED = (
@@ -34,7 +34,7 @@ class LiveRobot:
         for topic in (RESULT, SCENE, topics.MATCH, topics.POSE, topics.STRATEGY):
             self.client.subscribe(topic)
 
-    def wait(self, topic, condition=lambda message: True, timeout=PATIENCE):
+    def wait(self, topic, condition=lambda message: True, timeout=TIMEOUT):
         """The first newest message of a subscribed topic that meets the condition."""
 
         def found():
@@ -51,7 +51,7 @@ class LiveRobot:
         self.client.publish(SIM_COMMAND, SimCommand("pull_cord"))
         return self.wait(topics.MATCH, lambda match: match.started is not None)
 
-    def wait_moving(self, timeout=PATIENCE):
+    def wait_moving(self, timeout=TIMEOUT):
         since = self.client.now
 
         def moving(pose):
@@ -60,7 +60,7 @@ class LiveRobot:
         self.wait(topics.POSE, moving, timeout)
 
     def verdict(self):
-        return self.wait(RESULT, timeout=self.config.match.duration + PATIENCE)
+        return self.wait(RESULT, timeout=self.config.match.duration + TIMEOUT)
 
     def process(self, name):
         return next(process for process in self.robot.processes() if process.name == name)
@@ -70,7 +70,7 @@ class LiveRobot:
         victim, began = self.process(name).pid, time.monotonic()
         os.kill(victim, signal.SIGKILL)
         while (now := self.process(name)).pid == victim or not now.ready:
-            assert time.monotonic() - began < PATIENCE, f"{name} did not come back"
+            assert time.monotonic() - began < TIMEOUT, f"{name} did not come back"
             time.sleep(0.1)
         return time.monotonic() - began
 

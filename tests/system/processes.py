@@ -11,13 +11,13 @@ import psutil
 
 from dragonbus.launch.supervised_robot import SupervisedRobot
 
-PATIENCE = 120
+TIMEOUT = 120
 
 
-def wait_for(condition, what="the condition", patience=PATIENCE):
-    deadline = time.monotonic() + patience
+def wait_for(condition, what="the condition", timeout=TIMEOUT):
+    deadline = time.monotonic() + timeout
     while not (found := condition()):
-        assert time.monotonic() < deadline, f"waited {patience} s for {what}"
+        assert time.monotonic() < deadline, f"waited {timeout} s for {what}"
         time.sleep(0.02)
     return found
 
@@ -61,10 +61,10 @@ class Shell:
         self._started.append(process)
         return process
 
-    def run(self, *arguments, status=0, module="dragonbus", patience=2 * PATIENCE):
+    def run(self, *arguments, status=0, module="dragonbus", timeout=2 * TIMEOUT):
         """Gives standard output, or standard error when a failure is expected."""
         process = self.start(*arguments, module=module)
-        out, err = process.communicate(timeout=patience)
+        out, err = process.communicate(timeout=timeout)
         assert process.returncode == status, out + err
         assert "Traceback" not in err
         return err if status else out

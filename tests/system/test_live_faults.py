@@ -56,7 +56,7 @@ def test_each_process_in_turn(launch, strategy, harm):
     started = live.pull_cord().started
     for name in victims(live):
         with contextlib.suppress(AssertionError):  # it may be loading, or waiting for the opponent
-            live.wait_moving(patience=3)
+            live.wait_moving(timeout=3)
         assert live.client.latest(topics.MATCH).phase == "running"
         if harm == "kill":
             print(f"{name} is back after {live.kill(name):.1f} s")

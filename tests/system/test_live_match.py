@@ -18,7 +18,7 @@ def test_a_short_live_match_is_recorded_and_replays_exactly(shell):
 @pytest.mark.parametrize(("team", "seed"), [("green", 1), ("red", 2)])
 def test_a_live_match_scores_25(shell, team, seed):
     options = "--live", "--json", "--team", team, "--seed", seed
-    result = json.loads(shell.run("match", "eurobot2009", *options, patience=600))
+    result = json.loads(shell.run("match", "eurobot2009", *options, timeout=600))
     assert (result["score"], result["collisions"], result["violations"]) == (25, 0, [])
     assert result["stopped_in_time"]
 
@@ -27,7 +27,7 @@ def test_a_live_match_scores_25(shell, team, seed):
 @pytest.mark.timeout(900)
 def test_the_demo_scores_25_with_cold_caches(shell):
     shell.env["NUMBA_CACHE_DIR"] = str(shell.folder / "cold")
-    assert "Score: 25" in shell.run("demo", "--headless", patience=800)
+    assert "Score: 25" in shell.run("demo", "--headless", timeout=800)
 
 
 @pytest.mark.slow
@@ -37,5 +37,5 @@ def test_the_demo_scores_25_with_cold_caches(shell):
     [("canhunt", "match.seed=11", 1), ("sick2018", "match.duration=55", 9)],
 )
 def test_the_demo_scores_in_the_round_robots_games(shell, game, setting, score):
-    said = shell.run("demo", game, "--headless", "--set", setting, patience=600)
+    said = shell.run("demo", game, "--headless", "--set", setting, timeout=600)
     assert f"Score: {score} " in said and "Collisions: 0" in said

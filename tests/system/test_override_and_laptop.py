@@ -14,14 +14,14 @@ import pytest
 
 from bus.net.keys import update_keys
 from services import topics
-from tests.bus.support import PATIENCE, eventually
+from tests.bus.support import TIMEOUT, eventually
 from tests.system.live import WITNESSED, live_robot
 
 ROBOT, LAPTOP = "10.77.0.1", "10.77.0.2"
 LISTEN = f"tcp://{ROBOT}:7451"
 ON_THE_LAPTOP = ("planner", "strategy", "recognizer")
 BRAKING = 0.5  # seconds in which the simulated body comes to rest from full speed
-START_UP = 4 * PATIENCE
+START_UP = 4 * TIMEOUT
 
 
 @pytest.mark.slow
@@ -52,7 +52,7 @@ def test_pub_takes_the_wheel_and_hands_it_back_and_the_guard_still_applies(proce
         driver = joystick()
         eventually(spinning)
         driver.send_signal(signal.SIGINT)
-        assert driver.wait(PATIENCE) == 0
+        assert driver.wait(TIMEOUT) == 0
         live.wait_moving()
         joystick()
         eventually(spinning)

@@ -24,7 +24,7 @@ from bus import (
 from bus.message import MAX_MESSAGE_BYTES, decoder_for
 from bus.net.keys import BrokerKey, ClientKey, read_key, update_keys
 from bus.runners.live import LiveRunner
-from tests.bus.support import OTHER, PATIENCE, PLAIN, Number, Proxy, RawPeer, eventually, numbers
+from tests.bus.support import OTHER, PLAIN, TIMEOUT, Number, Proxy, RawPeer, eventually, numbers
 from tests.paths import ROOT
 
 
@@ -71,8 +71,8 @@ def test_without_a_known_key_nobody_gets_in(address, keys, tmp_path, connect, ca
         with pytest.raises(BusError, match="does not accept this key" if key else "wants a key"):
             connect(to=remote, key=key)
         robot = connect()
-        eventually(lambda: robot.registry(PATIENCE).refused)
-        assert [process.name for process in robot.registry(PATIENCE).processes] == ["client"]
+        eventually(lambda: robot.registry(TIMEOUT).refused)
+        assert [process.name for process in robot.registry(TIMEOUT).processes] == ["client"]
     assert "refused" in caplog.text
 
 
@@ -100,11 +100,11 @@ def test_a_watcher_can_take_neither_a_name_nor_a_session(remote, keys, connect):
     robot, envelopes = connect(), []
     robot.subscribe_raw("*", envelopes.append)
     robot.publish(PLAIN, Number(1))
-    robot.flush(PATIENCE)
+    robot.flush(TIMEOUT)
     session = envelopes[0].publication.session
     with RawPeer(remote, read_key(keys / "watch.key", ClientKey), session=session) as impostor:
         impostor.hello()
-        assert [p.name for p in robot.registry(PATIENCE).processes if p.alive] == ["client", "raw"]
+        assert [p.name for p in robot.registry(TIMEOUT).processes if p.alive] == ["client", "raw"]
 
 
 def test_competition_mode_refuses_every_remote_publication(address, keys, connect):
@@ -131,7 +131,7 @@ def test_secrets_are_private_and_never_logged(address, keys, connect, caplog):
     assert {stat.S_IMODE(path.stat().st_mode) for path in keys.iterdir()} == {0o600}
     both = read_key(keys / "broker.key", BrokerKey), read_key(keys / "control.key", ClientKey)
     with listening_broker(address, keys=str(keys)) as remote:
-        told = repr((both, connect(to=remote, key=keys / "control.key").registry(PATIENCE)))
+        told = repr((both, connect(to=remote, key=keys / "control.key").registry(TIMEOUT)))
     assert not any(key.secret in told + caplog.text for key in both)
     (keys / "control.key").chmod(0o644)
     with pytest.raises(InputError, match="chmod 600"):
@@ -156,7 +156,7 @@ def test_bad_payloads_are_counted_and_kill_no_subscriber(broker, address, connec
     typed, untyped, plain = connect(), connect(), []
     heard = numbers(typed, PLAIN)
     untyped.subscribe_pattern("*", plain.append)
-    untyped.flush(PATIENCE)
+    untyped.flush(TIMEOUT)
     bad = [
         b"",
         b"\xc1",
@@ -168,14 +168,14 @@ def test_bad_payloads_are_counted_and_kill_no_subscriber(broker, address, connec
         b"\x81\xa1n\xc7\x03\x01O\x08\x00",
     ]
     with RawPeer(address) as peer:
-        now = peer.hello() + PATIENCE
+        now = peer.hello() + TIMEOUT
         peer.declare(1, PLAIN)
         for seq, payload in enumerate([*bad, bytes(MAX_MESSAGE_BYTES + 1), b"\x81\xa1n\x05"], 1):
             peer.send(["data", 1, seq, now, payload])
         assert "limit of 16 MiB" in peer.expect("notice")[1]
         eventually(lambda: heard == [5] and plain == [{"n": 5}])
     assert typed.malformed == untyped.malformed == len(bad)
-    assert typed.registry(PATIENCE).refused == {"limit": 1}
+    assert typed.registry(TIMEOUT).refused == {"limit": 1}
 
 
 def test_bad_frames_are_counted_and_do_not_kill_the_broker(broker, address, connect):
@@ -194,7 +194,7 @@ def test_bad_frames_are_counted_and_do_not_kill_the_broker(broker, address, conn
         peer.socket.send_multipart([b"\x90", b"two parts"])
         peer.sync()
     client.publish(PLAIN, Number(1))
-    assert client.registry(PATIENCE).refused["malformed"] == len(bad) + 1
+    assert client.registry(TIMEOUT).refused["malformed"] == len(bad) + 1
     eventually(lambda: heard == [1])
 
 
@@ -253,13 +253,13 @@ def test_each_limit_is_refused_by_name(broker, connect):
         Topic("é" * 128, Number)
     for n in range(9999):
         client.publish(Topic(f"many/{n}", Number), Number(n))
-    client.flush(PATIENCE)
+    client.flush(TIMEOUT)
     with pytest.raises(BusError, match="10,000 topics"):
         client.publish(PLAIN, Number(1))
     another = connect()
     another.publish(PLAIN, Number(1))
     with pytest.raises(BusError, match="10,000 topics"):
-        another.flush(PATIENCE)
+        another.flush(TIMEOUT)
 
 
 def test_a_message_at_the_limit_gets_through(broker, connect):

@@ -18,9 +18,9 @@ from bus.net.streams import BACKLOG_MESSAGES
 from tests.bus.support import (
     LATCHED,
     OTHER,
-    PATIENCE,
     PLAIN,
     RELIABLE,
+    TIMEOUT,
     Number,
     Proxy,
     await_ready,
@@ -45,19 +45,19 @@ def publish_patiently(client, topic, message):
 def stalled(client, topic):
     """Returns what it hears, and the gate at which its callback waits."""
     heard, gate = [], threading.Event()
-    client.subscribe(topic, lambda m: (gate.wait(PATIENCE), heard.append(m.n)))
-    client.flush(PATIENCE)
+    client.subscribe(topic, lambda m: (gate.wait(TIMEOUT), heard.append(m.n)))
+    client.flush(TIMEOUT)
     return heard, gate
 
 
 def test_the_first_message_after_ready_is_never_lost(broker, address):
     for n in range(200):
-        with Client("listener", address, wait=PATIENCE) as listener:
+        with Client("listener", address, wait=TIMEOUT) as listener:
             heard = numbers(listener, PLAIN)
-            with Client("talker", address, wait=PATIENCE) as talker:
+            with Client("talker", address, wait=TIMEOUT) as talker:
                 talker.publish(PLAIN, Number(n))
-                talker.flush(PATIENCE)
-            listener.flush(PATIENCE)
+                talker.flush(TIMEOUT)
+            listener.flush(TIMEOUT)
             assert heard == [n]
 
 
@@ -66,9 +66,9 @@ def test_a_full_queue_drops_the_oldest_and_counts_each(broker, connect):
     heard, gate = stalled(listener, PLAIN)
     for n in range(100_000):
         talker.publish(PLAIN, Number(n))
-    talker.flush(PATIENCE)
+    talker.flush(TIMEOUT)
     gate.set()
-    listener.flush(PATIENCE)
+    listener.flush(TIMEOUT)
     assert heard[-1] == 99_999
     assert heard == sorted(set(heard))
     assert len(heard) + listener.lost[PLAIN.name] == 100_000
@@ -81,10 +81,10 @@ def test_a_flood_does_not_push_out_a_quiet_topic(broker, connect):
     for n in range(1500):
         talker.publish(OTHER if n == 300 else PLAIN, Number(n, bytes(50_000)))
         if n % 100 == 0:
-            talker.flush(PATIENCE)
-    talker.flush(PATIENCE)
+            talker.flush(TIMEOUT)
+    talker.flush(TIMEOUT)
     gate.set()
-    listener.flush(PATIENCE)
+    listener.flush(TIMEOUT)
     assert listener.lost[PLAIN.name] > 0
     assert rare == [300]
 
@@ -92,7 +92,7 @@ def test_a_flood_does_not_push_out_a_quiet_topic(broker, connect):
 def test_a_slow_subscriber_does_not_fall_ever_further_behind(broker, connect):
     listener, talker, heard = connect(), connect(), []
     listener.subscribe(PLAIN, lambda m: (time.sleep(0.02), heard.append(m.n)))
-    listener.flush(PATIENCE)
+    listener.flush(TIMEOUT)
     for n in range(5000):  # 100 s of work
         talker.publish(PLAIN, Number(n))
     eventually(lambda: heard and heard[-1] == 4999)
@@ -116,8 +116,8 @@ def test_a_stopped_subscriber_swells_nothing_and_delays_nobody(address, processe
             for _ in range(50):
                 talker.publish(PLAIN, Number(sent, bytes(20_000)))
                 sent += 1
-            talker.flush(PATIENCE)
-            bystander.flush(PATIENCE)
+            talker.flush(TIMEOUT)
+            bystander.flush(TIMEOUT)
             times.append(time.monotonic() - begun)
         return statistics.median(times)
 
@@ -126,7 +126,7 @@ def test_a_stopped_subscriber_swells_nothing_and_delays_nobody(address, processe
     meanwhile = flood(200)  # 200 MB
     peak = memory_mib(broker.pid)
     counter.send_signal(signal.SIGCONT)
-    report = json.loads(counter.communicate(f"{sent}\n", PATIENCE)[0])
+    report = json.loads(counter.communicate(f"{sent}\n", TIMEOUT)[0])
     print(f"{usual=:.4f} {meanwhile=:.4f} {peak=:.0f} MiB {sent=} {report}")
     assert peak < 120
     assert meanwhile < 5 * usual + 0.1
@@ -165,13 +165,13 @@ def test_a_restarted_broker_keeps_messages_for_a_subscriber_that_is_slow_to_retu
         with Broker(address):
             talker, listener = connect(), connect(to=proxy.address)
             heard = numbers(listener, RELIABLE)
-            talker.flush(PATIENCE)
+            talker.flush(TIMEOUT)
             proxy.dark = True
             talker.publish(RELIABLE, Number(1))
-            talker.flush(PATIENCE)
+            talker.flush(TIMEOUT)
         with Broker(address):
             talker.publish(RELIABLE, Number(2))
-            talker.flush(PATIENCE)
+            talker.flush(TIMEOUT)
             proxy.dark = False
             proxy.reset()
             eventually(lambda: heard == [1, 2])
@@ -232,10 +232,10 @@ def test_a_stalled_observer_holds_back_no_reliable_publisher(broker, connect):
     for n in range(100_000):
         talker.publish(RELIABLE, Number(n))
         if n % 5000 == 0:
-            talker.flush(PATIENCE)
-    talker.flush(PATIENCE)
+            talker.flush(TIMEOUT)
+    talker.flush(TIMEOUT)
     gate.set()
-    observer.flush(PATIENCE)
+    observer.flush(TIMEOUT)
     assert len(heard) + observer.lost[RELIABLE.name] == 100_000
 
 
@@ -267,11 +267,11 @@ def test_an_old_latched_value_never_replaces_a_newer_one(address, connect, relia
         if during_outage:
             new.publish(topic, Number(2))
         with Broker(address):
-            new.flush(PATIENCE)
+            new.flush(TIMEOUT)
             proxy.dark = False
             proxy.reset()
-            old.flush(PATIENCE)
-            listener.flush(PATIENCE)
+            old.flush(TIMEOUT)
+            listener.flush(TIMEOUT)
             assert heard == [1, 2]
             assert numbers(connect(), topic) == [2]
 
@@ -298,13 +298,13 @@ def test_sigterm_ends_a_service_promptly_with_no_broker(address, processes, conn
         broker.send_signal(signal.SIGKILL if broker_comes == "and goes" else signal.SIGSTOP)
     begun = time.monotonic()
     service.terminate()
-    assert service.wait(PATIENCE) == 0
+    assert service.wait(TIMEOUT) == 0
     crowding = max(1.0, os.getloadavg()[0] / os.cpu_count())
     assert time.monotonic() - begun < 1.0 * crowding
 
 
 def test_a_client_inherited_over_fork_says_so_and_a_new_one_works(broker, address, processes):
-    output, _ = processes.program("forker", address).communicate(timeout=PATIENCE)
+    output, _ = processes.program("forker", address).communicate(timeout=TIMEOUT)
     assert output.splitlines() == [
         "a client does not survive a fork: make a new one in this process",
         "[2, 3]",
@@ -319,21 +319,21 @@ def test_any_start_order_works(address, processes, connect):
     processes.program("ticker", address)
     with Broker(address):
         eventually(lambda: len(heard) > 3)
-        early.flush(PATIENCE)
+        early.flush(TIMEOUT)
         assert numbers(listener, LATCHED) == [5]
 
 
 def test_domains_do_not_hear_each_other(monkeypatch):
     monkeypatch.delenv("DRAGONBUS_URL", raising=False)
     monkeypatch.setenv("DRAGONBUS_DOMAIN", secrets.token_hex(8))
-    with Broker(), Client(wait=PATIENCE) as red:
+    with Broker(), Client(wait=TIMEOUT) as red:
         monkeypatch.setenv("DRAGONBUS_DOMAIN", secrets.token_hex(8))
-        with Broker(), Client(wait=PATIENCE) as blue:
+        with Broker(), Client(wait=TIMEOUT) as blue:
             heard = [numbers(red, PLAIN), numbers(blue, PLAIN)]
             red.publish(PLAIN, Number(1))
             blue.publish(PLAIN, Number(2))
             for client in (red, blue, red):
-                client.flush(PATIENCE)
+                client.flush(TIMEOUT)
             assert heard == [[1], [2]]
 
 

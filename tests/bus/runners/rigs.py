@@ -6,7 +6,7 @@ from concurrent.futures import Future
 
 from bus import Broker, Client, Lockstep, Service, ServiceSpec, private_address
 from bus.runners.live import LiveRunner
-from tests.bus.support import PATIENCE, await_ready, eventually
+from tests.bus.support import TIMEOUT, await_ready, eventually
 
 
 class FakePort:
@@ -56,7 +56,7 @@ class LockstepRig:
         self._runner.act(service.name, action)
 
     def wait(self, condition):
-        assert self._runner.run(PATIENCE, condition)
+        assert self._runner.run(TIMEOUT, condition)
 
     def kill(self, service):
         self._runner.kill(service.name)
@@ -71,7 +71,7 @@ class LiveRig:
     def __init__(self):
         self.address = private_address()
         self.broker = Broker(self.address).__enter__()
-        self.client = Client("test", self.address, wait=PATIENCE)
+        self.client = Client("test", self.address, wait=TIMEOUT)
         self.failures = []
         self._running = {}
 
@@ -101,7 +101,7 @@ class LiveRig:
 
         service.actions.append(perform)
         service.port.chunks.put(b"!")
-        token = done.result(PATIENCE)
+        token = done.result(TIMEOUT)
         self.wait(lambda: session.synced >= token)
 
     def wait(self, condition):

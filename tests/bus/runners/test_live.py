@@ -15,9 +15,9 @@ from bus.remote_port import PortServer, RemotePort
 from tests.bus.runners.rigs import FakePort, LiveRig, Scripted
 from tests.bus.support import (
     OTHER,
-    PATIENCE,
     PLAIN,
     RELIABLE,
+    TIMEOUT,
     Number,
     await_ready,
     eventually,
@@ -36,7 +36,7 @@ def rig():
 
 def test_a_service_is_ready_only_after_its_start(rig):
     gate = threading.Event()
-    rig.launch("slow", lambda s: (s.subscribe(PLAIN), gate.wait(PATIENCE)))
+    rig.launch("slow", lambda s: (s.subscribe(PLAIN), gate.wait(TIMEOUT)))
     assert not eventually(lambda: process_named(rig.client, "slow")).ready
     gate.set()
     assert await_ready(rig.client, "slow").subscriptions == [PLAIN.name]
@@ -49,7 +49,7 @@ def test_a_name_is_refused_while_its_owner_lives_and_free_once_it_dies(
     await_ready(client, "ticker")
     first.send_signal(signal.SIGSTOP)  # it may wake at any time, so it still counts as living
     second = processes.program("ticker", address)
-    assert f"already running, as process {first.pid}" in second.communicate(timeout=PATIENCE)[1]
+    assert f"already running, as process {first.pid}" in second.communicate(timeout=TIMEOUT)[1]
     assert second.returncode == 1
     first.kill()
     third = processes.program("ticker", address)
@@ -85,7 +85,7 @@ def test_an_exception_ends_the_process_with_a_traceback(broker, address, process
     client, service = connect(), processes.program("ticker", address)
     await_ready(client, "ticker")
     client.publish(OTHER, Number(0))
-    _, errors = service.communicate(timeout=PATIENCE)
+    _, errors = service.communicate(timeout=TIMEOUT)
     assert service.returncode == 1
     assert "in divide" in errors and "ZeroDivisionError" in errors
 
@@ -112,15 +112,15 @@ class FlakyPort(FakePort):
 def test_a_device_is_reopened_and_each_change_told_once(rig):
     port, news = FlakyPort(), queue.SimpleQueue()
     driver = rig.add("driver", lambda s: s.open_device("port", port, news.put, news.put))
-    assert news.get(timeout=PATIENCE) == "unplugged"
+    assert news.get(timeout=TIMEOUT) == "unplugged"
     rig.act(driver, lambda: driver.write("port", b"dropped"))
     port.plugged = True
     port.chunks.put(b"data")
-    assert [news.get(timeout=PATIENCE) for _ in range(2)] == [None, b"data"]
+    assert [news.get(timeout=TIMEOUT) for _ in range(2)] == [None, b"data"]
     rig.act(driver, lambda: [driver.write("port", data) for data in (b"sent", b"fail")])
-    assert [news.get(timeout=PATIENCE) for _ in range(2)] == ["cannot write", None]
+    assert [news.get(timeout=TIMEOUT) for _ in range(2)] == ["cannot write", None]
     port.plugged = False
-    assert news.get(timeout=PATIENCE) == "unplugged"
+    assert news.get(timeout=TIMEOUT) == "unplugged"
     assert port.written == [b"sent"]
 
 
@@ -144,7 +144,7 @@ def test_a_remote_port_works_from_another_process(broker, address, connect):
         assert eventually(lambda: remote.read(0.1)) == b"picture"
         port.plugged = False
         with pytest.raises(OSError, match="unplugged"):
-            remote.read(PATIENCE)
+            remote.read(TIMEOUT)
 
 
 def test_a_bug_in_a_port_ends_the_service(rig):
@@ -161,7 +161,7 @@ def test_a_client_calls_a_service_and_times_out_without_one(rig):
             job.finish(Number(job.request.n * 2))
 
     server = rig.add("doubler", service_class=Doubler)
-    assert rig.client.call(DOUBLE, Number(21), PATIENCE) == Number(42)
+    assert rig.client.call(DOUBLE, Number(21), TIMEOUT) == Number(42)
     rig.kill(server)
     with pytest.raises(BusError, match="test/double: timed out"):
         rig.client.call(DOUBLE, Number(1), 0.05)

@@ -9,7 +9,7 @@ from configs.sections import Devices
 from dragonbus.config import load_config
 from dragonbus.launch.shared_config import from_peer
 from services.support.class_paths import import_named
-from tests.system.processes import PATIENCE, wait_for
+from tests.system.processes import TIMEOUT, wait_for
 
 
 def test_a_laptop_takes_the_robots_values_but_not_its_code(shell, other_shell, home):
@@ -47,10 +47,10 @@ def test_the_camera_is_shared_with_the_key_that_was_given(shell, tmp_path):
     way = ("--bus", remote, "--key", str(tmp_path / "keys" / "laptop.key"))
     with (
         Broker(private_address(), settings) as broker,
-        Client("test", broker.address, wait=PATIENCE) as client,
+        Client("test", broker.address, wait=TIMEOUT) as client,
     ):
         camera = shell.start("run", "camera", *seeing, *way)
-        wait_for(lambda: "camera" in [p.name for p in client.registry(PATIENCE).processes])
+        wait_for(lambda: "camera" in [p.name for p in client.registry(TIMEOUT).processes])
         camera.terminate()
         assert camera.wait() == 0
 

@@ -14,10 +14,10 @@ from dragonbus.config import load_config
 from dragonbus.config.topic import ROBOT_CONFIG, RobotConfig
 from services import topics
 from services.topics import MatchState, PoseEstimate
-from tests.system.processes import PATIENCE, wait_for
+from tests.system.processes import TIMEOUT, wait_for
 
 WAITING = MatchState("waiting", 0, "green", "line", 90.0)
-expect.set_options(timeout=PATIENCE * 500)
+expect.set_options(timeout=TIMEOUT * 500)
 
 
 def config_text(*overrides):
@@ -35,7 +35,7 @@ class StandingRobot:
         client.publish(ROBOT_CONFIG, RobotConfig(config_text()))
         client.publish(topics.MATCH, WAITING)
         client.publish(topics.ROUTE, topics.Route(()))
-        client.flush(PATIENCE)
+        client.flush(TIMEOUT)
 
     def envelopes(self, topic):
         return [each for each in list(self._heard) if each.publication.topic == topic.name]
@@ -49,7 +49,7 @@ class StandingRobot:
 
 @contextlib.contextmanager
 def standing_robot(address):
-    with Client("robot", address, wait=PATIENCE) as client:
+    with Client("robot", address, wait=TIMEOUT) as client:
         robot, done = StandingRobot(client), threading.Event()
 
         def stand():
@@ -93,8 +93,8 @@ class BareTab:
     def send_text(self, text):
         self._runner.run(self._socket.send_str(text))
 
-    def read(self, patience=PATIENCE, acknowledge=True):
-        update = self._runner.run(self._socket.receive_json(timeout=patience))
+    def read(self, timeout=TIMEOUT, acknowledge=True):
+        update = self._runner.run(self._socket.receive_json(timeout=timeout))
         if update["anew"]:
             self.topics.clear()
         self.topics |= {name: message.get("data") for name, message in update["topics"].items()}
@@ -121,7 +121,7 @@ class Pages:
 
     def open(self, url, width=960, height=640, **options):
         context = self._browser.new_context(viewport={"width": width, "height": height}, **options)
-        context.set_default_timeout(PATIENCE * 500)
+        context.set_default_timeout(TIMEOUT * 500)
         self._contexts.append(context)
         page, origin = context.new_page(), "/".join(url.split("/")[:3])
         page.on("console", lambda line: line.type == "error" and self.errors.append(line.text))

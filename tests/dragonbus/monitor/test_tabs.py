@@ -17,7 +17,7 @@ from services.topics import MatchCommand, Velocity
 from sim.topics import SIM_COMMAND
 from tests.dragonbus.monitor.browser import monitor_thread
 from tests.dragonbus.monitor.rig import WAITING, BareTab, standing_robot
-from tests.system.processes import PATIENCE
+from tests.system.processes import TIMEOUT
 
 MATCH = topics.MATCH.name
 REST = Velocity(0.0, 0.0)
@@ -56,12 +56,12 @@ def test_a_stalled_tab_slows_neither_the_robot_nor_another_tab(url, robot):
             robot.publish(COUNT, Count(n))
             if n % 100 == 0:
                 lively.until(lambda n=n: lively.topics.get(COUNT.name) == {"n": n})
-        robot.client.flush(PATIENCE)
+        robot.client.flush(TIMEOUT)
         lively.until(lambda: lively.topics[COUNT.name] == {"n": 2999})
         for _ in range(UNDRAWN_UPDATES):
             stalled.read(acknowledge=False)
         with pytest.raises(TimeoutError):
-            stalled.read(patience=0.3)
+            stalled.read(timeout=0.3)
         stalled.send("ack")
         stalled.read()
         assert stalled.topics[COUNT.name] == {"n": 2999}
@@ -136,7 +136,7 @@ def test_with_a_watch_key_or_in_competition_the_controls_are_off(
             tab.send(order, **fields)
             assert "the controls are off" in tab.until(lambda: tab.notices)[0]
         published = [
-            t.name for t in robot.client.registry(PATIENCE).topics if "monitor" in t.publishers
+            t.name for t in robot.client.registry(TIMEOUT).topics if "monitor" in t.publishers
         ]
         assert published == []
 

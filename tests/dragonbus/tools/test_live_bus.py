@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 from bus import BusError, Float32Array, InputError, Message, Topic, private_address
 from dragonbus.cli.app import build_app
-from tests.bus.support import PATIENCE, PLAIN, Number, await_ready, eventually, numbers
+from tests.bus.support import PLAIN, TIMEOUT, Number, await_ready, eventually, numbers
 from tests.paths import ROOT
 
 
@@ -52,9 +52,9 @@ def test_echo_prints_whatever_can_be_published(broker, connect, run):
     robot = connect("robot")
     message = Awkward({7: "\x1b[2J"}, np.array([1.5, np.nan], np.float32), b"\x00\x01")
     robot.publish(Topic("team/awkward", Awkward, latched=True), message)
-    robot.flush(PATIENCE)
+    robot.flush(TIMEOUT)
     line = json.loads(run("echo", "team/*", "--count", "1", "--json"))
-    assert 0 <= robot.now - line.pop("time") < PATIENCE
+    assert 0 <= robot.now - line.pop("time") < TIMEOUT
     data = {"names": {"7": "\x1b[2J"}, "ranges": [1.5, None], "blob": "AAE="}
     assert line == {"topic": "team/awkward", "publisher": "robot", "seq": 1, "data": data}
     assert "\x1b" not in run("echo", "team/*", "--count", "1")
@@ -64,7 +64,7 @@ def test_echo_prints_whatever_can_be_published(broker, connect, run):
 def test_pub_learns_type_and_rules_from_a_subscriber(broker, connect, run):
     robot, heard = connect("robot"), []
     robot.subscribe(ORDER, heard.append)
-    robot.flush(PATIENCE)
+    robot.flush(TIMEOUT)
     good = {"kind": "grab", "corners": [{"x": 1, "y": 2.5}], "ranges": [0.5], "span": [1, 2]}
     for change, cause in [
         ({"kind": "throw"}, "$.kind"),
@@ -74,7 +74,7 @@ def test_pub_learns_type_and_rules_from_a_subscriber(broker, connect, run):
         with pytest.raises(InputError, match=re.escape(cause)):
             run("pub", ORDER.name, json.dumps({**good, **change}))
     assert run("pub", ORDER.name, json.dumps(good)) == ""
-    robot.flush(PATIENCE)
+    robot.flush(TIMEOUT)
     [order] = heard
     assert (order.corners, order.span, order.ranges.tolist()) == ([Corner(1, 2.5)], (1, 2), [0.5])
     [listed] = json.loads(run("topics", "--json"))
@@ -90,9 +90,9 @@ def test_pub_learns_type_and_rules_from_a_subscriber(broker, connect, run):
 def test_pub_takes_any_object_on_an_undeclared_topic(broker, connect, run):
     robot, heard = connect(deep=True), []
     robot.subscribe_pattern("notes", heard.append)
-    robot.flush(PATIENCE)
+    robot.flush(TIMEOUT)
     run("pub", "notes", '{"a": [1, {"b": null}]}', "--count", "2500")
-    robot.flush(PATIENCE)
+    robot.flush(TIMEOUT)
     assert heard == [{"a": [1, {"b": None}]}] * 2500
     for wrong in ("[1]", "{a: 1}", '{"a":' * 70 + "1" + "}" * 70, '{"a": 1e999}'):
         with pytest.raises(InputError, match="notes takes a JSON object"):
@@ -120,12 +120,12 @@ def test_a_laptop_reaches_a_guarded_broker_with_its_key(address, processes, conn
     publish = ("pub", PLAIN.name, '{"n": 1}', "--bus", remote, "--key")
     watcher = processes.command(*publish, keys / "watch.key")
     refusal = "error: cannot publish test/plain: the key watch may only watch\n"
-    assert (watcher.communicate(timeout=PATIENCE)[1], watcher.returncode) == (refusal, 2)
+    assert (watcher.communicate(timeout=TIMEOUT)[1], watcher.returncode) == (refusal, 2)
     driver = processes.command(*publish, keys / "control.key", "--rate", "50")
     eventually(lambda: len(heard) > 3)
     for process in (driver, broker):
         process.send_signal(signal.SIGINT)
-        assert process.wait(PATIENCE) == 0
+        assert process.wait(TIMEOUT) == 0
     assert "may only watch" in broker.stderr.read()
 
 
@@ -135,7 +135,7 @@ def test_the_plain_client_of_the_manual_talks_to_typed_ones(broker, address, con
     exec(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0], manual)
     robot, heard = connect(), []
     robot.subscribe_pattern("notes", heard.append)
-    robot.flush(PATIENCE)
+    robot.flush(TIMEOUT)
     plain = manual["PlainClient"](address, "test/*")
     plain.publish("notes", {"text": "hello"})
     eventually(lambda: heard == [{"text": "hello"}])
@@ -160,4 +160,4 @@ def test_pub_refuses_a_misspelt_field_inside_a_standard_message(broker, run):
 def test_pub_warns_of_a_topic_that_looks_misspelt(broker, address, connect, processes):
     numbers(connect(), PLAIN)
     pub = processes.command("pub", "test/plian", '{"n": 1}', "--bus", address)
-    assert "did you mean test/plain?" in pub.communicate(timeout=PATIENCE)[1]
+    assert "did you mean test/plain?" in pub.communicate(timeout=TIMEOUT)[1]

@@ -16,7 +16,7 @@ from games.dance.choreography import BUILT_IN, parse
 from games.dance.slots import Slots, decode, encode
 from games.dance.store import FAILED, READ, WRITE, MemoryStore
 from games.dance.topics import PLAN
-from tests.bus.support import PATIENCE, Processes
+from tests.bus.support import TIMEOUT, Processes
 from tests.games.dance.test_store import LONGEST, STORED
 
 
@@ -177,7 +177,7 @@ def null_modem():
         yield os.ttyname(near_end), os.ttyname(far_end)
     finally:
         stop.set()
-        thread.join(PATIENCE)
+        thread.join(TIMEOUT)
         for descriptor in (near, near_end, far, far_end):
             os.close(descriptor)
 
@@ -188,7 +188,7 @@ def console_process(store):
     with (
         Broker(address := private_address()),
         null_modem() as (ours, its),
-        serial.Serial(ours, 9600, timeout=PATIENCE) as terminal,
+        serial.Serial(ours, 9600, timeout=TIMEOUT) as terminal,
         contextlib.closing(Processes()) as processes,
     ):
         settings = ("--set", f"devices.console={its}", "--set", f"console.store={store}")

@@ -16,7 +16,7 @@ from drivers.can.port import CanPort
 from drivers.stream_port import StreamPort
 from sim.devices.servers import MjpegServer, NoServer, SlcanServer, StreamServer
 
-PATIENCE = 20
+TIMEOUT = 20
 
 
 @contextlib.contextmanager
@@ -44,7 +44,7 @@ def serving(server_class, form, answer):
 
 
 def read(port, size=1):
-    data, deadline = b"", time.monotonic() + PATIENCE
+    data, deadline = b"", time.monotonic() + TIMEOUT
     while len(data) < size and time.monotonic() < deadline:
         data += port.read(0.1)
     return data
@@ -69,7 +69,7 @@ def test_garbled_slcan_lines_are_refused_and_the_next_is_read():
         port.write(b"t0214zz\r\xff\xfe\rt0212ff\rO\rt0")
         assert read(port, 4) == b"\a\a\a\r"
         port.write(b"211aB\r")
-        assert heard.get(timeout=PATIENCE) == pack_frame(0x21, b"\xab")
+        assert heard.get(timeout=TIMEOUT) == pack_frame(0x21, b"\xab")
 
 
 def test_a_client_that_never_reads_is_dropped_and_blocks_nothing():
@@ -95,7 +95,7 @@ def test_opencv_reads_the_stream_and_pictures_are_asked_for_only_while_it_does()
             port.write(GRAB)
             picture = cv2.imdecode(np.frombuffer(read(port), np.uint8), cv2.IMREAD_COLOR)
         assert picture.shape == (48, 64, 3) and abs(picture.mean() - 200) < 2
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.monotonic() + TIMEOUT
         with pytest.raises(queue.Empty):
             while time.monotonic() < deadline:
                 assert heard.get(timeout=0.5) == GRAB
