@@ -4,7 +4,7 @@ The robot's services and the simulator both read them, and may not import each o
 """
 
 import math
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Literal
 
 import msgspec
 
@@ -63,6 +63,26 @@ class Mount(Settings):
         return self.x, self.y, math.radians(self.heading_deg)
 
 
+class LidarMount(Mount):
+    """Where a lidar's beam starts, and what its echoes stand for."""
+
+    mast_reach: NonNegative = 0.0
+    """How far a body may reach round an echo on the table, if the beam sees only its mast."""
+
+
+class Wheel(Settings):
+    """A driven omni or mecanum wheel, from the robot's axis of rotation."""
+
+    x: float
+    """Ahead."""
+    y: float
+    """To the left."""
+    heading_deg: float = 0.0
+    """The way that it pushes the robot when its speed is positive."""
+    roller_deg: Annotated[float, msgspec.Meta(ge=-60, le=60)] = 0.0
+    """From `heading_deg` to the axle of the roller on the floor: 0 for omni, ±45 for mecanum."""
+
+
 class Camera(Mount):
     """A pinhole camera on the robot."""
 
@@ -103,12 +123,20 @@ class Robot(Settings):
     """m/s²."""
     max_turn_acceleration: Positive = 6.0
     """rad/s²."""
-    rangefinder: Mount = Mount()
+    rangefinder: LidarMount = LidarMount()
     """Where the rangefinder's beam starts."""
     camera: Camera = Camera()
     """Where the camera looks from."""
     proximity: Annotated[tuple[Mount, ...], msgspec.Meta(max_length=4)] = ()
     """Single-beam distance sensors that cover the rangefinder's blind side."""
+    drive: Literal["differential", "omni3", "omni4", "mecanum"] = "differential"
+    """The kind of wheels. All but `differential` also move sideways."""
+    control: Literal["wheels", "velocity", "goals"] = "wheels"
+    """What the board takes: a speed for each wheel, a velocity, or a point to drive to."""
+    wheels: Annotated[tuple[Wheel, ...], msgspec.Meta(max_length=4)] = ()
+    """Where omni or mecanum wheels are. Unset, they are spaced evenly, by `track`."""
+    rangefinders: dict[str, LidarMount] = {}
+    """Further lidars, each by the name of its service."""
 
     def __post_init__(self) -> None:
         corners = self.footprint
@@ -117,6 +145,38 @@ class Robot(Settings):
             raise ValueError("the footprint encloses no area")
         if self.radius > 2.0:
             raise ValueError("the footprint reaches over 2 m from the axis; lengths are in metres")
+        if not isinstance(self.rangefinder, LidarMount):  # a program may pass a plain Mount
+            mount = LidarMount(**msgspec.structs.asdict(self.rangefinder))
+            msgspec.structs.force_setattr(self, "rangefinder", mount)
+        count = {"differential": 0, "omni3": 3}.get(self.drive, 4)
+        if self.wheels and len(self.wheels) != count:
+            raise ValueError(f"drive {self.drive!r} takes {count} wheels, not {len(self.wheels)}")
+
+    @property
+    def holonomic(self) -> bool:
+        """Whether it can move sideways."""
+        return self.drive != "differential"
+
+    @property
+    def lidars(self) -> dict[str, LidarMount]:
+        """Every lidar, by the name of its service."""
+        return {"rangefinder": self.rangefinder, **self.rangefinders}
+
+    def driven_wheels(self) -> tuple[Wheel, ...]:
+        """Left and right, or else counter-clockwise from the front left."""
+        half = self.track / 2
+        if self.wheels:
+            return self.wheels
+        if self.drive == "differential":
+            return Wheel(0.0, half), Wheel(0.0, -half)
+        if self.drive == "mecanum":
+            corners = ((1, 1), (-1, 1), (-1, -1), (1, -1))
+            return tuple(Wheel(x * half / 2, y * half, 0.0, -45.0 * x * y) for x, y in corners)
+        bearings = (60, 180, 300) if self.drive == "omni3" else (45, 135, 225, 315)
+        return tuple(
+            Wheel(half * math.cos(math.radians(at)), half * math.sin(math.radians(at)), at + 90.0)
+            for at in bearings
+        )
 
     @property
     def radius(self) -> float:

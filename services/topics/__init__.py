@@ -1,5 +1,20 @@
 """The standard topics and their messages."""
 
+from services.topics.base import (
+    BASE_GOAL,
+    BASE_POSE,
+    BASE_STATUS,
+    BASE_VELOCITY,
+    WHEEL_ODOMETRY,
+    WHEEL_SPEEDS,
+    BaseGoal,
+    BasePose,
+    BaseStatus,
+    BaseVelocity,
+    GoalAction,
+    WheelOdometry,
+    WheelSpeeds,
+)
 from services.topics.can import (
     BATTERY,
     BEACON_DISTANCES,
@@ -98,9 +113,14 @@ from services.topics.sensors import (
     Mark,
     Recognize,
     Scan,
+    scan_topic,
 )
 
 __all__ = [
+    "BASE_GOAL",
+    "BASE_POSE",
+    "BASE_STATUS",
+    "BASE_VELOCITY",
     "BATTERY",
     "BEACON_DISTANCES",
     "BELTS",
@@ -144,6 +164,12 @@ __all__ = [
     "VELOCITY",
     "VOLTAGES",
     "WHEELS",
+    "WHEEL_ODOMETRY",
+    "WHEEL_SPEEDS",
+    "BaseGoal",
+    "BasePose",
+    "BaseStatus",
+    "BaseVelocity",
     "Battery",
     "BeaconDistances",
     "Belts",
@@ -152,6 +178,7 @@ __all__ = [
     "Ending",
     "Frame",
     "FrameRequest",
+    "GoalAction",
     "GuardState",
     "Health",
     "Holder",
@@ -189,5 +216,8 @@ __all__ = [
     "Tracks",
     "Velocity",
     "Voltages",
+    "WheelOdometry",
+    "WheelSpeeds",
     "Wheels",
+    "scan_topic",
 ]

@@ -18,6 +18,7 @@ class Place(Message):
 class PoseEstimate(Place):
     speed: float = 0.0
     turn_rate: float = 0.0
+    sideways: float = 0.0  # m/s to the robot's left
 
 
 class Bookmark(Message):
@@ -32,6 +33,7 @@ class Bookmark(Message):
 class Velocity(Message):
     speed: float
     turn_rate: float
+    sideways: float = 0.0  # m/s to the robot's left
 
 
 class Route(Message):

@@ -1,5 +1,6 @@
 """The rangefinder, the camera and the health lamps."""
 
+import functools
 from typing import Literal
 
 from bus import Float32Array, Message, Topic
@@ -15,6 +16,7 @@ class Scan(Message):
     angle_step: float
     ranges: Float32Array
     duration: float = 0.0  # from the first beam to the last; negative if the last came first
+    blind: tuple[tuple[float, float], ...] = ()  # angles, from and to, that the robot itself hides
 
 
 class Recognize(Message):
@@ -54,3 +56,9 @@ RECOGNIZE = Topic("recognizer/active", Recognize, reliable=True, latched=True)
 FRAME_REQUEST = Topic("recognizer/frame_request", FrameRequest)
 FRAME = Topic("recognizer/frame", Frame)
 HEALTH = Topic("health", Health, deadline=1.5)
+
+
+@functools.cache
+def scan_topic(lidar: str) -> Topic[Scan]:
+    """The scans of one of `robot.lidars`."""
+    return SCAN if lidar == "rangefinder" else Topic(f"{lidar}/scan", Scan, deadline=SCAN.deadline)
