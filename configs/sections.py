@@ -137,6 +137,10 @@ class Robot(Settings):
     """Where omni or mecanum wheels are. Unset, they are spaced evenly, by `track`."""
     rangefinders: dict[str, LidarMount] = {}
     """Further lidars, each by the name of its service."""
+    max_wheel_speed: Positive | None = None
+    """m/s at an omni or mecanum wheel's rim. Unset: max_speed + max_turn_rate * track / 2."""
+    max_wheel_acceleration: Positive | None = None
+    """m/s² at that rim. Unset: max_acceleration + max_turn_acceleration * track / 2."""
 
     def __post_init__(self) -> None:
         corners = self.footprint
@@ -161,6 +165,14 @@ class Robot(Settings):
     def lidars(self) -> dict[str, LidarMount]:
         """Every lidar, by the name of its service."""
         return {"rangefinder": self.rangefinder, **self.rangefinders}
+
+    @property
+    def wheel_limits(self) -> tuple[float, float]:
+        """The most speed (m/s) and acceleration (m/s²) at the rim of an omni or mecanum wheel."""
+        half = self.track / 2
+        speed = self.max_speed + self.max_turn_rate * half
+        acceleration = self.max_acceleration + self.max_turn_acceleration * half
+        return self.max_wheel_speed or speed, self.max_wheel_acceleration or acceleration
 
     def driven_wheels(self) -> tuple[Wheel, ...]:
         """Left and right, or else counter-clockwise from the front left."""
