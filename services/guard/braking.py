@@ -62,17 +62,19 @@ class BrakingTest:
         self._reaches = (self.radius + self._travels[1:] + self._margins[:, 0]).tolist()
         self._speeds = _TEST_SPEEDS.tolist()
 
-    def rim_speed(self, speed: float, turn_rate: float) -> float:
+    def rim_speed(self, speed: float, turn_rate: float, sideways: float = 0.0) -> float:
         """No point of the robot moves faster than this."""
-        return abs(speed) + abs(turn_rate) * self.radius
+        return math.hypot(speed, sideways) + abs(turn_rate) * self.radius
 
     def reach(self, rim_speed: float) -> float:
         """Nothing farther than this from the axis matters at that speed."""
         return float(self._reaches[self._speeds_to_test(rim_speed) - 1])
 
-    def safe_scale(self, points: FloatArray, pose: Pose, speed: float, turn_rate: float) -> float:
+    def safe_scale(
+        self, points: FloatArray, pose: Pose, speed: float, turn_rate: float, sideways: float = 0.0
+    ) -> float:
         """The share of the command that is safe, given N x 2 points in the frame of `pose`."""
-        rim = self.rim_speed(speed, turn_rate)
+        rim = self.rim_speed(speed, turn_rate, sideways)
         if not rim or not len(points):
             return 1.0
         count = self._speeds_to_test(rim)
@@ -83,10 +85,11 @@ class BrakingTest:
         near *= complex(math.cos(pose.heading), -math.sin(pose.heading))
         times = self._travels[: count + 1] / rim
         unturn = np.exp(-1j * turn_rate * times)
+        velocity = complex(speed, sideways)
         if abs(turn_rate) > 1e-6:
-            travelled = speed * (1 - unturn) / (1j * turn_rate)
+            travelled = velocity * (1 - unturn) / (1j * turn_rate)
         else:
-            travelled = speed * times + 0j
+            travelled = velocity * times
         seen_from_there = unturn[:, None] * near - travelled[:, None]
         gaps = ((self._facing * seen_from_there).real - self._offsets).max(axis=0)
         # The allowance shrinks with the gap, or a slow enough approach would creep into contact.

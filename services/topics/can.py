@@ -73,12 +73,19 @@ class BeaconDistances(Message):
 
 
 class Proximity(Message):
-    """What each of `robot.proximity` measures. Zero is nothing in range."""
+    """What the first four of `robot.proximity` measure. Zero is nothing in range."""
 
     first: float
     second: float
     third: float
     fourth: float
+
+
+class ProximityReading(Message):
+    """What any one of `robot.proximity` measures, in metres. Zero is nothing in range."""
+
+    index: int  # its place in `robot.proximity`, from 0
+    distance: float
 
 
 class Jaws(Message):
@@ -130,6 +137,7 @@ EMERGENCY_STOP = Topic("can/emergency_stop", EmergencyStop, deadline=0.5)
 SWITCHES = Topic("can/switches", Switches, deadline=0.5)
 BEACON_DISTANCES = Topic("can/beacon_distances", BeaconDistances)
 PROXIMITY = Topic("can/proximity", Proximity, deadline=0.3)
+PROXIMITY_READING = Topic("can/proximity_reading", ProximityReading, deadline=0.3)
 LIFT_STATUS = Topic("can/lift_status", LiftStatus, deadline=0.5)
 PUSHER_STATUS = Topic("can/pusher_status", PusherStatus, deadline=0.5)
 PUCK_SWITCH = Topic("can/puck_switch", PuckSwitch, deadline=0.5)

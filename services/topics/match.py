@@ -41,6 +41,13 @@ class GuardState(Message):
     detail: str = ""
 
 
+class Coverage(Message):
+    """The directions of travel that no sensor covers, in which a holonomic robot only creeps."""
+
+    unseen: tuple[tuple[float, float], ...]  # from and to, rising within ±pi, in the robot's frame
+    creep_speed: float  # m/s
+
+
 class StrategyStatus(Message):
     """The guard holds the wheels when this stops coming."""
 
@@ -51,4 +58,5 @@ class StrategyStatus(Message):
 MATCH = Topic("guard/match", MatchState, latched=True, reliable=True)
 MATCH_COMMAND = Topic("guard/command", MatchCommand, reliable=True)
 GUARD = Topic("guard/state", GuardState, latched=True)
+COVERAGE = Topic("guard/coverage", Coverage, latched=True)
 STRATEGY = Topic("strategy/status", StrategyStatus, deadline=0.25)
