@@ -11,9 +11,27 @@ from bus import BacklogFull, Client, InputError
 from bus.recording import Recorded, Recording, Timeline
 from bus.recording.reader import topic_filter
 from dragonbus.recordings.selection import Selection
-from services.topics import MATCH_COMMAND, MOVE, POWER, VELOCITY, WHEELS
+from services.topics import (
+    BASE_GOAL,
+    BASE_VELOCITY,
+    MATCH_COMMAND,
+    MOVE,
+    POWER,
+    VELOCITY,
+    WHEEL_SPEEDS,
+    WHEELS,
+)
 
-_MOTOR_TOPICS = (WHEELS, POWER, VELOCITY, MOVE.requests, MATCH_COMMAND)
+_MOTOR_TOPICS = (
+    WHEELS,
+    WHEEL_SPEEDS,
+    BASE_VELOCITY,
+    BASE_GOAL,
+    POWER,
+    VELOCITY,
+    MOVE.requests,
+    MATCH_COMMAND,
+)
 _BURST = 200  # messages between two waits for the broker, when playing cannot keep pace
 _SHORTEST_LOOP = 0.01
 

@@ -76,7 +76,7 @@ class Planning(State[MoveExecutor], parent=Moving):
 
 class Following(State[MoveExecutor], parent=Moving):
     def enter(self) -> None:
-        if self.context.tracker.follower is None:
+        if not self.context.tracker.active:
             self.send(Arrived())
 
     def on_arrived(self, event: Arrived) -> type[Waiting]:

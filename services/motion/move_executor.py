@@ -16,8 +16,10 @@ from planner.trajectory.segments import Segment, sample_poses
 from services import topics
 from services.maps import grid_of, solid_grid_of
 from services.motion import move_paths
+from services.motion.leg_tracker import LegTracker
 from services.motion.move_paths import MovePath
 from services.motion.settings import MotionSettings
+from services.motion.tracker import Tracker
 from services.motion.trajectory_tracker import TrajectoryTracker
 from services.topics import MoveRequest, MoveResult, Plan, PlanRequest
 from services.topics.motion import MoveStatus
@@ -64,7 +66,8 @@ class MoveExecutor:
 
     def __init__(self, service: Service[MotionSettings]) -> None:
         self.config = service.config
-        self.tracker = TrajectoryTracker(self.config)
+        by_legs = self.config.robot.control == "goals"
+        self.tracker: Tracker = (LegTracker if by_legs else TrajectoryTracker)(self.config)
         self._service = service
         self._planner = service.client(topics.PLAN)
         self._footprint = Footprint(self.config.robot.footprint)
@@ -123,8 +126,8 @@ class MoveExecutor:
 
     def back_off(self) -> bool:
         """Retreats from what the guard sees and the map lacks, if there is room to."""
-        follower, pose = self.tracker.follower, self.tracker.pose
-        blocked = follower.remaining()[0][0].length if follower else 0.0
+        segment, pose = self.tracker.present_segment, self.tracker.pose
+        blocked = segment.length if segment else 0.0
         self.tracker.halt()
         # Held in a turn, the robot cannot tell which way is clear, and tries each in its turn.
         way = -math.copysign(1.0, blocked) if blocked else (-1.0) ** self.move.failures

@@ -1,17 +1,18 @@
 """Joins the motion chart and the control loop to the bus."""
 
 import math
+from collections.abc import Sequence
 
 from bus import Job, on, serves
 from planner.geometry import Pose, wrap
-from planner.trajectory import Trajectory
+from planner.trajectory.segments import Segment
 from services import topics
 from services.charts import ChartService
 from services.motion import chart
 from services.motion.move_executor import Move, MoveExecutor
 from services.motion.move_paths import fault_of
 from services.motion.settings import MotionSettings
-from services.motion.trajectory_tracker import Outcome
+from services.motion.tracker import Outcome
 from services.topics import MoveRequest, MoveResult, Place, Velocity
 
 _WATCH_PERIOD = 0.09
@@ -30,7 +31,7 @@ class Motion(ChartService[MotionSettings]):
         self._tracker = self._executor.tracker
         self._machine = self.start_machine(chart.MotionChart, self._executor, name="motion")
         self._job: Job[MoveRequest, MoveResult] | None = None
-        self._published_trajectory: Trajectory | None = None
+        self._shown_segments: Sequence[Segment] = ()
         self._zeros_to_send = 0
         self._watched = self._placed = -math.inf
         self.publish(topics.ROUTE, topics.Route(()))
@@ -62,10 +63,14 @@ class Motion(ChartService[MotionSettings]):
     def note_guard(self, guard: topics.GuardState) -> None:
         self._tracker.guard = guard
 
+    @on(topics.LEG_RESULT)
+    def note_leg_result(self, result: topics.LegResult) -> None:
+        self._tracker.leg_result = result
+
     @on(topics.SET_POSE)
     def note_placing(self, place: Place) -> None:
         """A request may follow at once, before the localizer has published the new pose."""
-        if self._tracker.follower is None and math.isfinite(place.x + place.y + place.heading):
+        if not self._tracker.active and math.isfinite(place.x + place.y + place.heading):
             self._tracker.pose, self._placed = Pose(place.x, place.y, place.heading), self.now
 
     @on(topics.POSE)
@@ -75,7 +80,7 @@ class Motion(ChartService[MotionSettings]):
         if now - self._placed < _PLACING_TIME and _differ(pose, tracker.pose):
             return
         tracker.pose = pose
-        if tracker.follower is None:
+        if not tracker.active:
             self._rest()
             return
         if age := min(self.age(topics.POSE), 0.2):
@@ -85,17 +90,19 @@ class Motion(ChartService[MotionSettings]):
         elif now - self._watched > _WATCH_PERIOD:
             self._watch()
         self._zeros_to_send = _FINAL_ZEROS
-        self.publish(topics.VELOCITY, Velocity(*tracker.command))
+        self.publish(topics.VELOCITY, tracker.command)
 
     def _rest(self) -> None:
         if self._zeros_to_send:
             self._zeros_to_send -= 1
             self.publish(topics.VELOCITY, Velocity(0.0, 0.0))
-            self._show_route(None)
+            self._show_route(())
 
     def _end(self, outcome: Outcome) -> None:
         tracker = self._tracker
-        ahead, left, turn = tracker.follower.error if tracker.follower else (0.0, 0.0, 0.0)
+        reference = tracker.reference
+        distance = tracker.pose.distance_to(reference.x, reference.y)
+        turn = wrap(reference.heading - tracker.pose.heading)
         tracker.halt()
         if not self._is_driving():
             return
@@ -104,7 +111,7 @@ class Motion(ChartService[MotionSettings]):
         elif outcome == "short":
             self._machine.send(chart.Held())
         else:
-            error = f"{math.hypot(ahead, left):.2f} m and {math.degrees(abs(turn)):.0f} degrees"
+            error = f"{distance:.2f} m and {math.degrees(abs(turn)):.0f} degrees"
             self._machine.send(chart.Strayed(f"{error} from the trajectory"))
 
     def _is_driving(self) -> bool:
@@ -113,9 +120,9 @@ class Motion(ChartService[MotionSettings]):
     def _watch(self) -> None:
         tracker, executor, now = self._tracker, self._executor, self.now
         self._watched = now
-        if tracker.follower:
-            self.publish(topics.REFERENCE, Place(*tracker.follower.reference.pose))
-            self._show_route(tracker.follower.trajectory)
+        if tracker.active:
+            self.publish(topics.REFERENCE, Place(*tracker.reference))
+            self._show_route(tracker.segments)
         if not self._is_driving() or executor.move.request.kind == "stop":
             if not tracker.guard.scale:  # it was only braking, and the guard has seen to that
                 self._end("arrived")
@@ -131,10 +138,10 @@ class Motion(ChartService[MotionSettings]):
             elif executor.is_obstructed():
                 self._machine.send(chart.Obstructed())
 
-    def _show_route(self, trajectory: Trajectory | None) -> None:
-        if trajectory is not self._published_trajectory:
-            self._published_trajectory = trajectory
-            poses = [*(s.start for s in trajectory.segments), trajectory.end] if trajectory else []
+    def _show_route(self, segments: Sequence[Segment]) -> None:
+        if segments is not self._shown_segments:
+            self._shown_segments = segments
+            poses = [*(s.start for s in segments), segments[-1].end] if segments else []
             self.publish(topics.ROUTE, topics.Route(tuple(pose[:2] for pose in poses)))
 
 

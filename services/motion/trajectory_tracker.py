@@ -2,19 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from planner.control.collision_checker import CollisionChecker
 from planner.control.follower import Follower
-from planner.geometry import Pose, wrap
+from planner.geometry import Pose
 from planner.trajectory import Limits, Trajectory
 from planner.trajectory.segments import Segment, merged, round_corners, split, total_extent
 from planner.trajectory.timing import TooFastError, split_at_stop
 from services.motion.move_paths import MovePath
 from services.motion.settings import MotionSettings
-from services.topics import GuardState
-
-Outcome = Literal["arrived", "short", "lost"]
+from services.motion.tracker import COASTING_TIME, NEAR_ENOUGH, Outcome, Tracker
+from services.topics import Velocity
 
 _LONGEST_TICK = 0.2
 _LEAD_TIME = 0.15  # of driving before the braking for a handover begins: for planner and corner
@@ -22,10 +21,7 @@ _JOIN_PERIOD = 0.1
 _SKIPPED_TURN = 0.03  # the follower mends this much on the way, with no turn before it
 _SETTLING_TIME = 0.7
 _RESTING = (0.03, 0.12)  # m/s and rad/s
-_NEAR_ENOUGH = 10  # tolerances, when the settling time is over
-_COASTING_TIME = 0.5
 _RETURN_TIME = 3.0
-_PROGRESS = (0.015, 0.06)  # metres and radians
 
 
 class _WaitingPath(NamedTuple):
@@ -34,40 +30,46 @@ class _WaitingPath(NamedTuple):
     checker: CollisionChecker | None
 
 
-class TrajectoryTracker:
+class TrajectoryTracker(Tracker):
     def __init__(self, config: MotionSettings) -> None:
+        super().__init__(config)
         self.follower: Follower | None = None
-        self.pose = Pose(0.0, 0.0, 0.0)
-        self.guard = GuardState(1.0, "none")
-        self.command = (0.0, 0.0)
-        self._config = config
         self._gains = config.gains()
         self._waiting: _WaitingPath | None = None
         self._mapped_extent = 0.0
-        self._ticked = self._tried = self._slowed = self._interrupted = -math.inf
+        self._ticked = self._tried = -math.inf
         self._settling = 0.0
-        self._held: tuple[float, Pose] | None = None
+
+    @property
+    def active(self) -> bool:
+        return self.follower is not None
+
+    @property
+    def reference(self) -> Pose:
+        return self.follower.reference.pose if self.follower else self.pose
+
+    @property
+    def segments(self) -> Sequence[Segment]:
+        return self.follower.trajectory.segments if self.follower else ()
+
+    @property
+    def present_segment(self) -> Segment | None:
+        return self.follower.remaining()[0][0] if self.follower else None
 
     @property
     def is_joining(self) -> bool:
-        """Whether a path waits for the robot to be slow enough for it."""
         return self._waiting is not None
 
     def halt(self) -> None:
         self.follower = self._waiting = self._held = None
-        self.command = (0.0, 0.0)
+        self.command = Velocity(0.0, 0.0)
 
     def brake(self) -> None:
-        """Stops as soon as the limits allow, along the present trajectory."""
         self.cut_short(lead_time=0.0)
 
     def cut_short(
         self, checker: CollisionChecker | None = None, lead_time: float = _LEAD_TIME
     ) -> Pose:
-        """Cuts the trajectory short, and gives the pose from which the next path must start.
-
-        The robot stops there unless that path comes in time.
-        """
         follower, self._waiting = self.follower, None
         if follower is None or follower.finished or not self.guard.scale or self._is_returning():
             self.halt()
@@ -84,33 +86,24 @@ class TrajectoryTracker:
     def take(
         self, path: MovePath, limits: Limits, checker: CollisionChecker | None, now: float
     ) -> None:
-        """Joins a path on at the pose that `cut_short` gave."""
         if self.follower is None:
             self._ticked = now
         self._waiting, self._held = _WaitingPath(path, limits, checker), None
         self._try_to_join(self._waiting, now)
 
     def way_ahead(self) -> list[Segment]:
-        """What can still be changed of the trajectory, and was free when it was planned."""
         if self.follower is None or self._waiting:
             return []
         segments, rate = self.follower.remaining()
         _, beyond = split_at_stop(segments, self.follower.trajectory.limits, rate)
         return split(beyond, total_extent(beyond) - self._mapped_extent - 1e-9)[1]
 
-    def held_for(self, now: float) -> float:
-        """For how long the guard has kept the robot from getting on, because of an obstacle."""
-        holding = now - self._slowed < _COASTING_TIME / 4
-        return now - self._held[0] if self._held and holding else 0.0
-
     def is_displaced(self, now: float) -> bool:
-        """Whether a fault, now over, has left the robot beside its trajectory."""
         if self.follower is None or not self.guard.scale:
             return False
-        return now - self._interrupted < _COASTING_TIME and abs(self.follower.error.left) > 0.03
+        return now - self._interrupted < COASTING_TIME and abs(self.follower.error.left) > 0.03
 
     def tick(self, now: float, speed: float, turn_rate: float) -> Outcome | None:
-        """Sets `command` from `pose`, given the measured speeds. Says so if that was the end."""
         if self._waiting and now - self._tried >= _JOIN_PERIOD:
             self._try_to_join(self._waiting, now)
         follower = self.follower
@@ -119,12 +112,13 @@ class TrajectoryTracker:
         elapsed, self._ticked = now - self._ticked, now
         share = self._share(now, elapsed)
         follower.advance(min(elapsed, _LONGEST_TICK), share)
-        if now - self._slowed < _COASTING_TIME:
+        if now - self._slowed < COASTING_TIME:
             for _ in range(10 if elapsed > _LONGEST_TICK else 1):
                 follower.catch_up(self.pose)
-        self.command = follower.steer(self.pose)
+        ahead, turn = follower.steer(self.pose)
         if not (self._config.back_into_place or follower.reference.speed):
-            self.command = (max(self.command[0], 0.0), self.command[1])
+            ahead = max(ahead, 0.0)
+        self.command = Velocity(ahead, turn)
         if self._is_far_off(follower) and now - self._interrupted > _RETURN_TIME:
             return "lost"
         if not follower.finished or self._waiting:
@@ -134,16 +128,8 @@ class TrajectoryTracker:
 
     def _share(self, now: float, elapsed: float) -> float:
         """How much of the last command can have reached the wheels."""
-        share, cause = self.guard.scale, self.guard.cause
-        if elapsed > _LONGEST_TICK or (not share and cause != "obstacle"):
-            share, self._interrupted, self._held = 0.0, now, None
-        elif self._held and _has_moved(self._held[1], self.pose):
-            self._held = None
-        elif cause == "obstacle" and not self._held:
-            self._held = (now, self.pose)
-        if share < 1:
-            self._slowed = now
-        elif now - self._interrupted < _RETURN_TIME and self._is_returning():
+        share = self._note_guard(now, elapsed > _LONGEST_TICK)
+        if share >= 1 and now - self._interrupted < _RETURN_TIME and self._is_returning():
             share = 0.0
         return share
 
@@ -164,7 +150,7 @@ class TrajectoryTracker:
             return None
         if abs(left) > config.lost_distance / 3:
             return "lost"
-        return "arrived" if miss <= _NEAR_ENOUGH else "short"
+        return "arrived" if miss <= NEAR_ENOUGH else "short"
 
     def _try_to_join(self, waiting: _WaitingPath, now: float) -> None:
         """It fails while the robot is too fast for the new limits; it is braking by then."""
@@ -211,8 +197,3 @@ def _lead(last: Segment, beyond: Sequence[Segment], distance: float) -> list[Seg
             return [*lead, segment.part(0.0, min(distance, segment.extent))]
         lead.append(last := segment)
     return lead
-
-
-def _has_moved(before: Pose, after: Pose) -> bool:
-    turn = abs(wrap(after.heading - before.heading))
-    return before.distance_to(after.x, after.y) > _PROGRESS[0] or turn > _PROGRESS[1]

@@ -88,6 +88,7 @@ from services.topics.match import (
 )
 from services.topics.motion import (
     BOOKMARK,
+    LEG_RESULT,
     MOTOR_POSE,
     MOVE,
     ODOMETRY_POSE,
@@ -98,6 +99,8 @@ from services.topics.motion import (
     VELOCITY,
     Bookmark,
     Ending,
+    Leg,
+    LegResult,
     MoveRequest,
     MoveResult,
     Place,
@@ -137,6 +140,7 @@ __all__ = [
     "HEALTH",
     "HOLDER",
     "JAWS",
+    "LEG_RESULT",
     "LIFT",
     "LIFT_STATUS",
     "MAP",
@@ -190,6 +194,8 @@ __all__ = [
     "Health",
     "Holder",
     "Jaws",
+    "Leg",
+    "LegResult",
     "Lift",
     "LiftStatus",
     "Map",

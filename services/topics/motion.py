@@ -30,10 +30,29 @@ class Bookmark(Message):
     counters: tuple[int, int, int] | None  # left, right and uptime, as in `Odometry`
 
 
+class Leg(Message):
+    """Under `robot.control = goals`, one straight drive or one turn, in the table's frame."""
+
+    id: int
+    action: Literal["drive", "reverse", "turn"]
+    x: float
+    y: float
+    heading: float
+    limit: float  # m/s, or rad/s for a turn
+
+
+class LegResult(Message):
+    """The board has ended this leg."""
+
+    leg: Leg
+    stuck: bool
+
+
 class Velocity(Message):
     speed: float
     turn_rate: float
     sideways: float = 0.0  # m/s to the robot's left
+    leg: Leg | None = None  # takes the place of the speeds
 
 
 class Route(Message):
@@ -74,6 +93,7 @@ MOTOR_POSE = Topic("localizer/motor_pose", Place)
 BOOKMARK = Topic("localizer/bookmark", Bookmark, latched=True)
 SET_POSE = Topic("localizer/set_pose", Place, reliable=True)
 VELOCITY = Topic("motion/velocity", Velocity, deadline=0.2, exclusive=True)
+LEG_RESULT = Topic("guard/leg_result", LegResult)
 REFERENCE = Topic("motion/reference", Place)
 ROUTE = Topic("motion/route", Route, latched=True)
 MOVE = Goal("motion/move", MoveRequest, MoveResult)

@@ -1,0 +1,203 @@
+"""Hands a path, leg by leg, to a board that closes the position loop itself."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+from planner.control.collision_checker import CollisionChecker
+from planner.geometry import Pose, wrap
+from planner.trajectory import Limits
+from planner.trajectory.segments import Segment, merged, split, total_extent
+from services.motion.move_paths import MovePath
+from services.motion.settings import MotionSettings
+from services.motion.tracker import COASTING_TIME, NEAR_ENOUGH, Outcome, Tracker, has_moved
+from services.topics import Leg, Velocity
+
+_LONGEST_TICK = 0.2
+_LEAD_TIME = 0.1
+_LONGEST_TURN = 2.8  # a board turns the shorter way, which is in doubt near half a turn
+_SKIPPED_TURN = 0.02  # a board mends this much as it drives
+_SHORT_LINE = 0.3
+_AIM = (math.radians(2), math.radians(20))  # how far a short and a long line may be re-aimed
+_STALL_TIME = 2.5  # for a board that never says that it is stuck
+_RESTING = 0.03
+
+
+class LegTracker(Tracker):
+    """Aims each leg from where the robot really is, so that errors do not add up."""
+
+    def __init__(self, config: MotionSettings) -> None:
+        super().__init__(config)
+        self._path: list[Segment] = []
+        self._left: list[Segment] = []
+        self._leg: Leg | None = None
+        self._limits = config.limits()
+        self._legs_sent = 0
+        self._mapped_extent = self._speed = self._turn_rate = 0.0
+        self._aimed = False
+        self._ticked = -math.inf
+        self._progress = (-math.inf, self.pose)
+
+    @property
+    def active(self) -> bool:
+        return bool(self._path)
+
+    @property
+    def reference(self) -> Pose:
+        return self._remaining()[0].start if self._left else self.pose
+
+    @property
+    def segments(self) -> Sequence[Segment]:
+        return self._path or ()
+
+    @property
+    def present_segment(self) -> Segment | None:
+        turning = self._leg is not None and self._leg.action == "turn"
+        return self._left[0] if self._left and not turning else None
+
+    def halt(self) -> None:
+        self._path, self._left = [], []
+        self._leg = self._held = None
+        self.command = Velocity(0.0, 0.0)
+
+    def brake(self) -> None:
+        """The board brakes by itself. The path ends once the robot is at rest."""
+        self._left, self._leg = [], None
+
+    def cut_short(self, checker: CollisionChecker | None = None) -> Pose:
+        leg = self._leg
+        if leg is None or leg.action == "turn" or not self.guard.scale or not self._speed:
+            self.halt()
+            return self.pose
+        line = self._remaining()[0]
+        line = line.part(0.0, min(line.extent, self._stopping_distance()))
+        self._path, self._left, self._leg = [line], [line], None
+        self._aimed, self._mapped_extent = True, 0.0
+        return line.end
+
+    def take(
+        self, path: MovePath, limits: Limits, checker: CollisionChecker | None, now: float
+    ) -> None:
+        if not self._left:
+            self._ticked, self._aimed = now, False
+        end = path.segments[-1].end
+        # The empty turn at the end trims the heading.
+        self._path = [*merged([*self._left, *path.segments]), Segment(end)]
+        self._left, self._leg, self._held = list(self._path), None, None
+        self._mapped_extent = total_extent([*path.body, *path.stretch])
+        self._limits = limits
+
+    def way_ahead(self) -> list[Segment]:
+        if not self._left:
+            return []
+        segments = self._remaining()
+        fixed = self._stopping_distance() if segments[0].length else 0.0
+        unmapped = total_extent(segments) - self._mapped_extent
+        return merged(split(segments, max(fixed, unmapped) + 1e-9)[1])
+
+    def is_displaced(self, now: float) -> bool:
+        recent = now - self._interrupted < COASTING_TIME
+        return recent and bool(self.guard.scale) and self._distance_from_path() > 0.03
+
+    def tick(self, now: float, speed: float, turn_rate: float) -> Outcome | None:
+        late, self._ticked = now - self._ticked > _LONGEST_TICK, now
+        self._speed, self._turn_rate = abs(speed), abs(turn_rate)
+        if not self._note_guard(now, late) or has_moved(self._progress[1], self.pose):
+            self._progress = (now, self.pose)
+        if self._distance_from_path() > self._config.lost_distance:
+            return "lost"
+        if self._leg:
+            result = self.leg_result
+            ended = result is not None and result.leg == self._leg
+            if (result and ended and result.stuck) or self._has_stalled(now, self._leg):
+                return "arrived" if self._is_near_end() else "short"
+            if ended:
+                self._end_leg(self._leg)
+        while self._leg is None and self._left:
+            self._leg, self._progress = self._next_leg(), (now, self.pose)
+        self.command = Velocity(0.0, 0.0, leg=self._leg)
+        if self._leg or max(self._speed, self._turn_rate / 4) > _RESTING:
+            return None
+        return self._arrival()
+
+    def _next_leg(self) -> Leg | None:
+        """The leg for the first segment that is left. None if that needed no leg, and is done."""
+        segment, pose = self._left[0], self.pose
+        if segment.length:
+            return self._line_leg(segment)
+        following = self._left[1] if len(self._left) > 1 else None
+        leads_on = following is not None and bool(following.length)
+        heading = self._aim(following) if following and leads_on else segment.end.heading
+        turn = segment.spin + wrap(segment.start.heading - pose.heading)
+        turn += wrap(heading - segment.end.heading)
+        if abs(turn) > _LONGEST_TURN:
+            half = segment.extent / 2
+            if half > _SKIPPED_TURN:
+                self._left[:1] = [segment.part(0.0, half), segment.part(half, segment.extent)]
+                return None
+        least = _SKIPPED_TURN if leads_on else math.radians(self._config.tolerance_deg)
+        if abs(turn) > least:
+            return self._make_leg("turn", pose._replace(heading=heading))
+        del self._left[0]
+        self._aimed = leads_on
+        return None
+
+    def _line_leg(self, line: Segment) -> Leg | None:
+        aimed = self.pose._replace(heading=self._aim(line))
+        distance = aimed.local(line.end.x, line.end.y)[0]
+        if distance * math.copysign(1.0, line.length) < self._config.tolerance:
+            del self._left[0]
+            self._aimed = False
+            return None
+        if not self._aimed and abs(wrap(aimed.heading - self.pose.heading)) > _SKIPPED_TURN:
+            self._left.insert(0, Segment(line.start))
+            return self._make_leg("turn", aimed)
+        return self._make_leg("drive" if distance > 0 else "reverse", aimed.moved(distance))
+
+    def _aim(self, line: Segment) -> float:
+        """The heading for the line's end. On a short line the heading matters more than that."""
+        heading, end = line.start.heading, line.end
+        bearing = self.pose.bearing_to(end.x, end.y) + math.pi * (line.length < 0)
+        most = _AIM[self.pose.distance_to(end.x, end.y) > _SHORT_LINE]
+        return wrap(heading + max(-most, min(most, wrap(bearing - heading))))
+
+    def _make_leg(self, action: Literal["drive", "reverse", "turn"], target: Pose) -> Leg:
+        self._legs_sent += 1
+        limit = self._limits.angular_speed if action == "turn" else self._limits.speed
+        return Leg(self._legs_sent, action, *target, limit)
+
+    def _end_leg(self, leg: Leg) -> None:
+        del self._left[0]
+        self._leg, self._aimed = None, leg.action == "turn"
+
+    def _has_stalled(self, now: float, leg: Leg) -> bool:
+        crawl = 0.1 / max(leg.limit * self.guard.scale, 1e-3)
+        return now - self._progress[0] > _STALL_TIME + crawl
+
+    def _arrival(self) -> Outcome:
+        end = self._path[-1].end
+        if abs(end.local(self.pose.x, self.pose.y)[1]) > self._config.lost_distance / 3:
+            return "lost"
+        return "arrived" if self._is_near_end() else "short"
+
+    def _is_near_end(self) -> bool:
+        end, config = self._path[-1].end, self._config
+        ahead = abs(end.local(self.pose.x, self.pose.y)[0]) / config.tolerance
+        turn = math.degrees(abs(wrap(end.heading - self.pose.heading))) / config.tolerance_deg
+        near = self.pose.distance_to(end.x, end.y) < config.lost_distance / 2
+        return near and max(ahead, turn) <= NEAR_ENOUGH
+
+    def _stopping_distance(self) -> float:
+        return self._speed * (self._speed / (2 * self._limits.acceleration) + _LEAD_TIME)
+
+    def _remaining(self) -> list[Segment]:
+        """What is left, from the point of the path that is nearest to the robot."""
+        first, pose = self._left[0], self.pose
+        if not first.length:
+            return list(self._left)
+        along = first.start.local(pose.x, pose.y)[0] * math.copysign(1.0, first.length)
+        along = max(0.0, min(first.extent - 1e-6, along))
+        return [first.part(along, first.extent), *self._left[1:]]
+
+    def _distance_from_path(self) -> float:
+        return self.pose.distance_to(*self.reference[:2])
