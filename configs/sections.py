@@ -141,6 +141,8 @@ class Robot(Settings):
     """m/s at an omni or mecanum wheel's rim. Unset: max_speed + max_turn_rate * track / 2."""
     max_wheel_acceleration: Positive | None = None
     """m/s² at that rim. Unset: max_acceleration + max_turn_acceleration * track / 2."""
+    odometry_wheels: bool = True
+    """False for a differential robot that has encoders on its driven wheels alone."""
 
     def __post_init__(self) -> None:
         corners = self.footprint

@@ -82,6 +82,11 @@ class SimSettings(Settings):
     """Each strikes once, at a seeded time between 5% and 50% of the match."""
     script: tuple[Scheduled, ...] = ()
     """Commands at set times, such as `{at = 30, action = "unplug", name = "can"}`."""
+    roller_slip: tuple[Share, Share, Share] | None = None
+    """The shares of travel that omni or mecanum wheels lose ahead, sideways and in a turn.
+
+    Unset: 0.005 to 0.015, 0.02 to 0.05, and 0.005 to 0.02.
+    """
 
     def __post_init__(self) -> None:
         name = self.opponent.lower()

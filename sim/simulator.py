@@ -17,6 +17,7 @@ from sim.devices.sensors import Sensors
 from sim.devices.servers import MjpegServer, SlcanServer, StreamServer
 from sim.referee import Referee
 from sim.robots.body import Body
+from sim.robots.holonomic import HolonomicBody
 from sim.robots.mechanisms import Mechanisms
 from sim.robots.opponents import OPPONENTS, Opponent
 from sim.settings import Scheduled, SimSettings
@@ -88,7 +89,8 @@ class Simulator(Service[C]):
     def start(self) -> None:
         config = self.config
         self.draw, wheels, sensors, scans, pictures, self._crowd = self.random.spawn(6)
-        self.body = Body(config, Noise(wheels, config.noise))
+        body_class = HolonomicBody if config.robot.holonomic else Body
+        self.body = body_class(config, Noise(wheels, config.noise))
         self.boards = Boards(config.can, config.robot, self.body)
         self.camera = Camera(config.robot.camera, config.look, pictures)
         self.noise = Noise(sensors, config.noise)
@@ -200,9 +202,7 @@ class Simulator(Service[C]):
 
     def _move(self, dt: float, now: float) -> None:
         body, live = self.body, not self._pressed["stop"]
-        body.braked = not live
-        wheels = self.boards.fresh("Wheels", now) if live else {}
-        body.drive(self.world, wheels.get("left", 0.0), wheels.get("right", 0.0), dt, now)
+        self.boards.drive(self.world, dt, now, braked=not live)
         powered = live and self.boards.fresh("PowerControl", now).get("enabled", False)
         self.mechanisms.step(dt, powered, body.wheels_turn)
         running = self.referee.running
@@ -217,7 +217,7 @@ class Simulator(Service[C]):
     def _report_switches(self) -> None:
         boards, pressed, bumper = self.boards, self._pressed, self.body.blocked
         watchdog_tripped, waiting = (
-            not boards.fresh("Wheels", self.now),
+            not boards.fresh(boards.drive_board.command, self.now),
             self.referee.started is None,
         )
         state = (watchdog_tripped, waiting, bumper, self.team, *pressed.values())

@@ -10,13 +10,14 @@ from msgspec.structs import astuple
 
 from bus import BusError, Message, Positive, Service, Settings, Topic, every
 from configs.layouts import dbc_of
-from configs.sections import Can, Devices
+from configs.sections import Can, Devices, Robot
 from drivers.can.dbc import Dbc, FrameCodec
 from drivers.can.frames import ERROR, pack_frame, unpack_frames
 from drivers.can.port import OVERFLOW, CanPort
+from services.cand.base import WheelCounts, inputs_for, lamps_for, outputs_for
 from services.cand.frame_lamps import FrameLamp, LampSettings
 from services.lamps import Lamp
-from services.topics import MATCH
+from services.topics import MATCH, WHEEL_ODOMETRY
 
 DEVICE = "can"
 _PERIOD = 0.1
@@ -56,8 +57,13 @@ class CanSettings(Settings):
     """From a part of the robot to the frames that tell its health."""
     options: dict[str, str | int | float | bool] = {}
     """Further arguments for python-can's Bus, such as `tty_baudrate`."""
+    robot: Robot = Robot()
 
     def __post_init__(self) -> None:
+        fit, robot = functools.partial(msgspec.structs.force_setattr, self), self.robot
+        fit("inputs", inputs_for(robot, self.inputs))
+        fit("outputs", outputs_for(robot, self.outputs))
+        fit("lamps", lamps_for(robot, self.lamps, self.inputs))
         dbc = self.dbc
         self.port()
         for name, topic in self.inputs.items():
@@ -71,7 +77,7 @@ class CanSettings(Settings):
 
     @property
     def dbc(self) -> Dbc:
-        return dbc_of(self.can)
+        return dbc_of(self.can, self.robot)
 
     def port(self) -> CanPort:
         interface, _, channel = self.devices.can.partition(":")
@@ -138,6 +144,7 @@ class CanDaemon(Service[CanSettings]):
         self._topics = {dbc[n].id: _topic(topic, dbc[n]) for n, topic in config.inputs.items()}
         self._senders = [_Sender(self, dbc[n], output) for n, output in config.outputs.items()]
         self._own = {dbc[name].id for name in config.outputs}
+        self._wheel_counts = WheelCounts(config.robot)
         self._codecs = dbc.by_id
         self._lamps = [(Lamp(self, p), FrameLamp(lamp, dbc)) for p, lamp in config.lamps.items()]
         self._bus_lamp = Lamp(self, "can")
@@ -169,7 +176,11 @@ class CanDaemon(Service[CanSettings]):
             else:
                 values = codec.decode_values(data)
                 self._heard[frame_id] = now, values
-                if topic := self._topics.get(frame_id):
+                topic = self._topics.get(frame_id)
+                if topic and topic.name == WHEEL_ODOMETRY.name:
+                    if counts := self._wheel_counts.add(codec.names, values):
+                        self.publish(WHEEL_ODOMETRY, counts)
+                elif topic:
                     self.publish(topic, topic.type(*values))
 
     def _note_unknown(self, frame_id: int) -> None:

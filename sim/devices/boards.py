@@ -1,4 +1,4 @@
-"""The robot's side of the CAN bus: frames in and out, watchdogs and encoders."""
+"""The robot's side of the CAN bus: frames in and out, and their watchdogs."""
 
 import math
 from collections.abc import Callable
@@ -7,50 +7,27 @@ from typing import Any
 from configs.layouts import dbc_of
 from configs.sections import Can, Robot
 from drivers.can.frames import pack_frame, unpack_frames
+from sim.devices.drive_boards import DriveBoard, VelocityBoard
 from sim.robots.body import Body
+from sim.world.world import World
 
 WATCHDOG = 0.3
-_WRAP = 1 << 24
 _STEPS_PER_HEARTBEAT = 10
-_STEPS_PER_MOTOR_ODOMETRY = 4
+_DRIVE_BOARDS = {"wheels": DriveBoard, "velocity": VelocityBoard, "goals": VelocityBoard}
 
 Signals = dict[str, Any]
-
-
-class _Encoders:
-    """They start shortly before their wrap, as on a board that has been on for a long time."""
-
-    def __init__(self, metres: list[float], counts_per_metre: float) -> None:
-        self._metres = metres
-        self._scale = counts_per_metre
-        self._zero = (0.5, 0.9)
-        self._uptime = 1000
-
-    def reset(self) -> None:
-        self._zero = (self._metres[0], self._metres[1])
-        self._uptime = 0
-
-    def read(self) -> dict[str, float]:
-        self._uptime += 1
-        return {
-            "left": round((self._metres[0] - self._zero[0]) * self._scale) % _WRAP,
-            "right": round((self._metres[1] - self._zero[1]) * self._scale) % _WRAP,
-            "uptime": self._uptime,
-        }
 
 
 class Boards:
     """Frames go by their DBC names. One that the robot's DBC files lack is not sent."""
 
     def __init__(self, can: Can, robot: Robot, body: Body) -> None:
-        dbc = dbc_of(can)
+        dbc = dbc_of(can, robot)
         self._by_name, self._by_id = dbc.by_name, dbc.by_id
         self.commands: dict[str, Signals] = {}
         """The newest signals of each frame from the computer."""
         self.on_command: Callable[[str, Signals], object] = lambda name, signals: None
-        per_metre = robot.odometry_counts / (math.pi * robot.odometry_diameter)
-        self._odometry = _Encoders(body.rolled, per_metre)
-        self._motors = _Encoders(body.driven, robot.wheel_counts / (math.pi * robot.wheel_diameter))
+        self.drive_board = _DRIVE_BOARDS[robot.control](robot, body)
         self._heard: dict[str, float] = {}
         self._payloads: dict[int, bytes] = {}
         self._reports: dict[str, tuple[dict[str, float], bytes]] = {}
@@ -63,9 +40,9 @@ class Boards:
                 continue
             self._heard[codec.name] = now
             if codec.name == "OdometryReset":
-                self._odometry.reset()
+                self.drive_board.reset_odometry()
             elif codec.name == "MotionReset":
-                self._motors.reset()
+                self.drive_board.motors.reset()
             elif payload != self._payloads.get(can_id):
                 self._payloads[can_id] = payload
                 signals = self.commands[codec.name] = codec.decode(payload)
@@ -75,10 +52,16 @@ class Boards:
         """A frame's signals; none once the watchdog has run out."""
         return self.commands[name] if now - self._heard.get(name, -math.inf) <= WATCHDOG else {}
 
+    def drive(self, world: World, dt: float, now: float, braked: bool) -> None:
+        """Moves the body as the newest command says. `braked` is the emergency stop."""
+        board = self.drive_board
+        board.body.braked = braked
+        command = {} if braked else self.fresh(board.command, now)
+        board.body.turn_wheels(world, board.wheel_targets(command, dt), dt, now)
+
     def restart(self) -> None:
         """A brown-out: the counters start again, and the wheels wait for a new command."""
-        self._odometry.reset()
-        self._motors.reset()
+        self.drive_board.restart()
         self._heard.clear()
 
     def send(self, name: str, **signals: float) -> None:
@@ -95,9 +78,7 @@ class Boards:
 
     def flush(self, step: int) -> bytes:
         """All the frames of one step."""
-        self.send("Odometry", **self._odometry.read())
-        if step % _STEPS_PER_MOTOR_ODOMETRY == 0:
-            self.send("MotorOdometry", **self._motors.read())
+        self.drive_board.report(self.send, step)
         if step % _STEPS_PER_HEARTBEAT == 0:
             self._outgoing.update((name, frame) for name, (_, frame) in self._reports.items())
         chunk = b"".join(self._outgoing.values())

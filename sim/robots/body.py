@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,9 @@ from sim.world.world import World
 
 _FRICTION = 0.4  # m/s²: brings a coasting wheel to a true stop
 _ROLL_NOISE = 2e-4  # metres of error in a metre's roll, growing with the root of the distance
+
+Motion = tuple[float, float, float]
+"""Ahead, to the left and turning, in the robot's own frame: a velocity or a short move."""
 
 
 class WheelErrors(NamedTuple):
@@ -40,34 +44,64 @@ class Body(Mover):
         robot = settings.robot
         super().__init__("robot", "#f2b632", 0, 0, points=robot.footprint, height=0.35, name="us")
         self.errors = WheelErrors.draw(settings, noise.random)
-        self.left = self.right = 0.0
+        count = len(robot.driven_wheels())
+        self.speeds = [0.0] * count
         """The rim speeds of the driven wheels."""
-        self.driven = [0.0, 0.0]
+        self.driven = [0.0] * count
         """Metres that the motors' encoders have counted."""
-        self.rolled = [0.0, 0.0]
+        self.rolled = [0.0] * count
         """Metres that the odometry wheels' encoders have counted."""
         self.blocked = False
         self.braked = False
         """The emergency stop locks the motors, so that only traction limits the stop."""
         self._settings = settings
         self._noise = noise
-        self._slip = [0.0, 0.0]
+        self._slip = [0.0] * count
         self._recent_poses: deque[tuple[float, Pose]] = deque(maxlen=16)
 
     @property
+    def left(self) -> float:
+        """The rim speed of the first driven wheel."""
+        return self.speeds[0]
+
+    @left.setter
+    def left(self, speed: float) -> None:
+        self.speeds[0] = speed
+
+    @property
+    def right(self) -> float:
+        """The rim speed of the last driven wheel."""
+        return self.speeds[-1]
+
+    @right.setter
+    def right(self, speed: float) -> None:
+        self.speeds[-1] = speed
+
+    @property
     def wheels_turn(self) -> bool:
-        return bool(self.left or self.right)
+        return any(self.speeds)
+
+    def rim_speeds(self, speed: float, sideways: float, turn_rate: float) -> list[float]:
+        """What a velocity asks of the driven wheels, if they are as designed."""
+        swing = turn_rate * self._settings.robot.track / 2
+        return [speed - swing, speed + swing]
+
+    def driven_motion(self, travel: Sequence[float]) -> Motion:
+        """How the robot moves when its driven wheels roll these metres, if they are as designed."""
+        left, right = travel
+        return (left + right) / 2, 0.0, (right - left) / self._settings.robot.track
 
     def place(self, pose: Pose) -> None:
         """Lifts it there, at rest. The encoders count nothing."""
         self.x, self.y, self.heading = pose
-        self.left = self.right = self.vx = self.vy = self.turn_rate = self.slack = 0.0
-        self._slip = [0.0, 0.0]
+        self.vx = self.vy = self.turn_rate = self.slack = 0.0
+        self.speeds = [0.0] * len(self.speeds)
+        self._slip = [0.0] * len(self.speeds)
         self._recent_poses.clear()
 
     def slip(self) -> None:
-        """One side loses its grip, as soon as it next moves."""
-        self._slip[int(self._noise.random.integers(2))] = self._settings.slip
+        """One wheel loses its grip, as soon as it next moves."""
+        self._slip[int(self._noise.random.integers(len(self._slip)))] = self._settings.slip
 
     def pose_at(self, time: float) -> Pose:
         """Where it was a moment ago."""
@@ -79,14 +113,18 @@ class Body(Mover):
         return later
 
     def drive(self, world: World, left: float, right: float, dt: float, now: float) -> None:
-        """Advances to `now`, with the motors told to reach these speeds."""
-        if left or right or self.left or self.right:
-            was_left, was_right = self.left, self.right
-            self.left = self._follow(was_left, left, dt)
-            self.right = self._follow(was_right, right, dt)
-            self._roll(
-                world, (was_left + self.left) / 2 * dt, (was_right + self.right) / 2 * dt, dt
-            )
+        """Advances to `now`, with the two motors told to reach these speeds."""
+        self.turn_wheels(world, (left, right), dt, now)
+
+    def turn_wheels(self, world: World, targets: Sequence[float], dt: float, now: float) -> None:
+        """The same for any drive, with a speed for each of `robot.driven_wheels()`."""
+        if any(targets) or any(self.speeds):
+            travel = []
+            for wheel, was in enumerate(self.speeds):
+                self.speeds[wheel] = speed = self._follow(was, targets[wheel], dt)
+                travel.append((was + speed) / 2 * dt)
+                self.driven[wheel] += travel[wheel]
+            self._roll(world, travel, dt)
         else:
             self.vx = self.vy = self.turn_rate = 0.0
         self._recent_poses.append((now, (self.x, self.y, self.heading)))
@@ -99,23 +137,27 @@ class Body(Mover):
             return target
         return speed + change if target > speed else speed - change
 
-    def _roll(self, world: World, left: float, right: float, dt: float) -> None:
+    def _roll(self, world: World, travel: Sequence[float], dt: float) -> None:
         errors, robot = self.errors, self._settings.robot
-        self.driven[0] += left
-        self.driven[1] += right
-        left = self._grip(0, left) * (1 + errors.drive_left)
-        right = self._grip(1, right) * (1 + errors.drive_right)
-        forward, turn = (left + right) / 2, (right - left) / robot.track
-        dx = forward * math.cos(self.heading + turn / 2)
-        dy = forward * math.sin(self.heading + turn / 2)
+        left = self._grip(0, travel[0]) * (1 + errors.drive_left)
+        right = self._grip(1, travel[1]) * (1 + errors.drive_right)
+        forward, _, turn = motion = self.driven_motion((left, right))
+        share = self._move(world, motion, dt)
+        swing = turn * robot.odometry_track * (1 + errors.track) / 2
+        self._count(0, share * (forward - swing) / (1 + errors.left))
+        self._count(1, share * (forward + swing) / (1 + errors.right))
+
+    def _move(self, world: World, motion: Motion, dt: float) -> float:
+        """Says what share of the way it came. The driven wheels spin for the rest."""
+        forward, sideways, turn = motion
+        cos, sin = math.cos(self.heading + turn / 2), math.sin(self.heading + turn / 2)
+        dx, dy = forward * cos - sideways * sin, forward * sin + sideways * cos
         self.vx, self.vy, self.turn_rate = dx / dt, dy / dt, turn / dt
         share = world.move(self, (self.x + dx, self.y + dy, self.heading + turn))
         self.blocked = share < 1
         if self.blocked:
             self.vx, self.vy, self.turn_rate = share * self.vx, share * self.vy, share * turn / dt
-        swing = turn * robot.odometry_track * (1 + errors.track) / 2
-        self._count(0, share * (forward - swing) / (1 + errors.left))
-        self._count(1, share * (forward + swing) / (1 + errors.right))
+        return share
 
     def _grip(self, side: int, distance: float) -> float:
         """What is left of a wheel's travel. What slips away spins the odometry wheel too."""
