@@ -17,7 +17,7 @@ class BaseCommands:
     def send(self, twist: Twist) -> None:
         """`twist` is in m/s and rad/s, in the robot's frame."""
         robot, publish = self._robot, self._guard.publish
-        if robot.control != "wheels":
+        if robot.control == "velocity":
             publish(topics.BASE_VELOCITY, topics.BaseVelocity(*twist))
         elif robot.holonomic:
             speeds = [*self._kinematics.wheel_speeds(twist), 0.0]  # omni3 has no fourth wheel

@@ -9,6 +9,7 @@ from services import topics
 from services.guard.base_commands import BaseCommands
 from services.guard.clock import MatchClock
 from services.guard.decision import Decider
+from services.guard.legs import GoalCommands
 from services.guard.settings import GuardSettings
 from services.topics import GuardState, Velocity
 
@@ -28,6 +29,8 @@ class Guard(Service[GuardSettings]):
         self._clock = MatchClock(config.match, config.stop_early)
         self._decider = Decider(self, self._clock)
         self._base = BaseCommands(self, config.robot)
+        by_legs = config.robot.control == "goals"
+        self._goals = GoalCommands(self, self._decider.decide) if by_legs else None
         self._published_match: topics.MatchState | None = None
         self._decision: GuardState | None = None
         self._commanded_at = self._powered_at = self._state_sent_at = -math.inf
@@ -90,20 +93,23 @@ class Guard(Service[GuardSettings]):
             self.publish(topics.POWER, topics.PowerControl(enabled))
 
     def _command_base(self) -> None:
-        twist = self._wanted()
+        twist, leg = self._wanted()
+        self._commanded_at = self.now
+        if self._goals:
+            self._report(self._goals.command(twist, leg))
+            return
         decision = self._decider.decide(twist)
         scale = decision.scale
-        self._commanded_at = self.now
         self._base.send(Twist(twist.ahead * scale, twist.sideways * scale, twist.turn * scale))
         self._report(decision)
 
-    def _wanted(self) -> Twist:
+    def _wanted(self) -> tuple[Twist, topics.Leg | None]:
         """The newest command, or rest if that is stale or no number."""
         command = self.latest(topics.VELOCITY)
         if command is None or self.age(topics.VELOCITY) > (topics.VELOCITY.deadline or 0.0):
-            return _AT_REST
+            return _AT_REST, None
         twist = Twist(command.speed, command.sideways, command.turn_rate)
-        return twist if math.hypot(*twist) < _SENSELESS else _AT_REST
+        return twist if math.hypot(*twist) < _SENSELESS else _AT_REST, command.leg
 
     def _report(self, decision: GuardState) -> None:
         if decision != self._decision or self.now - self._state_sent_at > _STATE_PERIOD:

@@ -8,12 +8,13 @@ from configs.layouts import dbc_of
 from configs.sections import Can, Robot
 from drivers.can.frames import pack_frame, unpack_frames
 from sim.devices.drive_boards import DriveBoard, VelocityBoard
+from sim.devices.goal_board import GoalBoard
 from sim.robots.body import Body
 from sim.world.world import World
 
 WATCHDOG = 0.3
 _STEPS_PER_HEARTBEAT = 10
-_DRIVE_BOARDS = {"wheels": DriveBoard, "velocity": VelocityBoard, "goals": VelocityBoard}
+_DRIVE_BOARDS = {"wheels": DriveBoard, "velocity": VelocityBoard, "goals": GoalBoard}
 
 Signals = dict[str, Any]
 
