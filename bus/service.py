@@ -155,6 +155,11 @@ class Service(Generic[C]):
         """Sends bytes to a device. They are dropped while it is absent."""
         self._host.write(device, data)
 
+    @classmethod
+    def _explain_unread(cls, topic: str) -> str:
+        """What to tell someone who asks for `latest` of a topic that the service does not read."""
+        return f"add {topic} to {cls.__name__}.reads to pull it"
+
     def _begin(self) -> None:
         wired: dict[str, list[_Wiring]] = {}
         read_topics: list[Topic[Any]] = []

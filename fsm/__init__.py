@@ -3,6 +3,7 @@
 from fsm.activity import first, sleep, wait, within
 from fsm.analysis.checker import Finding, check
 from fsm.analysis.layout import ChartLayout, describe
+from fsm.dropped import await_optional
 from fsm.events import (
     Cancelled,
     ChartError,
@@ -42,6 +43,7 @@ __all__ = [
     "Step",
     "TimedOut",
     "Transition",
+    "await_optional",
     "check",
     "current_state",
     "describe",

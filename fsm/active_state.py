@@ -71,6 +71,7 @@ class ActiveState:
             self._cleanups = {}
         cleanups = self._cleanups
         if not self._active:
+            pending._too_late = True
             pending.cancel()
         elif pending not in cleanups:
             cleanups[pending] = pending.cancel

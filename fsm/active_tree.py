@@ -49,7 +49,10 @@ def sibling_order(state: ActiveState) -> float:
 
 
 def leave(state: ActiveState, remember: bool = False) -> None:
-    """Exit a state, innermost first. `remember` is set below a state that has history."""
+    """Exit a state, innermost first. `remember` is set below a state that has history.
+
+    Every clean-up and exit action runs, whatever the others raise: see `Agenda.errors`.
+    """
     node = state._node
     if state._inner:
         remember = remember or bool(node.histories)
@@ -67,14 +70,11 @@ def leave(state: ActiveState, remember: bool = False) -> None:
     if parent is not None:
         inner_states = parent._inner
         parent._inner = () if len(inner_states) == 1 else _without(inner_states, state)
-    try:
-        if state._cleanups:
-            for cancel in list(state._cleanups.values()):
-                cancel()
-        if node.has_exit_action:
-            state.exit()
-    except Exception as error:
-        raise state._chart_run.agenda.error_in(state, error) from error
+    if state._cleanups:
+        for cancel in list(state._cleanups.values()):
+            state._chart_run.agenda.attempt(state, cancel)
+    if node.has_exit_action:
+        state._chart_run.agenda.attempt(state, state.exit)
 
 
 def _without(states: tuple[ActiveState, ...], gone: ActiveState) -> tuple[ActiveState, ...]:

@@ -13,6 +13,10 @@ else:
     Result = TypeVar("Result")
 
 
+RAISED = (Exception, SystemExit)
+"""What a state's code may raise by mistake. `sys.exit()` would otherwise end all in silence."""
+
+
 class ChartError(Exception):
     """A chart is malformed, or its code raised."""
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -11,6 +10,7 @@ from fsm.active_state import ActiveState, ChartRun
 from fsm.active_tree import children, current_task, has_ended, leave, locate, sibling_order, widest
 from fsm.agenda import Agenda
 from fsm.events import (
+    RAISED,
     ChartError,
     Defer,
     Done,
@@ -103,7 +103,7 @@ class Interpreter:
                 raise self._agenda.error_in(state, failure) from failure
             self._agenda.soon(partial(self._escalate, start, failure))
             return HANDLED
-        except Exception as error:
+        except RAISED as error:
             raise self._agenda.error_in(state, error) from error
         if outcome is Forward:
             return PASSED
@@ -142,6 +142,8 @@ class Interpreter:
         for _, _, _, old in reversed(changes):
             if old is not None:
                 leave(old)
+        if self._agenda.errors:
+            self._agenda.raise_errors()
         for source, entered, kept_state, _ in changes:
             if self.observed:
                 self._record(source, entered[-1], event)
@@ -219,7 +221,7 @@ class Interpreter:
                 agenda.soon(partial(self._complete, state))
         except Failure as failure:
             agenda.soon(partial(self._escalate, state, failure))
-        except Exception as error:
+        except RAISED as error:
             raise agenda.error_in(state, error) from error
 
     # whole charts
@@ -251,6 +253,7 @@ class Interpreter:
     def _close(self, state: ActiveState) -> None:
         self.changed = True
         leave(state)
+        self._agenda.raise_errors()
         self._agenda.recall_deferred()
 
     def halt(self) -> None:
@@ -259,9 +262,8 @@ class Interpreter:
 
     def abandon(self) -> None:
         """After an exception, still exit every state, so that its goals are cancelled."""
-        while self.root is not None and self.root._active:
-            with suppress(ChartError):
-                leave(self.root)
+        if self.root is not None and self.root._active:
+            leave(self.root)
 
     # the end of an activity, a task, a region or a chart
 

@@ -10,7 +10,7 @@ from typing import Any, Self
 from fsm.active_state import ActiveState, ChartRun
 from fsm.active_tree import walk
 from fsm.agenda import Agenda
-from fsm.events import ChartError, Event, Trigger
+from fsm.events import RAISED, ChartError, Event, Trigger
 from fsm.interpreter import DEFERRED, HANDLED, PASSED, Interpreter, Transition
 from fsm.model import prepare
 from fsm.pending import Pending
@@ -112,9 +112,13 @@ class Machine:
             if agenda.actions:
                 agenda.current_event = event
                 self._run_actions()
-        except Exception:
-            self.result.cancel()
+            if agenda.errors:
+                agenda.raise_errors()
+        except RAISED as error:
+            agenda.attempt(self, self.result.cancel)
             self._interpreter.abandon()
+            for other in agenda.errors:
+                error.add_note(f"and while leaving: {other}")
             agenda.clear()
             raise
         finally:

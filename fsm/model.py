@@ -106,6 +106,10 @@ class Node:
         for name in self.sequence or filter(None, [self.initial]):
             if self.child(name) is None:
                 yield f"{self.name} has no child named {name}"
+        for action in ("enter", "exit"):
+            method = getattr(self.state, action)
+            if inspect.iscoroutinefunction(method) or inspect.isgeneratorfunction(method):
+                yield f"{self.name}.{action} would never run: write a plain `def`, with no await"
         if len(set(self.sequence)) < len(self.sequence):
             yield f"the sequence of {self.name} names a task twice"
 

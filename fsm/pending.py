@@ -5,9 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Generator
 from typing import Any, Generic, TypeVar, cast
 
+from fsm import dropped
 from fsm.events import Cancelled, ChartError, Failure
 
 T = TypeVar("T")
+
+STOP = object()
+"""Sent to a coroutine that is cancelled, to raise GeneratorExit where it waits."""
 
 
 class Pending(Generic[T]):
@@ -16,6 +20,8 @@ class Pending(Generic[T]):
     `on_cancel` is called if it is cancelled first, as when the state that awaits it exits.
     """
 
+    _too_late = False  # its state was already left when it was made
+
     def __init__(self, on_cancel: Callable[[], object] | None = None) -> None:
         self.done = self.cancelled = False
         self.failure: Failure | None = None
@@ -23,6 +29,7 @@ class Pending(Generic[T]):
         self._awaited = False
         self._on_cancel = on_cancel
         self._callbacks: list[Callable[[], object]] = []
+        dropped.watch(self)
 
     def resolve(self, value: T) -> None:
         if not self.done:
@@ -37,9 +44,11 @@ class Pending(Generic[T]):
     def cancel(self) -> None:
         if not self.done:
             self.done, self.cancelled, self.failure = True, True, Cancelled()
-            if self._on_cancel is not None:
-                self._on_cancel()
-            self._notify()
+            try:
+                if self._on_cancel is not None:
+                    self._on_cancel()
+            finally:
+                self._notify()
 
     def result(self) -> T:
         """Return the value, or raise the failure."""
@@ -51,15 +60,17 @@ class Pending(Generic[T]):
 
     def when_done(self, callback: Callable[[], object]) -> None:
         """Call back once it is resolved, failed or cancelled; at once if it already is."""
+        if dropped.suspects:
+            dropped.suspects.pop(self, None)
         if self.done:
             callback()
         else:
             self._callbacks.append(callback)
 
-    def __await__(self) -> Generator[Any, None, T]:
+    def __await__(self) -> Generator[Any, object, T]:
         self._awaited = True
-        if not self.done:
-            yield self
+        if (not self.done or self._too_late) and (yield self) is STOP:
+            raise GeneratorExit
         return self.result()
 
     def _notify(self) -> None:

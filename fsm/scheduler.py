@@ -6,6 +6,7 @@ import heapq
 from collections import deque
 from collections.abc import Callable
 
+from fsm import dropped
 from fsm.events import ChartError
 
 # Clocks count nanoseconds or add floats, so "on time" can read a hair early.
@@ -102,6 +103,8 @@ class Scheduler:
                 work.popleft()()
         finally:
             self._busy = False
+            if dropped.suspects:
+                dropped.report()
             if self._on_idle is not None:
                 self._on_idle()
 

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Awaitable, Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar, cast, overload
 
+from fsm import dropped
 from fsm.active_state import ActiveState
 from fsm.events import ChartError, Event, TimedOut
 from fsm.machine import Machine
@@ -102,6 +103,7 @@ class State(ActiveState, Generic[Context]):
         """Queue an event for this machine."""
         self.machine.send(event)
 
+    @dropped.await_optional
     def after(self, seconds: float, event: Event | TimedOut) -> Pending[None]:
         """Start a timer. Leaving the state cancels it, as does the result's `cancel`."""
         return self._start_event_timer(seconds, event)
@@ -109,7 +111,8 @@ class State(ActiveState, Generic[Context]):
     def sleep(self, seconds: float) -> Pending[None]:
         slept: Pending[None] = Pending(lambda: timer.cancel())
         timer = self.machine.scheduler.call_later(seconds, lambda: slept.resolve(None))
-        return self._own(slept)
+        dropped.watch(self._own(slept))
+        return slept
 
     @overload
     def wait(self, a: type[A], /, *, timeout: float | None = None) -> Pending[A]: ...
@@ -132,7 +135,8 @@ class State(ActiveState, Generic[Context]):
             timer = self.machine.scheduler.call_later(timeout, lambda: arrival.fail(late))
             arrival.when_done(timer.cancel)
         self._chart_run.agenda.recall_deferred()
-        return self.hold(arrival)
+        dropped.watch(self.hold(arrival))
+        return arrival
 
     def until(
         self, condition: Callable[[], object], *, timeout: float | None = None, every: float = 0.02
@@ -140,6 +144,7 @@ class State(ActiveState, Generic[Context]):
         """Poll until the condition is true. Fails with TimedOut."""
         return until(condition, timeout=timeout, every=every)
 
+    @dropped.await_optional
     def call(
         self, chart: type[State[Any]], argument: object = None, *, context: object = None
     ) -> Pending[Any]:
@@ -151,10 +156,12 @@ class State(ActiveState, Generic[Context]):
         shared = self.context if context is None else context
         return self.hold(self.machine._interpreter.call(self, chart._node, argument, shared))
 
+    @dropped.await_optional
     def spawn(self, work: Awaitable[T]) -> Pending[T]:
         """Run a coroutine beside the activity, until this state exits."""
         return self.hold(work if isinstance(work, Pending) else Task(self, work).result)
 
+    @dropped.await_optional
     def hold(self, pending: Pending[T]) -> Pending[T]:
         """Tie `pending` to this state without awaiting it yet.
 

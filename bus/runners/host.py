@@ -16,7 +16,7 @@ from bus.errors import BusError, MessageError
 from bus.port import Port
 from bus.runners.inbox import Inbox
 from bus.runners.publishers import Publishers
-from bus.service import ServiceSpec
+from bus.service import Service, ServiceSpec
 from bus.timers import TimerQueue
 from bus.topic import Envelope, Publication, Subscription, Topic, check_subscription
 
@@ -79,11 +79,11 @@ class Device(msgspec.Struct, frozen=True):
 class _LatestInboxes(dict[str, Inbox]):
     """The inbox from which `latest` and `age` answer, by the name of its topic."""
 
-    def __init__(self, owner: type) -> None:
+    def __init__(self, owner: type[Service[Any]]) -> None:
         self._owner = owner
 
     def __missing__(self, topic: str) -> Inbox:
-        raise BusError(f"add {topic} to {self._owner.__name__}.reads to pull it")
+        raise BusError(self._owner._explain_unread(topic))
 
 
 class Host:

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from fsm.analysis.awaits import misused_awaitables
+from fsm.analysis.dead_ends import dead_ends
 from fsm.analysis.outline import (
     Outline,
     Rule,
@@ -16,7 +18,7 @@ from fsm.analysis.outline import (
     task_around,
 )
 from fsm.analysis.source import FunctionSource, redefined_reactions
-from fsm.events import ChartError, Defer, Done, Event, Failure, Finish, Forward, Next, TimedOut
+from fsm.events import ChartError, Defer, Event, Failure, Finish, Forward, Next, TimedOut
 from fsm.model import Node, find_path
 from fsm.state import State
 
@@ -61,7 +63,8 @@ class _Check:
         yield from self._unreachable()
         yield from self._unused_events()
         yield from self._alike_events()
-        yield from self._dead_ends()
+        for node, text, at in dead_ends(self.chart):
+            yield self._found("warning", node, text, at)
         first_of_name = {node.name: node for node in reversed(self.chart.nodes)}
         for node in self.chart.nodes:
             if first_of_name[node.name] is not node:
@@ -73,6 +76,8 @@ class _Check:
             yield from self._lost_timers(node)
             yield from self._endless_waits(node)
             yield from self._bad_uses(node)
+            for level, text, at in misused_awaitables(node, self.chart.names):
+                yield self._found(level, node, text, at)
             for rule in self.chart.rules[node]:
                 if rule.fault:
                     yield self._found("error", node, rule.fault, rule.place)
@@ -144,42 +149,6 @@ class _Check:
         for node in self.chart.nodes:
             if node not in reached and node.parent in reached:
                 yield self._found("error", node, f"nothing leads to state {node.name}")
-
-    def _dead_ends(self) -> Iterator[Finding]:
-        ways_out: dict[Node, set[Node | None]] = {}
-        for edge in self.chart.edges:
-            if edge.rule.triggers == [Done] and edge.source is edge.rule.node:
-                continue  # comes only after a final state or the last task
-            scope = edge.ends
-            if edge.target is not None:
-                around = [node for node in edge.target.lineage if node in edge.source.lineage]
-                leaves = len(around) < len(edge.source.lineage)
-                scope = edge.source.lineage[len(around)] if leaves else edge.source
-            ways_out.setdefault(scope or self.root, set()).add(edge.target)
-        for node in self.chart.nodes:
-            if node.children and not self._runs_out(node):
-                continue
-            if node.final or node.history or not node.parent:
-                continue
-            if node.parent.parallel or any(rule.fault for rule in self._rules(node)):
-                continue
-            answers = (outcome for rule in self._rules(node) for outcome in rule.outcomes)
-            if any(is_state(each) and each._node.root is not self.root for each in answers):
-                continue
-            own = ways_out.get(node, set()) - {None, *node.walk()}
-            if not own and not any(
-                ways_out.get(outer, set()) - {node} for outer in node.lineage[:-1]
-            ):
-                yield self._found(
-                    "warning", node, f"{node.name} has no way out and is not marked final"
-                )
-
-    def _runs_out(self, node: Node) -> bool:
-        """Whether it is a sequence after whose last task nothing happens."""
-        if node is self.root or task_around(node) is node:
-            return False
-        ends = any(edge.ends is node for edge in self.chart.edges)
-        return ends and not any(rule.takes(Done) for rule in self._rules(node))
 
     def _doubled_reactions(self, node: Node) -> Iterator[Finding]:
         for name, line in redefined_reactions(node):

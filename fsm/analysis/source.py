@@ -95,14 +95,22 @@ class FunctionSource:
                 choices = [*values]
             case ast.Subscript(value=inner) | ast.Call(func=inner):
                 choices = [inner]
-            case ast.Name(id=name) if name not in seen and (assigned := self._assigned(name)):
+            case ast.Name(id=name) if name not in seen and (assigned := self.assigned(name)):
                 choices, seen = assigned, (*seen, name)
             case _:
                 yield self.value_of(expression)
         for choice in choices:
             yield from self._candidates(choice, seen)
 
-    def _assigned(self, name: str) -> list[ast.expr]:
+    def may_return_none(self) -> bool:
+        """Whether some path through it ends with no answer."""
+        if self.tree is None:
+            return False
+        returned = [part.value for part in self.parts if isinstance(part, ast.Return)]
+        bare = any(value is None or ast.unparse(value) == "None" for value in returned)
+        return bare or _falls_through(self.tree.body)
+
+    def assigned(self, name: str) -> list[ast.expr]:
         found = []
         for part in self.parts:
             match part:
@@ -111,6 +119,9 @@ class FunctionSource:
                     | ast.AnnAssign(target=ast.Name(id=target), value=ast.expr() as value)
                 ) if target == name:
                     found.append(value)
+                case ast.Assign(targets=[ast.Tuple(elts=targets)], value=ast.Tuple(elts=values)):
+                    pairs = zip(targets, values, strict=False)
+                    found += [value for target, value in pairs if ast.unparse(target) == name]
         return found
 
     def endless_waits(self, callers: tuple[object, ...] = ()) -> Iterator[int]:
@@ -140,7 +151,7 @@ class FunctionSource:
 
     def _ends(self, awaited: ast.expr, seen: tuple[object, ...]) -> bool:
         if isinstance(awaited, ast.Name) and awaited.id not in seen:
-            values = self._assigned(awaited.id)
+            values = self.assigned(awaited.id)
             return bool(values) and all(self._ends(each, (*seen, awaited.id)) for each in values)
         if not isinstance(awaited, ast.Call):
             return False
@@ -170,6 +181,38 @@ class FunctionSource:
             return None
         statements = self.tree.body[1:] if ast.get_docstring(self.tree) else self.tree.body
         return tuple(map(ast.dump, statements))
+
+
+def _falls_through(block: list[ast.stmt]) -> bool:
+    return all(map(_goes_on, block))
+
+
+def _goes_on(statement: ast.stmt) -> bool:
+    """Whether the next statement can be reached. A `match` is taken to cover every case."""
+    match statement:
+        case ast.Return() | ast.Raise() | ast.Assert(test=ast.Constant(value=False)):
+            return False
+        case ast.If(body=body, orelse=orelse):
+            return _falls_through(body) or _falls_through(orelse)
+        case ast.While(test=ast.Constant(value=True | 1), body=body):
+            return any(map(_breaks, body))
+        case ast.While(body=body, orelse=orelse) | ast.For(body=body, orelse=orelse):
+            return any(map(_breaks, body)) or _falls_through(orelse)
+        case ast.With(body=body, items=items):
+            swallows = any(_called(item.context_expr) == "suppress" for item in items)
+            return swallows or _falls_through(body)
+        case ast.Try(body=body, handlers=handlers, orelse=orelse, finalbody=last):
+            ways = [[*body, *orelse], *(handler.body for handler in handlers)]
+            return _falls_through(last) and any(map(_falls_through, ways))
+        case ast.Match(cases=cases):
+            return any(_falls_through(case.body) for case in cases)
+    return True
+
+
+def _breaks(part: ast.AST) -> bool:
+    """Whether it holds a `break` of the loop that it stands in."""
+    inner = part.orelse if isinstance(part, ast.For | ast.While) else ast.iter_child_nodes(part)
+    return isinstance(part, ast.Break) or any(map(_breaks, inner))
 
 
 def _called(expression: ast.expr) -> str | None:

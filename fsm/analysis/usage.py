@@ -37,12 +37,17 @@ def scope_of(function: Any) -> dict[str, Any]:
     return scope
 
 
+def methods_of(owner: type) -> list[Any]:
+    """The functions of a class and its bases, without those of this package."""
+    members = {
+        name: value for base in reversed(owner.__mro__) for name, value in vars(base).items()
+    }
+    return [value for value in members.values() if is_users(value)]
+
+
 def uses_in(node: Node) -> list[Use]:
     """Uses in the state's own methods, and in the coroutine functions that those name."""
-    members = {
-        name: value for base in reversed(node.state.__mro__) for name, value in vars(base).items()
-    }
-    functions = [value for value in members.values() if _is_users(value)]
+    functions = methods_of(node.state)
     found: list[Use] = []
     for function in functions:  # grows as helpers are met
         function = inspect.unwrap(function)
@@ -54,19 +59,19 @@ def uses_in(node: Node) -> list[Use]:
     return found
 
 
-def _is_users(value: object) -> bool:
+def is_users(value: object) -> bool:
     return inspect.isfunction(value) and value.__module__.partition(".")[0] not in ("fsm", "typing")
 
 
 def _scan(code: CodeType, scope: Mapping[str, Any]) -> Iterator[Any]:
     """Yields each Use, and each coroutine function that the code names."""
-    loads = list(_loads(code, scope))
+    loads = list(loads_in(code, scope))
     calls = [_span(each) for each in dis.get_instructions(code) if each.opname.startswith("CALL")]
     # Of a dotted name, only the whole counts.
     wholes = {span[0]: (value, span) for _, value, span in loads}.values()
     classes = [(value, span) for value, span in wholes if isinstance(value, type)]
     for name, value, span in loads:
-        if _is_users(value) and inspect.iscoroutinefunction(value):
+        if is_users(value) and inspect.iscoroutinefunction(value):
             yield value
         if name in _VERBS and (call := _call_around(span, calls)):
             passed = [kind for kind, at in classes if _taker(at, calls) == call]
@@ -85,7 +90,7 @@ def _span(instruction: dis.Instruction) -> _Span:
     return (at.lineno or 0, at.col_offset or 0), (at.end_lineno or 0, at.end_col_offset or 0)
 
 
-def _loads(code: CodeType, scope: Mapping[str, Any]) -> Iterator[tuple[str, object, _Span]]:
+def loads_in(code: CodeType, scope: Mapping[str, Any]) -> Iterator[tuple[str, object, _Span]]:
     """Each name and attribute that is loaded, with its value where that is known."""
     value: object = None
     previous = ""

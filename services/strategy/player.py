@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from bus import Call, Service, Topic
 from bus.message import M
 from configs.sections import Match, Robot, Shape, Table
-from fsm import Failure, Pending, TimedOut, sleep, until
+from fsm import Failure, Pending, TimedOut, await_optional, sleep, until
 from planner.geometry import Point, Pose
 from services import topics
 from services.strategy.mirror import mirror_request, mirror_track
@@ -208,6 +208,7 @@ class Player:
         request = MoveRequest("turn", ending=facing(heading, direction))
         return self._move(request, absolute, resume=lambda same: same)
 
+    @await_optional
     def stop(self) -> Pending[None]:
         return self._move(MoveRequest("stop"), absolute=True, resume=lambda same: same)
 

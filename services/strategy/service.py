@@ -8,6 +8,7 @@ from services import topics
 from services.charts import ChartService
 from services.strategy import match_chart
 from services.strategy.match_chart import Main
+from services.strategy.named_topics import topics_asked_for
 from services.strategy.player import Player
 from services.support.class_paths import import_named
 
@@ -42,6 +43,9 @@ class Strategy(ChartService[C]):
         self.player = self.make_player()
         named = self.config.match.strategies
         charts = {name: import_named(path) for name, path in named.items()}
+        for topic in topics_asked_for(charts.values(), type(self.player)):
+            if topic.name not in self._host.latest:
+                self.subscribe(topic)
         self.main = self.start_machine(
             Main, self.player, name="main", argument=charts, calls=charts.values()
         )
@@ -63,6 +67,14 @@ class Strategy(ChartService[C]):
         text = lacking and f"waiting for {lacking}"
         self.publish(
             topics.HEALTH, topics.Health("application", "yellow" if lacking else "green", text)
+        )
+
+    @classmethod
+    def _explain_unread(cls, topic: str) -> str:
+        return (
+            f"the strategy does not read {topic}. Define the topic at the top of your module and "
+            "pass it by that name, as in `self.context.service.latest(GRIPPER)`; or call "
+            "`self.context.service.subscribe(topic)` once, before you need its messages"
         )
 
     def _waiting_for(self) -> str:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from configs.sections import Shape
-from fsm import Event, Pending, sleep
+from fsm import Event, Pending, await_optional, sleep
 from games.eurobot.rules import mirror
 from games.eurobot.strategy import Resumable
 from games.eurobot.strategy.lanes import Lanes
@@ -71,6 +71,7 @@ class Builder(Resumable[Memory]):
             0 < ahead < rules.PUSHED_X + 0.08 and abs(left) < 0.03 for ahead, left in offsets
         )
 
+    @await_optional
     def command(self, event: Event) -> Pending[None]:
         """Has the act chart do something. Awaiting it raises ActError if that fails."""
         self._act_context.reply.cancel()
