@@ -3,9 +3,11 @@
 import contextlib
 import functools
 import queue
+import time
 from collections import deque
 from pathlib import Path
 
+from bus import heartbeat
 from bus.client import Client
 from bus.errors import BusError
 from bus.message import Message
@@ -73,7 +75,9 @@ def serve_port(
         contextlib.closing(PortServer(client, device, port)),
         stopped_by_signals(lambda: stopped.put(None)),
     ):
-        stopped.get()
+        while stopped.empty():
+            heartbeat.beat()
+            time.sleep(heartbeat.PERIOD)
 
 
 class RemotePort:

@@ -49,6 +49,7 @@ class Subscription(msgspec.Struct, frozen=True):
     min_separation: float = 0.0
     max_silence: float = 0.0  # a gap this long would trip a deadline or end a publisher's hold
     expects: Publication | None = None  # lets a tool that lacks the class publish to it
+    history: bool = False
 
     def covers(self, topic: str) -> bool:
         """A topic that begins with `_` is hidden from patterns that do not."""
@@ -113,6 +114,8 @@ class Topic(Generic[M]):
     reliable: bool = False
     exclusive: bool = False
     persistence: float = 0.25
+    history: bool = False
+    """A subscriber with this set also gets the recent messages when it restarts."""
 
     def __post_init__(self) -> None:
         check_topic_name(self.name)
@@ -144,4 +147,5 @@ class Topic(Generic[M]):
             float(min_separation),
             max_silence,
             expects,
+            self.history,
         )

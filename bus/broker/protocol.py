@@ -7,6 +7,7 @@ from bus.broker.listeners import Connection, RefusalLog, log
 from bus.broker.listing import list_processes, list_topics
 from bus.broker.routing import Router
 from bus.broker.state import Peer
+from bus.broker.store import Store
 from bus.errors import BusError
 from bus.net import wire
 from bus.net.outbox import LOCAL_WINDOW_BYTES, REMOTE_WINDOW_BYTES, Acknowledger
@@ -27,11 +28,13 @@ class _HelloRefused(Exception):
 
 
 class BrokerProtocol:
-    def __init__(self, competition: bool, refusals: RefusalLog, now: float) -> None:
+    def __init__(
+        self, competition: bool, refusals: RefusalLog, now: float, store: Store | None = None
+    ) -> None:
         self._competition = competition
         self._refusals = refusals
         self._started = now
-        self._router = Router()
+        self._router = Router(store)
         self._by_connection: dict[Any, Peer] = {}
         self._by_session: dict[tuple[int, bool], Peer] = {}
         self._early_sessions: set[int] = set()

@@ -4,19 +4,22 @@ import math
 from collections.abc import Iterable
 
 from bus.broker.state import Channel, Peer, Stream
+from bus.broker.store import Store
 from bus.errors import BusError
 from bus.message import MAX_MESSAGE_BYTES, too_large
 from bus.net import wire
 from bus.net.outbox import QueuedRecord
 from bus.net.streams import BACKLOG_BYTES, BACKLOG_MESSAGES
-from bus.runners.delivery_rules import RateLimiter
+from bus.runners.delivery_rules import History, RateLimiter
 from bus.topic import MAX_TOPICS, Subscription, check_subscription, check_topic_name
 
 MAX_SCHEMA_BYTES = 256 * 1024
+_MOST_HISTORIES = 100
+_LARGEST_IN_HISTORY = 64 * 1024
 
 
 class Router:
-    def __init__(self) -> None:
+    def __init__(self, store: Store | None = None) -> None:
         self.channels: dict[str, Channel] = {}
         self.peers: list[Peer] = []
         self.peers_to_flush: dict[Peer, None] = {}
@@ -24,6 +27,16 @@ class Router:
         self.due = math.inf
         self._streams: dict[int, Stream] = {}
         self._postponed: dict[RateLimiter[QueuedRecord], Peer] = {}
+        self._histories: dict[str, History[QueuedRecord]] = {}
+        self._store = store
+        for topic, records, is_history in store.load() if store else ():
+            if is_history:
+                history = self._histories[topic] = History()
+                for queued in records:
+                    history.add(queued.data.payload, queued)
+            elif records:
+                channel = self.channels[topic] = Channel(records[0].declare.publication)
+                channel.latched, channel.latched_at = records[0], records[0].data.sent
 
     def send_control(self, peer: Peer, record: wire.Record) -> None:
         if peer.connection is not None:
@@ -36,14 +49,18 @@ class Router:
             raise BusError(f"past the limit of {MAX_TOPICS:,} subscriptions")
         for topic, channel in self._covered(subscription):
             if channel.latched and peer.separation(topic) is None:
-                declare, data = channel.latched.declare, channel.latched.data
-                late = wire.Latched(data.stream, data.seq, data.sent, data.payload)
-                peer.outbox.put(QueuedRecord(declare, late, False))
-                self.peers_to_flush[peer] = None
+                self._send_late(peer, channel.latched)
             channel.subscribers = None
             for stream in channel.streams:
                 stream.limiters.pop(peer, None)
                 self._report_mismatch(stream, [subscription])
+        if subscription.history and peer.holds_back_publishers:
+            if len(self._histories) < _MOST_HISTORIES:
+                history = self._histories.setdefault(subscription.pattern, History())
+                if self._store:  # so that the next broker keeps it too, before anyone asks
+                    self._store.save(subscription.pattern, history.messages(), is_history=True)
+            for queued in self._histories.get(subscription.pattern, History()).messages():
+                self._send_late(peer, queued)
         peer.subscriptions.append(subscription)
 
     def declare(self, peer: Peer, declare: wire.Declare) -> None:
@@ -87,6 +104,8 @@ class Router:
             self._keep_until_settled(stream, queued)
         stream.seq = data.seq
         channel.messages += 1
+        if publication.topic in self._histories and not publication.latched:
+            self._remember(publication.topic, queued)
         outdated = publication.latched and not self._latch(stream, queued, now)
         if not (outdated and type(data) is wire.Latched):
             for peer, separation in channel.subscribers or self.subscribers(channel):
@@ -148,6 +167,19 @@ class Router:
                 del self._postponed[limiter]
         self.due = min((limiter.due for limiter in self._postponed), default=math.inf)
 
+    def _send_late(self, peer: Peer, queued: QueuedRecord) -> None:
+        data = queued.data
+        late = wire.Latched(data.stream, data.seq, data.sent, data.payload)
+        peer.outbox.put(QueuedRecord(queued.declare, late, False))
+        self.peers_to_flush[peer] = None
+
+    def _remember(self, topic: str, queued: QueuedRecord) -> None:
+        if len(queued.data.payload) <= _LARGEST_IN_HISTORY:
+            history = self._histories[topic]
+            history.add(queued.data.payload, queued)
+            if self._store:
+                self._store.save(topic, history.messages(), is_history=True)
+
     def _covered(self, subscription: Subscription) -> list[tuple[str, Channel]]:
         pattern = subscription.pattern
         names = self.channels if set(pattern) & set("*?[") else self.channels.keys() & {pattern}
@@ -174,6 +206,8 @@ class Router:
             if loser is data:
                 return False
         channel.latched, channel.latched_at = queued, min(data.sent, now)
+        if self._store:
+            self._store.save(channel.publication.topic, [queued], is_history=False)
         return True
 
     def _keep_until_settled(self, stream: Stream, queued: QueuedRecord) -> None:

@@ -7,9 +7,11 @@ from typing import Self
 
 import zmq
 
+from bus import heartbeat
 from bus.broker.listeners import Listener, RefusalLog, ZapAuthenticator, log
 from bus.broker.protocol import BrokerProtocol
 from bus.broker.settings import BrokerSettings
+from bus.broker.store import Store
 from bus.errors import InputError
 from bus.net.address import Endpoint, bus_address, current_domain, domain_address, is_loopback
 from bus.net.keys import BROKER_FILE, BrokerKey, read_key
@@ -20,12 +22,23 @@ _DEFAULTS = BrokerSettings()
 
 
 class Broker:
-    """Listens from the moment that it is made. `with` runs it on a thread of its own."""
+    """Listens from the moment that it is made. `with` runs it on a thread of its own.
 
-    def __init__(self, address: str | None = None, settings: BrokerSettings = _DEFAULTS) -> None:
+    With a `store`, a folder, the next broker goes on with this one's latched values.
+    """
+
+    def __init__(
+        self,
+        address: str | None = None,
+        settings: BrokerSettings = _DEFAULTS,
+        store: Path | None = None,
+    ) -> None:
         self.address = bus_address(address)
         self._refusals = RefusalLog()
-        self._protocol = BrokerProtocol(settings.competition, self._refusals, time.monotonic())
+        self._store = Store(store) if store else None
+        self._protocol = BrokerProtocol(
+            settings.competition, self._refusals, time.monotonic(), self._store
+        )
         self._context: zmq.Context[Socket] = zmq.Context()
         self._poller = Poller()
         self._listeners: list[Listener] = []
@@ -59,7 +72,9 @@ class Broker:
             while not self._stopping:
                 # Asking a socket is dear, so a lone frame is passed on before asking for more.
                 backed_up = [listener for listener in self._listeners if readable(listener.socket)]
-                for number, _ in poller.wait(0.0 if backed_up else protocol.due - clock()):
+                heartbeat.beat()
+                sleep = 0.0 if backed_up else min(protocol.due - clock(), heartbeat.PERIOD)
+                for number, _ in poller.wait(sleep):
                     if listener := listeners.get(number):
                         self._receive_frame(listener)
                     else:
@@ -125,10 +140,14 @@ class Broker:
             listener.socket.disable_monitor()
         self._context.destroy(linger=100)
         self._poller.close()
+        if self._store:
+            self._store.close()
 
 
-def serve_broker(settings: BrokerSettings = _DEFAULTS, address: str | None = None) -> None:
+def serve_broker(
+    settings: BrokerSettings = _DEFAULTS, address: str | None = None, store: Path | None = None
+) -> None:
     """Runs a broker until SIGTERM or SIGINT."""
-    broker = Broker(address, settings)
+    broker = Broker(address, settings, store)
     with stopped_by_signals(broker.stop):
         broker.run()

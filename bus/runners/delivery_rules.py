@@ -10,6 +10,8 @@ from bus.topic import Envelope
 
 T = TypeVar("T")
 
+HISTORY_LENGTH = 16
+
 
 class Arbiter:
     """Strength and persistence: lets one publisher through at a time."""
@@ -90,3 +92,20 @@ class Deadline:
             return False
         self.due += self._period * (1 + (now - self.due) // self._period)
         return True
+
+
+class History(Generic[T]):
+    """The recent messages of one topic. A repeat replaces its like, and so crowds out no other."""
+
+    def __init__(self) -> None:
+        self._by_payload: dict[bytes, T] = {}
+
+    def add(self, payload: bytes, message: T) -> None:
+        self._by_payload.pop(payload, None)
+        self._by_payload[payload] = message
+        if len(self._by_payload) > HISTORY_LENGTH:
+            del self._by_payload[next(iter(self._by_payload))]
+
+    def messages(self) -> list[T]:
+        """Oldest first."""
+        return list(self._by_payload.values())

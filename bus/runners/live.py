@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Protocol
 
+from bus import heartbeat
 from bus.net import wire
 from bus.net.poller import stopped_by_signals
 from bus.net.session import Session
@@ -100,8 +101,12 @@ class LiveRunner:
     def _serve(self) -> None:
         session, host, attachment = self._session, self.host, self._attachment
         read_clock, timers, events = session.clock.now, host.timers, self._link.device_events
+        now = read_clock()
         while not self._stopping:
-            due = min(timers.due, attachment.due) if attachment else timers.due
+            heartbeat.beat()
+            due = min(
+                timers.due, attachment.due if attachment else math.inf, now + heartbeat.PERIOD
+            )
             session.run_once(-math.inf if events else due)
             for _ in range(len(events)):
                 self._feed_device(events.popleft())
@@ -128,6 +133,11 @@ class LiveRunner:
     def _feed(self, take: Callable[..., None], *arguments: object) -> None:
         try:
             take(*arguments)
+        except SystemExit as leaving:
+            crash = RuntimeError(f"{self.host.name} called sys.exit(), which a service may not")
+            if self._attachment:
+                self._attachment.crashed(crash)
+            raise crash from leaving
         except Exception as error:
             if self._attachment:
                 self._attachment.crashed(error)

@@ -12,6 +12,7 @@ from typing import Any
 import msgspec
 
 from bus.port import Port
+from bus.runners.delivery_rules import History
 from bus.runners.host import Host, Identity, Journal
 from bus.service import Service, ServiceSpec
 from bus.topic import Envelope, Publication, Subscription
@@ -83,6 +84,7 @@ class Lockstep:
         self._subscribers: dict[str, list[_RunningService]] = {}
         self._publications: dict[tuple[str, str, int], Publication] = {}
         self._latched: dict[str, Envelope] = {}
+        self._histories: dict[str, History[Envelope]] = {}
         self._device_ends: dict[str, list[_RunningService]] = {}
         self._hash = hashlib.sha256()
         self._unhashed: list[tuple[str, float, bytes]] = []
@@ -194,6 +196,8 @@ class Lockstep:
                     self._warn_publisher(publication, subscription)
         if publication.latched:
             self._latched[topic] = envelope
+        elif topic in self._histories:
+            self._histories[topic].add(envelope.payload, envelope)
         for tap in self.taps:
             tap(envelope)
         subscribers = self._subscribers.get(topic)
@@ -216,6 +220,9 @@ class Lockstep:
     def _subscribe(self, running: _RunningService, subscription: Subscription) -> None:
         for topic, envelope in self._latched.items():
             if subscription.covers(topic) and not running.is_subscribed(topic):
+                self._ready.append((running, running.host.deliver, (envelope,)))
+        if subscription.history:
+            for envelope in self._histories.setdefault(subscription.pattern, History()).messages():
                 self._ready.append((running, running.host.deliver, (envelope,)))
         for publication in self._publications.values():
             self._warn_publisher(publication, subscription)

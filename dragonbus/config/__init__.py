@@ -12,6 +12,7 @@ from bus.recording.settings import RecorderSettings
 from configs.sections import Match
 from dragonbus.config.binding import Binder, S
 from dragonbus.config.layers import CONFIG_VERSION, SHIPPED, Key, Layers, shipped_configs, suggest
+from dragonbus.config.watchdog import WatchdogSettings
 from fsm import ChartError
 from fsm.analysis.outline import is_state
 from fsm.model import prepare
@@ -78,6 +79,7 @@ class Config:
         self.strategies()
         self.section(BrokerSettings)
         self.section(RecorderSettings)
+        self.section(WatchdogSettings)
         listed = self._layers.tree["services"]
         self._binder.claimed["services"] = {name.lower() for name in listed}
         for name in self._binder.claimed["services"] - set(self.services):

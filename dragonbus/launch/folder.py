@@ -26,6 +26,13 @@ class RunFolder:
         self.conf = self.path / "supervisord.conf"
         self.socket = self.path / "supervisor.sock"
         self.logs = self.path / "logs"
+        self.pid = self.path / "pid"
+        """Of supervisord, wherever its own config puts its pid file."""
+        self.state = self.path / "state"
+        """Latched values and heartbeats. They mean nothing to another run."""
+
+    def heartbeat(self, name: str) -> Path:
+        return self.state / f"{name}.beat"
 
     def log(self, name: str) -> Path:
         return self.logs / f"{name}.log"
@@ -59,6 +66,9 @@ class RunFolder:
             shutil.rmtree(previous, ignore_errors=True)
             self.logs.rename(previous)
         self.logs.mkdir()
+        shutil.rmtree(self.state, ignore_errors=True)
+        self.state.mkdir()
+        self.pid.unlink(missing_ok=True)
         self.socket.unlink(missing_ok=True)
         self._config.write_text(config_text, encoding="utf-8")
         self._address.write_text(address, encoding="utf-8")

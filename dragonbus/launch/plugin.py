@@ -8,14 +8,16 @@ import subprocess
 import sys
 import time
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from supervisor import events
-from supervisor.states import SupervisorStates, getProcessStateDescription
+from supervisor.states import ProcessStates, SupervisorStates, getProcessStateDescription
 
 from bus import BusError, InputError
 from dragonbus.launch.folder import RunFolder
+from dragonbus.launch.watchdog import Watchdog
 
 LOCK_VARIABLE = "DRAGONBUS_LAUNCH_LOCK"
 """The descriptor with which the launcher hands over the domain's lock."""
@@ -42,11 +44,15 @@ class Plugin:
             print(f"error: {error}", file=sys.stderr, flush=True)
             self._socket().unlink()
             os._exit(2)  # supervisord would turn any exception into a message of its own
+        self._watchdog = Watchdog(self._folder)
         os.environ.update(_ENVIRONMENT | dict(os.environ))
+        os.environ["PYTHONHASHSEED"] = os.environ.get("DRAGONBUS_HASH_SEED", "0")
         os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # a restart has no time to compile
         # Its loop sleeps for a second, and needs two turns to replace a process that died.
         self._poll = supervisord.options.poller.poll
         supervisord.options.poller.poll = self._short_poll
+        # By then it may have forked into the background.
+        events.subscribe(events.SupervisorRunningEvent, self._write_pid)
         events.subscribe(events.ProcessStateStartingEvent, self._before_start)
         events.subscribe(events.SupervisorStoppingEvent, self._stop_together)
 
@@ -70,6 +76,9 @@ class Plugin:
             ]
         )
 
+    def _write_pid(self, _: object) -> None:
+        self._folder.pid.write_text(str(os.getpid()))
+
     def _socket(self) -> Path:
         return Path(self._supervisord.options.server_configs[0]["file"])
 
@@ -87,7 +96,14 @@ class Plugin:
     def _short_poll(self, timeout: float) -> Any:
         if TIED_VARIABLE in os.environ and select.select([0], [], [], 0)[0]:
             self._supervisord.options.mood = SupervisorStates.SHUTDOWN
+        self._watchdog.watch(self._running())
         return self._poll(min(timeout, _TURN))
+
+    def _running(self) -> Iterator[tuple[str, int]]:
+        for group in self._supervisord.process_groups.values():
+            for name, process in group.processes.items():
+                if process.state in (ProcessStates.STARTING, ProcessStates.RUNNING):
+                    yield name, process.pid
 
     def _before_start(self, event: Any) -> None:
         process, config = event.process, event.process.config

@@ -5,6 +5,8 @@ import http.client
 import json
 import logging
 import os
+import signal
+import socket
 import subprocess
 import sys
 import time
@@ -15,7 +17,7 @@ from typing import Any
 import msgspec
 from supervisor.xmlrpc import Faults, SupervisorTransport
 
-from bus import BusError, Client, InputError
+from bus import BusError, Client, InputError, heartbeat
 from dragonbus.config import Config
 from dragonbus.config.layers import suggest
 from dragonbus.launch.conf import run_conf
@@ -30,10 +32,16 @@ READY_TIMEOUT = 600.0
 
 _STOP_TIMEOUT = 30.0
 _FAILED_STARTS = 2
+_CALL_TIMEOUT = 5.0
+_SILENT = 1.0  # seconds with no heartbeat, after which a process is not called ready
 
 
 class NotRunning(BusError):
     """No supervisord answers in the domain."""
+
+
+class NotAnswering(BusError):
+    """supervisord is there, but stopped or stuck."""
 
 
 class NotReady(BusError):
@@ -46,9 +54,22 @@ class Process(msgspec.Struct, frozen=True):
     """As supervisord has it: RUNNING, STARTING, BACKOFF, STOPPED and so on."""
     pid: int | None
     ready: bool
-    """It has started, and is alive on the bus."""
+    """It has started, is alive on the bus, and does not hang."""
     uptime: int
     restarts: int
+
+
+class _Connection(http.client.HTTPConnection):
+    """supervisor's own would wait for ever."""
+
+    def __init__(self, path: str) -> None:
+        super().__init__("localhost")
+        self._path = path
+
+    def connect(self) -> None:
+        self.sock = socket.socket(socket.AF_UNIX)
+        self.sock.settimeout(_CALL_TIMEOUT)
+        self.sock.connect(self._path)
 
 
 class SupervisedRobot:
@@ -128,12 +149,17 @@ class SupervisedRobot:
 
     def wait_for_supervisord(self) -> None:
         deadline = time.monotonic() + READY_TIMEOUT
-        while not self.is_up():
+        while not self._has_started():
             ended = self._supervisord and self._supervisord.poll() is not None
             if ended or time.monotonic() > deadline:
                 words = log_tail(self.folder, "supervisord")
                 raise NotReady(f"supervisord cannot start:\n{words}")
             time.sleep(0.05)
+
+    def _has_started(self) -> bool:
+        with contextlib.suppress(NotAnswering):  # on a slow computer it may be busy starting
+            return self.is_up()
+        return False
 
     def hears_broker(self, timeout: float = 2.0) -> bool:
         with contextlib.suppress(BusError):
@@ -156,7 +182,9 @@ class SupervisedRobot:
         listed = json.loads(self._call("dragonbus.programs"))
         joined = self._joined()
         return [
-            Process(name, state, pid, pid in joined, uptime, restarts)
+            Process(
+                name, state, pid, pid in joined and not self._hangs(name, pid), uptime, restarts
+            )
             for name, state, pid, uptime, restarts in listed
         ]
 
@@ -184,6 +212,7 @@ class SupervisedRobot:
         """Stops what `launch` started, if anything, and waits until it is gone."""
         if self._supervisord:
             self._supervisord.terminate()
+            self._supervisord.send_signal(signal.SIGCONT)
             self._supervisord.communicate()
             self._supervisord = None
 
@@ -195,9 +224,23 @@ class SupervisedRobot:
             found = True
             if time.monotonic() > deadline:
                 raise BusError(f"supervisord has not stopped in {_STOP_TIMEOUT:.0f} s")
-            with contextlib.suppress(NotRunning):  # it may be only just starting
+            self._signal(signal.SIGCONT)
+            try:
                 self._call("supervisor.shutdown")
+            except NotRunning:
+                continue  # it may be only just starting
+            except NotAnswering:
+                self._signal(signal.SIGKILL)  # its processes then leave by themselves
         return found
+
+    def _signal(self, number: int) -> None:
+        """To supervisord, whose pid is its own for as long as the folder is taken."""
+        with contextlib.suppress(OSError, ValueError):
+            os.kill(int(self.folder.pid.read_text()), number)
+
+    def _hangs(self, name: str, pid: int) -> bool:
+        beat = heartbeat.last_beat(self.folder.heartbeat(name), pid)
+        return beat is not None and time.monotonic() - beat.time > _SILENT
 
     def _wait_for(
         self, names: list[str], on_wait: Callable[[list[str]], object], deadline: float
@@ -225,6 +268,7 @@ class SupervisedRobot:
 
     def _call(self, method: str, *arguments: object, harmless: int | None = None) -> Any:
         transport = SupervisorTransport(serverurl=f"unix://{self.folder.socket}")
+        transport._get_connection = lambda: _Connection(str(self.folder.socket))
         try:
             server = xmlrpc.client.ServerProxy("http://localhost", transport)
             return getattr(server, method)(*arguments)
@@ -233,6 +277,11 @@ class SupervisedRobot:
                 return None
             if fault.faultCode != Faults.SHUTDOWN_STATE:
                 raise BusError(f"supervisord refuses: {fault.faultString}") from None
+        except (TimeoutError, BlockingIOError):
+            raise NotAnswering(
+                "supervisord does not answer, so nothing restarts a process that fails; "
+                "`dragonbus down` ends it"
+            ) from None
         except (OSError, http.client.HTTPException):
             pass
         finally:

@@ -1,6 +1,8 @@
 """One process of a robot. supervisord runs `python -m dragonbus.launch.worker NAME`."""
 
+import faulthandler
 import logging
+import math
 import os
 import signal
 import sys
@@ -8,9 +10,10 @@ import threading
 import time
 from pathlib import Path
 
-from bus import BusError, InputError
+from bus import BusError, InputError, heartbeat
 from configs.sections import Devices, Robot
 from dragonbus.config import Config
+from dragonbus.config.watchdog import WatchdogSettings
 from dragonbus.launch.folder import RunFolder, lock_motors
 from dragonbus.launch.process_list import (
     BROKER,
@@ -22,6 +25,7 @@ from dragonbus.launch.process_list import (
     can_serve_camera,
     uses_remote_camera,
 )
+from dragonbus.launch.watchdog import DUMP_SIGNAL
 from dragonbus.monitor import TOKEN_VARIABLE
 
 MONITOR_PORT_VARIABLE = "DRAGONBUS_LAUNCH_MONITOR_PORT"
@@ -35,7 +39,9 @@ def start_logging() -> None:
         logging.getLogger(package).setLevel(logging.INFO)
 
 
-def run_process(name: str, config: Config, address: str, key: Path | None = None) -> None:
+def run_process(
+    name: str, config: Config, address: str, key: Path | None = None, store: Path | None = None
+) -> None:
     """Blocks until SIGTERM or SIGINT. Each branch imports only what its process needs."""
     if name == BROKER:
         from bus import BrokerSettings
@@ -43,7 +49,7 @@ def run_process(name: str, config: Config, address: str, key: Path | None = None
         from dragonbus.launch.shared_config import publishing_config
 
         with publishing_config(config, address):
-            serve_broker(config.section(BrokerSettings), address)
+            serve_broker(config.section(BrokerSettings), address, store)
     elif name == RECORDER:
         from dragonbus.recordings.live_recorder import run_recorder
 
@@ -94,11 +100,16 @@ def main(name: str) -> int:
     start_logging()
     try:
         folder = RunFolder()
-        address = folder.read_address()
+        address, config = folder.read_address(), Config.from_json(folder.read_config())
+        watchdog = config.section(WatchdogSettings)
+        heartbeat.write_to(
+            folder.heartbeat(name), watchdog.timeout if watchdog.enabled else math.inf
+        )
+        faulthandler.register(DUMP_SIGNAL, chain=True)
         if name == MONITOR:
             _run_monitor(address)
         else:
-            run_process(name, Config.from_json(folder.read_config()), address)
+            run_process(name, config, address, store=folder.state)
     except (InputError, BusError) as error:
         logging.error("%s", error)
         return 2

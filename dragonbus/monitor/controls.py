@@ -23,6 +23,7 @@ _SILENCE = 0.2
 _OLDEST_UPDATE = 0.5
 _FRAME_PERIOD = 0.5
 _GUARD_TIMEOUT = 5.0
+_STOP_TIMEOUT = 1.0
 _MOVE_TIMEOUT = 300.0
 
 # A call blocks its thread, and calls that nobody answers must not starve the rest of the server.
@@ -42,6 +43,8 @@ class Controls:
         match request:
             case requests.Match():
                 self._feed.publish(topics.MATCH_COMMAND, request.command)
+                if request.command.action == "stop":
+                    asyncio.get_running_loop().call_later(_STOP_TIMEOUT, self._check_stop)
             case requests.Sim():
                 self._feed.publish(SIM_COMMAND, request.command)
             case requests.Event():
@@ -65,6 +68,11 @@ class Controls:
         """Ends whatever motion this tab began."""
         self._stop_driving()
         self._cancel_move()
+
+    def _check_stop(self) -> None:
+        answer = self._feed.snapshot.latest(topics.COMMAND_ANSWER)
+        if answer is None or self._feed.client.now - answer.sent > 2 * _STOP_TIMEOUT:
+            self._notify("No guard has answered the stop: if the robot moves, press its button")
 
     def _drive(self, request: requests.Drive) -> None:
         # A request that the network held up may be for a key that has long been released.

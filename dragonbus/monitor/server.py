@@ -11,7 +11,7 @@ from pathlib import Path
 
 from aiohttp import WSMsgType, web
 
-from bus import InputError
+from bus import InputError, heartbeat
 from dragonbus.monitor.access import Access
 from dragonbus.monitor.feed import Feed
 from dragonbus.monitor.live import LiveFeed
@@ -158,6 +158,8 @@ def serve(monitor: contextlib.AbstractAsyncContextManager[str]) -> None:
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
         async with monitor as url:
             print(f"Monitor: {url}", flush=True)
-            await stop.wait()
+            while not stop.is_set():
+                heartbeat.beat()
+                await asyncio.sleep(heartbeat.PERIOD)
 
     asyncio.run(main())

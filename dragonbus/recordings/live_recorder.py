@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from bus import BusError, Client
+from bus import BusError, Client, heartbeat
 from bus.recording import About
 from bus.recording.disk_budget import MEGABYTE, new_path
 from bus.recording.file_format import JOURNAL_PREFIX
@@ -84,6 +84,7 @@ def record(
         report(recorder)
         while (left := end - time.monotonic()) > 0 and not stop.wait(min(FLUSH_PERIOD, left)):
             client.check()
+            heartbeat.beat()
             with lock:
                 recorder.flush(client.now)
             report(recorder)

@@ -1,6 +1,5 @@
 """Passes velocity commands to the base when, and as far as, that is safe."""
 
-import logging
 import math
 
 from bus import Service, on
@@ -8,6 +7,7 @@ from planner.kinematics import Twist
 from services import topics
 from services.guard.base_commands import BaseCommands
 from services.guard.clock import MatchClock
+from services.guard.commands import MatchCommands
 from services.guard.decision import Decider
 from services.guard.legs import GoalCommands
 from services.guard.settings import GuardSettings
@@ -36,6 +36,7 @@ class Guard(Service[GuardSettings]):
         self._commanded_at = self._powered_at = self._state_sent_at = -math.inf
         self._powered = False
         self._begun = False
+        self._commands = MatchCommands(self, self._clock, self._publish_match)
         self.repeat(_PERIOD, self._watch)
 
     @on(topics.MATCH)
@@ -43,14 +44,6 @@ class Guard(Service[GuardSettings]):
         """What was latched before a restart is the match that is still going on."""
         if not self._begun:
             self._clock.state = state
-
-    @on(topics.MATCH_COMMAND)
-    def obey(self, command: topics.MatchCommand) -> None:
-        try:
-            self._clock.obey(command, self.now)
-        except ValueError as refusal:
-            self.log(f"{command.action} refused: {refusal}", logging.WARNING)
-        self._publish_match()
 
     @on(topics.START_CORD)
     def follow_cord(self, cord: topics.StartCord) -> None:
@@ -69,10 +62,13 @@ class Guard(Service[GuardSettings]):
 
     @on(topics.VELOCITY)
     def pass_on(self, _: Velocity) -> None:
-        self._command_base()
+        if self._begun:  # or it might not know of a stop yet
+            self._command_base()
 
     def _watch(self) -> None:
-        self._begun = True
+        if not self._begun:
+            self._commands.catch_up()
+            self._begun = True
         self._clock.advance(self.now)
         self._publish_match()
         if self.now - self._commanded_at > 0.9 * _PERIOD:

@@ -33,6 +33,14 @@ class MatchCommand(Message):
     strategy: str | None = None
 
 
+class CommandAnswer(Message):
+    """The guard has handled the `MatchCommand` that was sent at this bus time."""
+
+    action: str
+    sent: float
+    refusal: str = ""  # empty if it obeyed
+
+
 class GuardState(Message):
     """The share of the commanded speeds that reaches the wheels, and why it is not all."""
 
@@ -57,6 +65,7 @@ class StrategyStatus(Message):
 
 MATCH = Topic("guard/match", MatchState, latched=True, reliable=True)
 MATCH_COMMAND = Topic("guard/command", MatchCommand, reliable=True)
+COMMAND_ANSWER = Topic("guard/answer", CommandAnswer, latched=True, reliable=True)
 GUARD = Topic("guard/state", GuardState, latched=True)
 COVERAGE = Topic("guard/coverage", Coverage, latched=True)
 STRATEGY = Topic("strategy/status", StrategyStatus, deadline=0.25)

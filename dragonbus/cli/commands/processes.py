@@ -52,14 +52,14 @@ def status(as_json: AsJson = False) -> None:
     """List the robot's processes. The exit status is 1 if no robot is running."""
     import msgspec
 
-    from dragonbus.launch.supervised_robot import NotRunning, SupervisedRobot
+    from dragonbus.launch.supervised_robot import NotAnswering, NotRunning, SupervisedRobot
 
     with SupervisedRobot() as robot:
         try:
             robot.pid()
             robot.hears_broker()
             processes = robot.processes()
-        except NotRunning as error:
+        except (NotRunning, NotAnswering) as error:
             print(error, file=sys.stderr)
             processes = []
         if as_json:

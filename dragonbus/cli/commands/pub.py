@@ -1,3 +1,4 @@
+import sys
 from typing import Annotated
 
 import typer
@@ -26,8 +27,12 @@ def pub(
     bus: BusAddress = None,
     key: KeyFile = None,
 ) -> None:
-    """Publish a message on a live bus, and wait until the broker has it."""
+    """Publish a message on a live bus, and wait until the broker has it.
+
+    On guard/command it also waits for the guard, and exits with 1 if the command did not take.
+    """
     from bus import Client, InputError
+    from dragonbus.tools.live_bus.guard_answer import AnswerListener
     from dragonbus.tools.live_bus.publish import compose, repeat
     from dragonbus.tools.live_bus.run_limit import CONNECT_TIMEOUT, run_limit
 
@@ -37,4 +42,10 @@ def pub(
         envelope = compose(
             client, topic, message, strength=strength, latched=latched, reliable=reliable
         )
+        listener = AnswerListener(client, envelope)
         repeat(client, envelope, rate, count or (None if rate else 1), limit)
+        taken, words = listener.verdict()
+    if words:
+        print(words, file=sys.stderr)
+    if not taken:
+        raise typer.Exit(1)

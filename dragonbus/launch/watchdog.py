@@ -1,0 +1,61 @@
+"""Runs inside supervisord, and ends each process whose heartbeat has stopped."""
+
+import contextlib
+import os
+import signal
+import time
+from collections.abc import Iterable
+
+from bus import heartbeat
+from dragonbus.launch.folder import RunFolder
+
+DUMP_SIGNAL = signal.SIGUSR2
+"""Makes a worker write where each of its threads is, and exit."""
+
+_OWN_STALL = 0.6
+_LONGEST_PAUSE = 0.4
+_DUMP_TIME = 0.3
+
+
+class Watchdog:
+    def __init__(self, folder: RunFolder) -> None:
+        self._folder = folder
+        self._turned = self._awake_since = self._due = time.monotonic()
+        self._signalled: dict[int, float] = {}
+
+    def watch(self, running: Iterable[tuple[str, int]]) -> None:
+        """Call it several times a second, with the name and pid of each process."""
+        now = time.monotonic()
+        if now - self._turned > _OWN_STALL:  # the whole machine stood, which is nobody's fault
+            self._awake_since = now
+        self._turned = now
+        if now < self._due:
+            return
+        self._due = now + _LONGEST_PAUSE
+        signalled, self._signalled = self._signalled, {}
+        for name, pid in running:
+            if pid in signalled:
+                self._signalled[pid] = signalled[pid]
+                if now - signalled[pid] > _DUMP_TIME:
+                    _send(pid, signal.SIGKILL)
+            elif beat := heartbeat.last_beat(self._folder.heartbeat(name), pid):
+                deadline = max(beat.time, self._awake_since) + beat.timeout
+                self._due = min(self._due, deadline)
+                if now >= deadline:
+                    self._end(name, pid, now - beat.time)
+                    self._signalled[pid] = now
+
+    def _end(self, name: str, pid: int, silence: float) -> None:
+        stamp = time.strftime("%Y-%m-%d %H:%M:%S,000")
+        with contextlib.suppress(OSError), self._folder.log(name).open("a") as log:
+            log.write(
+                f"{stamp} ERROR {name} has hung for {silence:.1f} s at the first line below, and "
+                "is restarted. To debug it, use --set watchdog.enabled=false\n"
+            )
+        _send(pid, DUMP_SIGNAL)
+        _send(pid, signal.SIGCONT)  # a stopped process takes the signal before it runs again
+
+
+def _send(pid: int, number: int) -> None:
+    with contextlib.suppress(ProcessLookupError):
+        os.kill(pid, number)
