@@ -20,6 +20,7 @@ class OdometryNoise(NamedTuple):
     heading_per_metre: float = 0.04
     heading_per_radian: float = 0.02
     position_per_radian: float = 0.003
+    sideways_per_metre: float = 0.0
 
 
 class Measurement(NamedTuple):
@@ -79,15 +80,16 @@ class PoseFilter:
         xx, xy, xh, yy, yh, hh = self._covariance
         return np.array(((xx, xy, xh), (xy, yy, yh), (xh, yh, hh)))
 
-    def drive(self, distance: float, turn: float) -> None:
+    def drive(self, distance: float, turn: float, sideways: float = 0.0) -> None:
         before = self.pose
-        self.pose = after = along_arc(before, distance, turn)
+        self.pose = after = along_arc(before, distance, turn, sideways)
         dx, dy = after.x - before.x, after.y - before.y
-        along, heading_by_distance, heading_by_turn, position_by_turn = self.noise
+        along, heading_by_distance, heading_by_turn, position_by_turn, slide = self.noise
         xx, xy, xh, yy, yh, hh = self._covariance
-        driven, turned = abs(distance), abs(turn)
+        driven, turned = math.hypot(distance, sideways), abs(turn)
         lengthwise = along * along / driven if driven > 1e-12 else 0.0
         scrub = position_by_turn**2 * turned + along * along * driven / 16
+        scrub += slide * slide * (abs(sideways) + driven / 16)
         self._covariance = (
             xx - 2 * dy * xh + dy * dy * hh + lengthwise * dx * dx + scrub,
             xy + dx * xh - dy * yh - dx * dy * hh + lengthwise * dx * dy,

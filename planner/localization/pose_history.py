@@ -23,6 +23,8 @@ class _Sample(NamedTuple):
     previous_time: float
     distance: float
     turn: float
+    sideways_speed: float
+    sideways: float
 
 
 class PoseHistory:
@@ -34,28 +36,34 @@ class PoseHistory:
 
     def __init__(self) -> None:
         self.time = -math.inf
-        self.speed = self.turn_rate = 0.0
+        self.speed = self.turn_rate = self.sideways = 0.0
         self._samples: deque[_Sample] = deque(maxlen=_SAMPLES_KEPT)  # the newest first
 
-    def add_pose(self, time: float, pose: Pose, speed: float, turn_rate: float) -> None:
+    def add_pose(
+        self, time: float, pose: Pose, speed: float, turn_rate: float, sideways: float = 0.0
+    ) -> None:
         """For a reader of the localizer's poses, which come with their speeds."""
         elapsed = time - self.time if self._samples else 0.0
-        self.speed, self.turn_rate = speed, turn_rate
-        self._add(time, pose, speed * elapsed, turn_rate * elapsed)
+        self.speed, self.turn_rate, self.sideways = speed, turn_rate, sideways
+        self._add(time, pose, speed * elapsed, turn_rate * elapsed, sideways * elapsed)
 
-    def add_step(self, time: float, pose: Pose, distance: float, turn: float) -> None:
+    def add_step(
+        self, time: float, pose: Pose, distance: float, turn: float, sideways: float = 0.0
+    ) -> None:
         """For a reader of odometry: the robot came to `pose` by this distance and turn."""
         # Frames may come in bunches, so one alone says little about speed.
-        began, driven, turned = self.time, distance, turn
+        began, driven, turned, slid = self.time, distance, turn, sideways
         for sample in self._samples:
             if time - began >= _SPEED_WINDOW:
                 break
             began = sample.previous_time
             driven += sample.distance
             turned += sample.turn
+            slid += sample.sideways
         if time - began >= _SPEED_WINDOW:
             self.speed, self.turn_rate = driven / (time - began), turned / (time - began)
-        self._add(time, pose, distance, turn)
+            self.sideways = slid / (time - began)
+        self._add(time, pose, distance, turn, sideways)
 
     def pose_at(self, time: float) -> Pose | None:
         """Between the two poses round that time or, if there is only one, along its velocity.
@@ -79,22 +87,35 @@ class PoseHistory:
                 heading + share * wrap(later.pose.heading - heading),
             )
         half_turn = known.turn_rate * elapsed / 2
-        return Pose(x, y, heading + half_turn).moved(known.speed * elapsed, turn=half_turn)
+        ahead, left = known.speed * elapsed, known.sideways_speed * elapsed
+        return Pose(x, y, heading + half_turn).moved(ahead, left, half_turn)
 
     def offset_at(self, time: float) -> Pose:
         """Where the robot was, or will be, in the frame that it had at the newest sample."""
         pose = Pose(0.0, 0.0, 0.0)
         if time >= self.time:
             lead = min(time - self.time, _LONGEST_OFFSET_GUESS)
-            return along_arc(pose, self.speed * lead, self.turn_rate * lead)
+            return along_arc(pose, self.speed * lead, self.turn_rate * lead, self.sideways * lead)
         for sample in self._samples:
             if sample.previous_time <= time:
-                share = (sample.time - time) / (sample.time - sample.previous_time)
-                return along_arc(pose, -sample.distance * share, -sample.turn * share)
-            pose = along_arc(pose, -sample.distance, -sample.turn)
+                back = (time - sample.time) / (sample.time - sample.previous_time)
+                return along_arc(
+                    pose, sample.distance * back, sample.turn * back, sample.sideways * back
+                )
+            pose = along_arc(pose, -sample.distance, -sample.turn, -sample.sideways)
         return pose
 
-    def _add(self, time: float, pose: Pose, distance: float, turn: float) -> None:
-        sample = _Sample(time, pose, self.speed, self.turn_rate, self.time, distance, turn)
+    def _add(self, time: float, pose: Pose, distance: float, turn: float, sideways: float) -> None:
+        sample = _Sample(
+            time,
+            pose,
+            self.speed,
+            self.turn_rate,
+            self.time,
+            distance,
+            turn,
+            self.sideways,
+            sideways,
+        )
         self._samples.appendleft(sample)
         self.time = time

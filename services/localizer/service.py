@@ -2,23 +2,25 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
-from bus import Service, on
+from msgspec.structs import astuple
+
+from bus import Message, Service, on
 from planner.beams import Beams
 from planner.geometry import Pose
 from planner.localization.corrections import BeaconCorrection, DistanceCorrection, WallCorrection
-from planner.localization.odometry import Odometer, WheelPair, along_arc
-from planner.localization.pose_filter import OdometryNoise, PoseFilter
+from planner.localization.odometry import LONGEST_GAP, STILL, along_arc
+from planner.localization.pose_filter import PoseFilter
 from planner.localization.pose_history import PoseHistory
 from services import topics
 from services.localizer.scans import ScanPlacer
 from services.localizer.settings import LocalizerSettings
+from services.localizer.sources import motor_source, odometry_source
 from services.topics import Bookmark, Place, PoseEstimate
-from services.topics.can import COUNTER_MODULUS
 
 _SAVE_PERIOD = 0.19
 _ODOMETRY_PERIOD = 0.09
-_LONGEST_GAP = 0.15
 # A robot that has stood for this many scans learns little from each further one.
 _SETTLING_SCANS = 10
 _SCANS_PER_LOOK = 4
@@ -32,10 +34,15 @@ class Localizer(Service[LocalizerSettings]):
     def start(self) -> None:
         config, robot = self.config, self.config.robot
         start = Pose(*config.table.start_pose(config.match.is_mirrored(config.match.team)))
-        step = math.pi * robot.wheel_diameter / robot.wheel_counts
-        self._odometry = Odometer(config.calibration.wheels(robot), COUNTER_MODULUS, start)
-        self._motors = Odometer(WheelPair(step, step, robot.track), COUNTER_MODULUS, start)
-        self._estimate = PoseFilter(start, OdometryNoise())
+        self._source = source = odometry_source(robot, config.calibration)
+        self._odometry = source.odometer(start)
+        self._motors = motor_source(robot).odometer(start)
+        self._estimate = PoseFilter(start, source.noise)
+        self.subscribe(source.topic, self.advance)
+        if source.topic is not topics.MOTOR_ODOMETRY:
+            self.subscribe(topics.MOTOR_ODOMETRY, self.advance_motors)
+        if robot.control == "goals":
+            self.subscribe(topics.BASE_GOAL, self._note_goal)
         self._history = PoseHistory()
         self._scans = ScanPlacer(config)
         self._corrections: list[Callable[[PoseFilter, Beams], object]] = []
@@ -44,7 +51,7 @@ class Localizer(Service[LocalizerSettings]):
         if walls := config.walls():
             self._corrections.append(WallCorrection(walls, config.recovery_reach))
         self._ultrasound = DistanceCorrection(config.table.beacons, config.ultrasound_noise)
-        self._state_saved_at = self._odometry_shown = self._motors_heard = -math.inf
+        self._state_saved_at = self._odometry_shown = -math.inf
         self._placed = self._begun = False
         self._scans_at_rest = self._scans_heard = 0
         self.after(0.0, self._begin_publishing)
@@ -58,7 +65,7 @@ class Localizer(Service[LocalizerSettings]):
         if not (self._begun or self._placed):
             self._estimate.reset(_pose(bookmark.estimate))
             self._odometry.pose = _pose(bookmark.odometry)
-            self._odometry.counters = bookmark.counters
+            self._odometry.resume(bookmark.reading or bookmark.counters, self.info.sent)
             self._motors.pose = _pose(bookmark.motors)
 
     @on(topics.SET_POSE)
@@ -71,39 +78,42 @@ class Localizer(Service[LocalizerSettings]):
         self._estimate.reset(pose)
         self._save_state()
 
-    @on(topics.ODOMETRY)
-    def advance(self, frame: topics.Odometry) -> None:
+    def _note_goal(self, goal: topics.BaseGoal) -> None:
+        if goal.action == topics.GoalAction.SET_POSE and math.isfinite(
+            goal.x + goal.y + goal.heading
+        ):
+            self._odometry.expect_jump((goal.x, goal.y, goal.heading, 0), self.now + 1.0)
+
+    def advance(self, frame: Message) -> None:
+        """Takes a frame of the robot's odometry, of whichever kind it has."""
         if not self._begun:
             return
-        estimate, history, age = self._estimate, self._history, self.age(topics.ODOMETRY)
-        gap = self.now - age - history.time
-        distance, turn = self._count(self._odometry, frame, gap)
-        if distance or turn:
-            estimate.drive(distance, turn)
+        estimate, history, age = self._estimate, self._history, self.age(self._source.topic)
+        if self._source.topic is topics.MOTOR_ODOMETRY:
+            self.advance_motors(frame)
+        step = self._odometry.update(astuple(frame), self.now - age)
+        if step is None:
+            return
+        if step != STILL:
+            estimate.drive(step.ahead, step.turn, step.sideways)
             self._scans_at_rest = 0
-        if self._odometry.restarted:
-            missed = min(gap, 0.5)
-            estimate.inflate_covariance(
-                missed * abs(history.speed), missed * abs(history.turn_rate)
-            )
-        if gap > _LONGEST_GAP:  # the way between two frames so far apart need not be an arc
-            estimate.inflate_covariance(abs(distance) * min(0.05 + abs(turn) / 4, 0.5), 0.0)
-        history.add_step(self.now - age, self._odometry.pose, distance, turn)
+        if any(doubt := self._odometry.doubt):
+            estimate.inflate_covariance(min(doubt[0], 1.0), min(doubt[1], 1.0))
+        history.add_step(self.now - age, self._odometry.pose, step.ahead, step.turn, step.sideways)
         self._correct_from_scan()
-        pose, lead = estimate.pose, min(age, _LONGEST_GAP)
+        pose, lead = estimate.pose, min(age, LONGEST_GAP)
+        sideways = history.sideways if self.config.robot.holonomic else 0.0
         if lead:
-            pose = along_arc(pose, history.speed * lead, history.turn_rate * lead)
-        self.publish(topics.POSE, PoseEstimate(*pose, history.speed, history.turn_rate))
+            pose = along_arc(pose, history.speed * lead, history.turn_rate * lead, sideways * lead)
+        self.publish(topics.POSE, PoseEstimate(*pose, history.speed, history.turn_rate, sideways))
         if self.now - self._odometry_shown > _ODOMETRY_PERIOD:
             self._odometry_shown = self.now
             self.publish(topics.ODOMETRY_POSE, Place(*self._odometry.pose))
             if self.now - self._state_saved_at > _SAVE_PERIOD:
                 self._save_state()
 
-    @on(topics.MOTOR_ODOMETRY)
-    def advance_motors(self, frame: topics.MotorOdometry) -> None:
-        self._count(self._motors, frame, self.now - self._motors_heard)
-        self._motors_heard = self.now
+    def advance_motors(self, frame: Message) -> None:
+        self._motors.update(astuple(frame), self.now)
         self.publish(topics.MOTOR_POSE, Place(*self._motors.pose))
 
     @on(topics.SCAN)
@@ -118,7 +128,7 @@ class Localizer(Service[LocalizerSettings]):
     @on(topics.BEACON_DISTANCES)
     def correct_from_ultrasound(self, echo: topics.BeaconDistances) -> None:
         time = self.now - self.age(topics.BEACON_DISTANCES)
-        if self.config.use_ultrasound and abs(time - self._history.time) < _LONGEST_GAP:
+        if self.config.use_ultrasound and abs(time - self._history.time) < LONGEST_GAP:
             distances = (echo.first, echo.second, echo.third)
             self._ultrasound(self._estimate, self._history.offset_at(time), distances)
 
@@ -128,16 +138,13 @@ class Localizer(Service[LocalizerSettings]):
             for correct in self._corrections:
                 correct(self._estimate, beams)
 
-    def _count(self, odometer: Odometer, frame: topics.Odometry, gap: float) -> tuple[float, float]:
-        # With no frames there is no pose, and then the guard has the robot at rest within seconds.
-        most = 2 * self.config.robot.max_speed * (min(gap, 2.0) + 0.3)
-        return odometer.update((frame.left, frame.right, frame.uptime), most)
-
     def _save_state(self) -> None:
         self._state_saved_at = self.now
         places = (Place(*part.pose) for part in (self._estimate, self._odometry, self._motors))
         estimate, odometry, motors = places
-        self.publish(topics.BOOKMARK, Bookmark(estimate, odometry, motors, self._odometry.counters))
+        reading = self._odometry.reading or ()
+        counters: Any = reading if len(reading) == 3 else None
+        self.publish(topics.BOOKMARK, Bookmark(estimate, odometry, motors, counters, reading))
 
 
 def _pose(place: Place) -> Pose:

@@ -9,7 +9,7 @@ from services.topics import PoseEstimate, Scan
 
 def add_estimate(history: PoseHistory, sent: float, estimate: PoseEstimate) -> None:
     pose = Pose(estimate.x, estimate.y, estimate.heading)
-    history.add_pose(sent, pose, estimate.speed, estimate.turn_rate)
+    history.add_pose(sent, pose, estimate.speed, estimate.turn_rate, estimate.sideways)
 
 
 def beams_on_table(scan: Scan, mount: Mount, history: PoseHistory) -> Beams | None:

@@ -28,6 +28,8 @@ class Bookmark(Message):
     odometry: Place
     motors: Place
     counters: tuple[int, int, int] | None  # left, right and uptime, as in `Odometry`
+    reading: tuple[float, ...] = ()  # the same, of whichever odometry the robot has
+    lost: bool = False  # the estimate was not to be trusted
 
 
 class Leg(Message):

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from msgspec.structs import astuple
 
-from bus import on
+from bus import Message, on
 from fsm import Failure, Finish, State
 from planner.beams import Beams
 from planner.geometry import Pose
-from planner.localization.odometry import Odometer
+from planner.kinematics import Twist
 from planner.localization.pose_filter import (
     Measurement,
     OdometryNoise,
@@ -25,14 +26,14 @@ from services import topics
 from services.charts import ChartService
 from services.drills import BOTH_WAYS_ROUND, drive_figure
 from services.localizer import LocalizerSettings, ScanPlacer
+from services.localizer.calibration import Calibration, calibration_keys, correction_matrix
+from services.localizer.sources import odometry_source
 from services.strategy import Player
-from services.topics.can import COUNTER_MODULUS
 
 GREATEST_DEVIATION = 0.001
 """A finding that is less sure than this is not worth saving."""
 
 _READY_WITHIN = 10.0
-_LONGEST_STEP = 0.25  # metres a wheel can roll between two frames
 _NEAR = 0.08  # a measurement further than this from the localizer's pose is of something else
 _SPARE_TIME_PER_SIDE = 10.0
 
@@ -89,10 +90,13 @@ class Calibrator(ChartService[LocalizerSettings]):
     def start(self) -> None:
         config = self.config
         self.player = Player(self, config.robot, config.table, config.match)
-        wheels = config.calibration.wheels(config.robot)
-        self._odometer = Odometer(wheels, COUNTER_MODULUS, Pose(0.0, 0.0, 0.0))
+        source = odometry_source(config.robot, Calibration())
+        self._odometry, self._odometer = source.topic, source.odometer(Pose(0.0, 0.0, 0.0))
+        self.subscribe(source.topic, self.count)
         self._history = PoseHistory()
-        self._drive = DriveLog(wheels.track)
+        self._keys = calibration_keys(config.robot)
+        old = [getattr(config.calibration, key) for key in self._keys]
+        self._drive = DriveLog(functools.partial(correction_matrix, config.robot), old)
         self._scans = ScanPlacer(config)
         self._beacons, self._walls = config.beacons(), config.walls()
         self._machine = self.start_machine(Calibrating, self)
@@ -115,9 +119,7 @@ class Calibrator(ChartService[LocalizerSettings]):
             fit = self._drive.fit()
         except ValueError as error:
             return CalibrationResult({}, {}, str(error))
-        old = self.config.calibration
-        keys = old.__struct_fields__
-        new = (round(a * b, 5) for a, b in zip(astuple(old), fit.factors, strict=True))
+        keys, new = self._keys, (round(factor, 5) for factor in fit.factors)
         sure = max(fit.deviations) <= GREATEST_DEVIATION
         return CalibrationResult(
             dict(zip(keys, new, strict=True)),
@@ -125,13 +127,15 @@ class Calibrator(ChartService[LocalizerSettings]):
             "" if sure else "the measurements disagree; check for slip, or drive more --laps",
         )
 
-    @on(topics.ODOMETRY)
-    def count(self, frame: topics.Odometry) -> None:
-        step = self._odometer.update((frame.left, frame.right, frame.uptime), _LONGEST_STEP)
-        if self._odometer.restarted and self.phase == "practice":
+    def count(self, frame: Message) -> None:
+        time = self.now - self.age(self._odometry)
+        step = self._odometer.update(astuple(frame), time)
+        if step is None:
+            return
+        if self._odometer.interrupted and self.phase == "practice":
             self._end("odometry was interrupted")
-        self._history.add_step(self.now - self.age(topics.ODOMETRY), self._odometer.pose, *step)
-        self._drive.add_step(*step)
+        self._history.add_step(time, self._odometer.pose, step.ahead, step.turn, step.sideways)
+        self._drive.add_step(step)
         if beams := self._scans.take(self._history):
             self._note(lambda pose: self._sightings(pose, beams))
 
@@ -157,7 +161,8 @@ class Calibrator(ChartService[LocalizerSettings]):
         estimate = self.latest(topics.POSE)
         if estimate and self.phase == "practice":
             pose, history = Pose(estimate.x, estimate.y, estimate.heading), self._history
-            self._drive.add_measurements(pose, history.speed, history.turn_rate, measure(pose))
+            velocity = Twist(history.speed, history.sideways, history.turn_rate)
+            self._drive.add_measurements(pose, velocity, measure(pose))
 
     def _sightings(self, pose: Pose, beams: Beams) -> Iterator[Measurement]:
         if beacons := self._beacons:

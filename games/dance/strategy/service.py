@@ -7,7 +7,7 @@ from typing import Annotated
 import msgspec
 from msgspec.structs import astuple
 
-from bus import Settings, every, on
+from bus import Message, Settings, every, on
 from configs.sections import Robot
 from games.dance.choreography import ChoreographyError, parse
 from games.dance.settings import Game, SensorBar
@@ -16,15 +16,13 @@ from games.dance.strategy.main_chart import DanceContext, Life, Reset, Start, St
 from games.dance.strategy.perform import Button
 from games.dance.topics import LINE, PLAN, LineSensors, Plan
 from planner.geometry import Pose
-from planner.localization.odometry import Odometer
 from services import topics
 from services.charts import ChartService
 from services.lamps import Lamp
 from services.localizer.calibration import Calibration
-from services.topics.can import COUNTER_MODULUS
+from services.localizer.sources import odometry_source
 
 _BOUNCE = 0.3  # a press this soon after the start, or after another, is the same one
-_LONGEST_ROLL = 0.3  # between two odometry frames that arrive
 _ZEROS = 5  # in case one is lost
 
 
@@ -47,8 +45,9 @@ class Dancer(ChartService[DancerSettings]):
 
     def start(self) -> None:
         config = self.config
-        wheels = Calibration().wheels(config.robot)
-        self._odometer = Odometer(wheels, COUNTER_MODULUS, Pose(0.0, 0.0, 0.0))
+        source = odometry_source(config.robot, Calibration())
+        self._odometry, self._odometer = source.topic, source.odometer(Pose(0.0, 0.0, 0.0))
+        self.subscribe(source.topic, self.steer)
         self._follower = LineFollower(
             config.game, config.line_sensors, config.speed, config.turn_rate
         )
@@ -97,10 +96,11 @@ class Dancer(ChartService[DancerSettings]):
     def note_line(self, reading: LineSensors) -> None:
         self._reading = reading
 
-    @on(topics.ODOMETRY)
-    def steer(self, frame: topics.Odometry) -> None:
-        follower, counters = self._follower, (frame.left, frame.right, frame.uptime)
-        follower.roll(*self._odometer.update(counters, _LONGEST_ROLL))
+    def steer(self, frame: Message) -> None:
+        follower, step = self._follower, self._odometer.update(astuple(frame), self.now)
+        if step is None:
+            return
+        follower.roll(step.ahead, step.turn)
         reading, self._reading = self._reading, None
         if reading is None:
             return
@@ -124,7 +124,7 @@ class Dancer(ChartService[DancerSettings]):
             return "waiting for the guard"
         if self._context.plan is None:
             return "waiting for a plan"
-        for topic in (LINE, topics.ODOMETRY):
+        for topic in (LINE, self._odometry):
             if self.age(topic) > 0.5:
                 return f"waiting for {topic.name}"
         return ""
