@@ -14,7 +14,7 @@ from bus.registry import ProcessInfo, Registry, TopicInfo
 from bus.runners.live import run_service
 from bus.runners.lockstep import Lockstep
 from bus.service import Service, ServiceSpec, every, on, on_deadline, serves
-from bus.settings import NonNegative, Positive, Settings, TextFile
+from bus.settings import NonNegative, Positive, SettingError, Settings, TextFile
 from bus.timers import Timer
 from bus.topic import Envelope, MessageInfo, Topic
 
@@ -52,6 +52,7 @@ __all__ = [
     "Registry",
     "Service",
     "ServiceSpec",
+    "SettingError",
     "Settings",
     "TextFile",
     "Timer",

@@ -20,6 +20,16 @@ class Settings(msgspec.Struct, **FROZEN):
     """
 
     section: ClassVar[str] = ""
+    entries: ClassVar[str] = ""
+    """For a section whose keys are names of the user's choice: the dict field that takes them."""
+
+
+class SettingError(ValueError):
+    """Raise it in `__post_init__` to have the error name a key within that table, and its line."""
+
+    def __init__(self, cause: str, *key: str) -> None:
+        super().__init__(cause)
+        self.key = key
 
 
 class TextFile(msgspec.Struct, frozen=True):

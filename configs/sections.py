@@ -8,41 +8,25 @@ from typing import Annotated, ClassVar, Literal
 
 import msgspec
 
-from bus import NonNegative, Positive, Settings, TextFile
+from bus import NonNegative, Positive, SettingError, Settings, TextFile
+from configs.names import Named, UnknownName
+from configs.pieces import PieceKind, PieceStart, lay_out
+from configs.shapes import Point as Point
+from configs.shapes import Polygon, Shape
+from configs.zones import Zone
 
-__all__ = ["Camera", "Can", "Devices", "Match", "Mount", "Robot", "Shape", "Table"]
-
-Point = tuple[float, float]
-Polygon = Annotated[tuple[Point, ...], msgspec.Meta(min_length=3, max_length=256)]
-
-
-class Shape(Settings, omit_defaults=True):
-    """A rectangle, a circle or a polygon that stands on the table."""
-
-    rect: tuple[float, float, float, float] | None = None
-    """Two opposite corners: x, y, x, y."""
-    circle: tuple[float, float, Positive] | None = None
-    """Centre x, y and radius."""
-    polygon: Polygon | None = None
-    """Corners as x, y pairs."""
-    height: Positive = 0.5
-    """The rangefinder sees it if it reaches the beam."""
-
-    def __post_init__(self) -> None:
-        if [self.rect, self.circle, self.polygon].count(None) != 2:
-            raise ValueError("a shape needs exactly one of rect, circle and polygon")
-
-    def corners(self, sides: int = 24) -> tuple[Point, ...]:
-        """The outline. A circle becomes a polygon that encloses it."""
-        if self.rect:
-            x0, y0, x1, y1 = self.rect
-            return (x0, y0), (x1, y0), (x1, y1), (x0, y1)
-        if self.circle:
-            x, y, radius = self.circle
-            reach = radius / math.cos(math.pi / sides)
-            angles = (math.tau * side / sides for side in range(sides))
-            return tuple((x + reach * math.cos(a), y + reach * math.sin(a)) for a in angles)
-        return self.polygon or ()
+__all__ = [
+    "Camera",
+    "Can",
+    "Devices",
+    "Match",
+    "Mount",
+    "PieceKind",
+    "Robot",
+    "Shape",
+    "Table",
+    "Zone",
+]
 
 
 class Mount(Settings):
@@ -219,10 +203,32 @@ class Table(Settings):
     """Where the first team starts. The second starts at its mirror image."""
     start_heading_deg: float = 0.0
     """The way that the first team faces at the start."""
+    zones: Annotated[dict[str, Zone], msgspec.Meta(max_length=100)] = {}
+    """Named parts of the floor, and what they score."""
+    pieces: Annotated[dict[str, PieceKind], msgspec.Meta(max_length=100)] = {}
+    """The playing pieces, by kind."""
 
     def __post_init__(self) -> None:
         if not all(0 < at < size for at, size in zip(self.start, self.size, strict=True)):
             raise ValueError(f"start {list(self.start)} is not on a table of {list(self.size)}")
+        kinds = Named("kind of piece", self.pieces)
+        zones = {name: self._checked(name, zone, kinds) for name, zone in self.zones.items()}
+        msgspec.structs.force_setattr(self, "pieces", kinds)
+        msgspec.structs.force_setattr(self, "zones", Named("zone", zones))
+        self.piece_starts()
+
+    def _checked(self, name: str, zone: Zone, kinds: Named[PieceKind]) -> Zone:
+        if not all(0 <= at <= size for at, size in zip(zone.centre, self.size, strict=True)):
+            raise SettingError(f"its centre is not on a table of {list(self.size)}", "zones", name)
+        try:
+            points = {kinds.spelling(kind): worth for kind, worth in zone.points.items()}
+        except UnknownName as error:
+            raise SettingError(str(error), "zones", name, "points") from None
+        return msgspec.structs.replace(zone, points=points)
+
+    def piece_starts(self) -> list[PieceStart]:
+        """Where each piece starts, in the table's frame: `kind`, `x`, `y`, `heading` and `z`."""
+        return lay_out(self.pieces, self.size, self.obstacles)
 
     def mirror(self, x: float, y: float, heading: float = 0.0) -> tuple[float, float, float]:
         """The same pose for the other team."""

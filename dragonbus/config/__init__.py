@@ -24,6 +24,9 @@ __all__ = ["Config", "load_config", "shipped_configs"]
 SIMULATED = ("sim", "starter")
 """The services that stand in for the world, and so do not run on a real robot."""
 
+IMPLIED = {"mechanisms": "services.mechanisms:MechanismService"}
+"""Each runs without being listed, if the config has a table of its name."""
+
 
 class Config:
     """Classes are imported only when asked for, so a process pays for its own service alone."""
@@ -40,6 +43,9 @@ class Config:
             raise layers.error(("services",), 'none is listed; begin with extends = "reference"')
         self.services: dict[str, str] = {k.lower(): v for k, v in listed.items() if v is not False}
         """Name to class, as `module:Class`."""
+        for service, path in IMPLIED.items():
+            if layers.tree.get(service) and service not in map(str.lower, listed):
+                self.services[service] = path
         sys.path.extend(str(folder) for folder in self.folders if str(folder) not in sys.path)
 
     @property

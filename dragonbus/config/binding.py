@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import msgspec
 from msgspec import inspect
 
-from bus import InputError, Settings, TextFile
+from bus import InputError, SettingError, Settings, TextFile
 from dragonbus.config.layers import SHIPPED, Key, Layers, suggest
 from dragonbus.support.textfile import read_text
 
@@ -41,6 +41,12 @@ class Binder:
         claimed = self.claimed.setdefault(table_name, set())
         values: dict[str, Any] = {}
         for field in _fields(settings):
+            if field.name == settings.entries:
+                if table_name in map(str.lower, self._layers.tree.get("services", ())):
+                    continue  # the table is that of a team's own service, which has this name
+                claimed.update(typed_as)
+                values[field.name] = self._normalise(table, field.type, (table_name,))
+                continue
             if section := section_of(field.type):
                 values[field.name] = self.bind(section, section.section)
                 continue
@@ -50,12 +56,16 @@ class Binder:
                 # Kept in the tree, so that a resolved config holds the text of its files.
                 table[name] = self._normalise(table[name], field.type, (table_name, name))
                 values[field.name] = table[name]
+        return self._convert(values, settings, (table_name,))
+
+    def _convert(self, values: object, settings: type[S], key: Key) -> S:
         try:
             return msgspec.convert(values, settings)
         except msgspec.ValidationError as error:
             cause, _, path = str(error).partition(" - at `$")
-            key = (table_name, *re.findall(r"\w+", path))
-            raise self._layers.error(key, _plain(cause)) from None
+            within = error.__cause__.key if isinstance(error.__cause__, SettingError) else ()
+            place = (*key, *re.findall(r"\w+", path), *within)
+            raise self._layers.error(place, _plain(cause)) from None
 
     def refuse_unclaimed(self) -> None:
         for table_name, table in self._layers.tree.items():
@@ -87,7 +97,10 @@ class Binder:
             case inspect.DictType(value_type=inner), dict():
                 removable = not isinstance(inner, inspect.BoolType)
                 kept = {k: v for k, v in value.items() if not (removable and v is False)}
-                return {k: self._normalise(v, inner, (*key, k)) for k, v in kept.items()}
+                value = {k: self._normalise(v, inner, (*key, k)) for k, v in kept.items()}
+                if isinstance(inner, inspect.StructType) and issubclass(inner.cls, Settings):
+                    for name, entry in value.items():  # msgspec would not say which one is wrong
+                        self._convert(entry, inner.cls, (*key, name))
             case inspect.CollectionType(item_type=inner), list():
                 return [self._normalise(v, inner, (*key, str(i))) for i, v in enumerate(value)]
             case inspect.TupleType(item_types=types), list() if len(types) == len(value):

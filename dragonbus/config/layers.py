@@ -3,13 +3,13 @@
 import difflib
 import re
 import tomllib
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import configs
 from bus import InputError
+from configs.names import suggest as suggest
 from dragonbus.support.textfile import read_text
 
 CONFIG_VERSION = 1
@@ -30,14 +30,6 @@ _TOML_HINTS = (
 
 def shipped_configs() -> list[str]:
     return sorted(path.stem for path in SHIPPED.glob("*.toml"))
-
-
-def suggest(word: str, choices: Iterable[str]) -> str:
-    """The end of a message about a word that is none of the choices."""
-    names = sorted(choices)
-    if close := difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.55):
-        return f"did you mean {close[0]!r}?"
-    return f"choose from: {', '.join(names)}" if names else "it takes no keys"
 
 
 def _toml_hint(text: str, error: str) -> str:

@@ -1,5 +1,7 @@
 """What a strategy is written with: a chart of `State[Player]` classes, run by `Strategy`."""
 
+from services.strategy.mechanism import Mechanism, MechanismFailed
+from services.strategy.pieces import KnownPiece, PieceMap
 from services.strategy.player import (
     Blocked,
     Lost,
@@ -13,8 +15,12 @@ from services.strategy.service import Strategy, StrategySettings
 
 __all__ = [
     "Blocked",
+    "KnownPiece",
     "Lost",
+    "Mechanism",
+    "MechanismFailed",
     "MoveFailed",
+    "PieceMap",
     "Player",
     "Strategy",
     "StrategySettings",

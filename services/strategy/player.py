@@ -6,13 +6,17 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from bus import Call, Service, Topic
+from bus import Call, InputError, Service, Topic
 from bus.message import M
+from configs.mechanisms import MechanismTable
+from configs.names import Named
 from configs.sections import Match, Robot, Shape, Table
 from fsm import Failure, Pending, TimedOut, await_optional, sleep, until
 from planner.geometry import Point, Pose
 from services import topics
+from services.strategy.mechanism import Mechanism
 from services.strategy.mirror import mirror_request, mirror_track
+from services.strategy.pieces import PieceMap
 from services.topics import Ending, MatchState, MoveRequest, MoveResult, Track
 from services.topics.motion import Direction
 
@@ -67,6 +71,15 @@ class Player:
         self.match = MatchState("waiting", 0, rules.team, rules.strategy, rules.duration)
         self._motion = service.client(topics.MOVE)
         self._moving: Pending[None] | None = None
+        self.pieces = PieceMap(table, lambda: (self.match.round, self.mirrored))
+        """Where the config's pieces are believed to be."""
+        declared = getattr(service.config, "mechanisms", None)
+        self._declared = declared if isinstance(declared, MechanismTable) else MechanismTable()
+        handles = {
+            name: Mechanism(service, name, settings, lambda: self.mirrored)
+            for name, settings in self._declared.by_name.items()
+        }
+        self._mechanism_handles = Named("mechanism", handles)
 
     def prepare(self) -> None:
         """Runs whenever the robot is put on its start. Extend it to forget the last match."""
@@ -119,6 +132,25 @@ class Player:
     def flip(self, x: float, y: float, heading: float = 0.0) -> Pose:
         """From the table's frame to the strategy's, or back."""
         return Pose(*self.table.mirror(x, y, heading)) if self.mirrored else Pose(x, y, heading)
+
+    def mechanism(self, name: str) -> Mechanism:
+        """One of the config's `[mechanisms]`; for the second team its `twin`, if it has one."""
+        name = self._mechanism_handles.spelling(name)
+        return self._mechanism_handles[self._declared.mirror(name) if self.mirrored else name]
+
+    async def approach(
+        self, gripper: Mechanism, point: Point, heading: float, stretch: float = 0.15
+    ) -> None:
+        """Brings the point where `gripper` grips over `point`, facing `heading` (radians).
+
+        It drives round all of `pieces`, and then the last `stretch` metres straight.
+        """
+        grips = gripper.settings.grips
+        if grips is None:
+            raise InputError(f"mechanisms.{gripper.name} has no `grips` to approach with")
+        goal = Pose(*point, heading).moved(-grips.x, grips.y if self.mirrored else -grips.y)
+        await self.go_to(goal.moved(-stretch)[:2], facing(heading), avoid=self.pieces.shapes())
+        await self.move_by(self.pose.local(goal.x, goal.y)[0])
 
     def set_pose(self, pose: Pose, *, absolute: bool = False) -> None:
         self.service.publish(

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, TypeVar
 
 from bus import Settings, every, on
+from configs.mechanisms import MechanismTable
 from configs.sections import Match, Robot, Table
 from services import topics
 from services.charts import ChartService
@@ -17,6 +18,7 @@ class StrategySettings(Settings):
     robot: Robot = Robot()
     table: Table = Table()
     match: Match = Match()
+    mechanisms: MechanismTable = MechanismTable()
 
 
 if TYPE_CHECKING:

@@ -1,5 +1,11 @@
 """The standard topics and their messages."""
 
+from configs.mechanism_topics import (
+    MechanismCommand,
+    MechanismReport,
+    mechanism_command,
+    mechanism_report,
+)
 from services.topics.base import (
     BASE_GOAL,
     BASE_POSE,
@@ -88,6 +94,12 @@ from services.topics.match import (
     MatchState,
     StrategyStatus,
 )
+from services.topics.mechanisms import (
+    MECHANISM_REQUEST,
+    MechanismRequest,
+    MechanismState,
+    mechanism_state,
+)
 from services.topics.motion import (
     BOOKMARK,
     LEG_RESULT,
@@ -150,6 +162,7 @@ __all__ = [
     "MARKERS",
     "MATCH",
     "MATCH_COMMAND",
+    "MECHANISM_REQUEST",
     "MOTOR_ODOMETRY",
     "MOTOR_POSE",
     "MOTOR_STATUS",
@@ -208,6 +221,10 @@ __all__ = [
     "Markers",
     "MatchCommand",
     "MatchState",
+    "MechanismCommand",
+    "MechanismReport",
+    "MechanismRequest",
+    "MechanismState",
     "MotorOdometry",
     "MotorStatus",
     "MoveRequest",
@@ -237,5 +254,8 @@ __all__ = [
     "WheelOdometry",
     "WheelSpeeds",
     "Wheels",
+    "mechanism_command",
+    "mechanism_report",
+    "mechanism_state",
     "scan_topic",
 ]

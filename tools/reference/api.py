@@ -20,6 +20,7 @@ MODULES = {
     "services.topics": "topics",
     "services.chart_topics": "topics",
     "configs.sections": "config-reference",
+    "configs.mechanisms": "own-game",
     "planner": "planning",
     "planner.geometry": "motion",
     "planner.trajectory": "motion",

@@ -88,6 +88,9 @@ def _walk(section: str, prefix: str, record: Record, settings: object) -> Iterat
         value = _default_of(field) if settings is None else getattr(settings, field.name)
         shared = section_of(field.type)
         inner = list(records_in(field.type))
+        if field.name == getattr(record.cls, "entries", ""):
+            yield from _walk(section, "NAME.", inner[0][1], None)
+            continue
         if not shared:
             is_table = any(not path for path, _ in inner) and value is not None
             default = "" if is_table else _shown(value)

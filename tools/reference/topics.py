@@ -42,6 +42,11 @@ def topics_by_module() -> dict[str, Declared]:
         chart_topics.step_topic("MACHINE"): "CHART_STEP",
         chart_topics.layout_topic("MACHINE"): "CHART_LAYOUT",
     }
+    declared[topics.__name__] |= {
+        topics.mechanism_command("NAME"): "mechanism_command(NAME)",
+        topics.mechanism_report("NAME"): "mechanism_report(NAME)",
+        topics.mechanism_state("NAME"): "mechanism_state(NAME)",
+    }
     return {name: own for name, own in declared.items() if own}
 
 
