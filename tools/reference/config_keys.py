@@ -12,6 +12,7 @@ from bus import BrokerSettings, TextFile
 from bus.recording.settings import RecorderSettings
 from dragonbus.config import load_config, shipped_configs
 from dragonbus.config.binding import section_of
+from dragonbus.config.watchdog import WatchdogSettings
 from services.recognizer import RecognizerSettings
 from tools.reference.kinds import Record, in_words, records_in
 from tools.reference.markdown import document, table
@@ -73,7 +74,10 @@ def _keys_of(name: str) -> dict[tuple[str, str], Key]:
     config = load_config(name)
     further = {"recognizer": RecognizerSettings()}  # the core has only the base class
     tables = {spec.name: spec.config for spec in config.specs() if spec.config is not None}
-    tables |= {cls.section: config.section(cls) for cls in (BrokerSettings, RecorderSettings)}
+    tables |= {
+        cls.section: config.section(cls)
+        for cls in (BrokerSettings, RecorderSettings, WatchdogSettings)
+    }
     return {
         (key.table, key.name): key
         for section, settings in (further | tables).items()
