@@ -5,6 +5,7 @@ from typing import Annotated, ClassVar
 import msgspec
 
 from bus import NonNegative, Positive, Settings
+from configs.can_mapping import CanMapping
 from configs.sections import Can, Devices, Match, Robot, Table
 from sim.topics import Fault, SimCommand
 
@@ -87,6 +88,7 @@ class SimSettings(Settings):
 
     Unset: 0.005 to 0.015, 0.02 to 0.05, and 0.005 to 0.02.
     """
+    cand: CanMapping = CanMapping()
 
     def __post_init__(self) -> None:
         name = self.opponent.lower()

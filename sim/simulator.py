@@ -91,7 +91,7 @@ class Simulator(Service[C]):
         self.draw, wheels, sensors, scans, pictures, self._crowd = self.random.spawn(6)
         body_class = HolonomicBody if config.robot.holonomic else Body
         self.body = body_class(config, Noise(wheels, config.noise))
-        self.boards = Boards(config.can, config.robot, self.body)
+        self.boards = Boards(config.can, config.robot, self.body, config.cand)
         self.camera = Camera(config.robot.camera, config.look, pictures)
         self.noise = Noise(sensors, config.noise)
         self.team = config.match.team

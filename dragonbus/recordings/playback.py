@@ -37,7 +37,7 @@ _SHORTEST_LOOP = 0.01
 
 
 class _Output(msgspec.Struct):
-    topic: str
+    topic: str = ""
 
 
 class _Cand(msgspec.Struct):
@@ -57,7 +57,7 @@ def motor_filter(recording: Recording) -> Callable[[str], bool]:
     patterns = ["act/*", *(topic.name for topic in _MOTOR_TOPICS)]
     with contextlib.suppress(msgspec.DecodeError):
         outputs = msgspec.json.decode(recording.config, type=_Config).tables.cand.outputs
-        patterns += [output.topic for output in outputs.values()]
+        patterns += [output.topic for output in outputs.values() if output.topic]
     return topic_filter(patterns)
 
 

@@ -32,6 +32,10 @@ OVERFLOW = (ERROR | 0x04, bytes((0, 0x02, 0, 0, 0, 0, 0, 0)))
 _BUS_OFF = 0x40  # CAN_ERR_BUSOFF, in the id of an error frame
 _RETRY = 0.005
 _FRAMES_PER_READ = 64
+# Other back ends may block in `recv(0)`, which would hold up the frames already read.
+_NEVER_BLOCK = ("socketcan", "slcan", "virtual")
+# Their channel is a name, even if it is all digits. Elsewhere digits are a device's number.
+_NAMED_CHANNELS = ("etas", "nican", "nixnet", "socketcan", "socketcand", "usb2can", "virtual")
 
 
 def pack_message(message: "can.Message") -> bytes:
@@ -54,8 +58,8 @@ def _is_congestion(error: Exception) -> bool:
 class CanPort:
     """For example CanPort("socketcan", "can0") or CanPort("slcan", "socket://127.0.0.1:4000").
 
-    `options` go to python-can's Bus. `dropped` counts frames that congestion kept off the bus,
-    and the next read after any gives one OVERFLOW frame.
+    `options` go to python-can's Bus. `dropped` counts frames that congestion or the adapter kept
+    off the bus, and the next read after any gives one OVERFLOW frame.
     """
 
     def __init__(
@@ -81,11 +85,11 @@ class CanPort:
         self.close()
         try:
             if self.interface == "slcan":
-                self._bus = SlcanBus(self.channel, **self._options)
+                self._bus = SlcanBus(self.channel, on_refusal=self._note_refusal, **self._options)
             else:
-                self._bus = can.Bus(
-                    self.channel, self.interface, ignore_config=True, **self._options
-                )
+                numbered = self.channel.isdecimal() and self.interface not in _NAMED_CHANNELS
+                channel = int(self.channel) if numbered else self.channel
+                self._bus = can.Bus(channel, self.interface, ignore_config=True, **self._options)
         except Exception as error:  # each back end fails in its own way
             raise PortError(self.channel, error) from error
 
@@ -98,7 +102,8 @@ class CanPort:
         if (dropped := self.dropped) != self._reported:
             self._reported = dropped
             frames.append(pack_frame(*OVERFLOW))
-        while len(frames) < _FRAMES_PER_READ:
+        most = _FRAMES_PER_READ if self.interface in _NEVER_BLOCK else 1
+        while len(frames) < most:
             try:
                 message = bus.recv(0 if frames else timeout)
             except Exception as error:
@@ -134,6 +139,9 @@ class CanPort:
         if bus is not None:
             with contextlib.suppress(Exception):  # a lost device may fail to close, too
                 bus.shutdown()
+
+    def _note_refusal(self) -> None:
+        self.dropped += 1
 
     def _flush(self, bus: "can.BusABC") -> None:
         with self._sending:

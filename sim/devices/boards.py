@@ -1,12 +1,13 @@
 """The robot's side of the CAN bus: frames in and out, and their watchdogs."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
-from configs.layouts import dbc_of
+from configs.can_mapping import CanMapping
 from configs.sections import Can, Robot
-from drivers.can.frames import pack_frame, unpack_frames
+from drivers.can.frames import unpack_frames
+from sim.devices.board_frames import BoardFrames
 from sim.devices.drive_boards import DriveBoard, VelocityBoard
 from sim.devices.goal_board import GoalBoard
 from sim.robots.body import Body
@@ -22,32 +23,34 @@ Signals = dict[str, Any]
 class Boards:
     """Frames go by their DBC names. One that the robot's DBC files lack is not sent."""
 
-    def __init__(self, can: Can, robot: Robot, body: Body) -> None:
-        dbc = dbc_of(can, robot)
-        self._by_name, self._by_id = dbc.by_name, dbc.by_id
+    def __init__(
+        self, can: Can, robot: Robot, body: Body, mapping: CanMapping | None = None
+    ) -> None:
+        self.frames = BoardFrames(can, robot, mapping or CanMapping())
         self.commands: dict[str, Signals] = {}
         """The newest signals of each frame from the computer."""
         self.on_command: Callable[[str, Signals], object] = lambda name, signals: None
         self.drive_board = _DRIVE_BOARDS[robot.control](robot, body)
         self._heard: dict[str, float] = {}
-        self._payloads: dict[int, bytes] = {}
+        self._payloads: dict[int, tuple[bytes, str]] = {}
         self._reports: dict[str, tuple[dict[str, float], bytes]] = {}
         self._outgoing: dict[str, bytes] = {}
 
     def receive(self, chunk: bytes, now: float) -> None:
         for can_id, payload in unpack_frames(chunk):
-            codec = self._by_id.get(can_id)
+            codec = self.frames.by_id.get(can_id)
             if codec is None or len(payload) < codec.length:
                 continue
-            self._heard[codec.name] = now
-            if codec.name == "OdometryReset":
+            last, name = self._payloads.get(can_id, (None, codec.name))
+            if name == "OdometryReset":
                 self.drive_board.reset_odometry()
-            elif codec.name == "MotionReset":
+            elif name == "MotionReset":
                 self.drive_board.motors.reset()
-            elif payload != self._payloads.get(can_id):
-                self._payloads[can_id] = payload
-                signals = self.commands[codec.name] = codec.decode(payload)
-                self.on_command(codec.name, signals)
+            elif payload != last:
+                name, signals = self.frames.unpack(codec, payload)
+                self._payloads[can_id], self.commands[name] = (payload, name), signals
+                self.on_command(name, signals)
+            self._heard[name] = now
 
     def fresh(self, name: str, now: float) -> Signals:
         """A frame's signals; none once the watchdog has run out."""
@@ -67,13 +70,16 @@ class Boards:
 
     def send(self, name: str, **signals: float) -> None:
         """Sends a frame once, at the end of this step."""
-        if codec := self._by_name.get(name):
-            self._outgoing[name] = pack_frame(codec.id, codec.encode(signals))
+        self._outgoing[name] = self.frames.pack(name, signals)
+
+    def send_each(self, name: str, frames: Iterable[Signals]) -> None:
+        """Sends several frames of one name, at the end of this step."""
+        self._outgoing[name] = b"".join(self.frames.pack(name, signals) for signals in frames)
 
     def report(self, name: str, **signals: float) -> None:
         """Sends a frame when it changes, and five times a second from then on."""
         last = self._reports.get(name)
-        if (last is None or last[0] != signals) and name in self._by_name:
+        if last is None or last[0] != signals:
             self.send(name, **signals)
             self._reports[name] = signals, self._outgoing[name]
 

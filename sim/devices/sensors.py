@@ -18,7 +18,8 @@ _FULL_BATTERY = 12.6
 
 class Sensors:
     def __init__(self, robot: Robot, body: Body, boards: Boards, noise: Noise) -> None:
-        named = dict(zip(_ORDINALS, robot.proximity, strict=False))
+        named = dict(enumerate(robot.proximity))
+        self._further = range(len(_ORDINALS), len(named))
         self._mounts = []
         for height in sorted({mount.height for mount in named.values()}):
             level = {name: mount for name, mount in named.items() if mount.height == height}
@@ -47,7 +48,11 @@ class Sensors:
                 if distance <= PROXIMITY_RANGE:
                     readings[name] = max(distance + self._noise.normal(0.003), 0.001)
         self._near = bool(readings)
-        self._boards.send("Proximity", **readings)
+        first = {name: readings[at] for at, name in enumerate(_ORDINALS) if at in readings}
+        self._boards.send("Proximity", **first)
+        if self._further:
+            further = ({"index": at, "distance": readings.get(at, 0.0)} for at in self._further)
+            self._boards.send_each("ProximityReading", further)
 
     def _beacons(self, world: World) -> dict[str, float]:
         noise, distances = self._noise, {}

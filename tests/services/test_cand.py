@@ -6,7 +6,7 @@ from dragonbus.config import load_config
 from drivers.can.frames import ERROR, EXTENDED, REMOTE, pack_frame, unpack_frames
 from drivers.can.port import OVERFLOW
 from services import topics
-from services.cand.service import message_type
+from services.cand.messages import message_type
 from services.topics import can
 from tests.services.device_rig import Bench
 
@@ -36,7 +36,7 @@ def healthy_frames(**changes):
 
 def test_each_standard_topic_matches_the_class_made_from_the_dbc():
     mapped = {**SETTINGS.inputs, **{name: out.topic for name, out in SETTINGS.outputs.items()}}
-    assert sorted(mapped.values()) == sorted(STANDARD)
+    assert sorted([*mapped.values(), can.PROXIMITY_READING.name]) == sorted(STANDARD)
     for name, topic in mapped.items():
         by_hand, made = STANDARD[topic].type, message_type(DBC[name])
         assert (by_hand.__name__, fingerprint(by_hand)) == (name, fingerprint(made))

@@ -20,7 +20,8 @@ from drivers.errors import PortError
 from drivers.lidar.driver import LIDAR_DRIVERS
 from drivers.lidar.sweep import Sweep
 from services.cand import CanSettings
-from services.cand.frame_lamps import FrameLamp
+from services.cand.reader import FrameReader
+from services.cand.settings import FrameMap
 from services.rangefinder import RangefinderSettings
 from services.recognizer import RecognizerSettings, decode_picture, shape_problem
 from services.topics import SCAN
@@ -28,6 +29,7 @@ from services.topics import SCAN
 _POLL = 0.05
 _START_UP = 3.0
 _WIRING = "check the boards' power, CAN-H and CAN-L, both 120 ohm terminators and can.bitrate"
+_FIRMWARE = "check that the board runs the code of `dragonbus firmware`, at this baud rate"
 
 
 def probe(config: Config, settings: Any, seconds: float) -> list[CheckResult]:
@@ -97,33 +99,40 @@ def _opened(port: Port) -> Iterator[Port]:
 
 
 def _probe_can(settings: CanSettings, seconds: float) -> Iterator[CheckResult]:
-    dbc, address = settings.dbc, settings.devices.can
-    heard: dict[int, tuple[float, list[Any]]] = {}
+    mapped, address = FrameMap(settings), settings.devices.can
+    reader = FrameReader(mapped, lambda topic, message: None)
+    troubles: dict[int, str] = {}
+    on_serial = address.lower().startswith("board:")
     frames: list[tuple[int, bytes]] = []
     with contextlib.ExitStack() as held:
         held.callback(os.close, lock_motors(address))
         port = held.enter_context(_opened(settings.port()))
-        end = time.monotonic() + seconds
+        # A board or adapter on a serial line may restart when that is opened.
+        end = time.monotonic() + seconds + _START_UP * bool(on_serial or "/dev/" in address)
         while (now := time.monotonic()) < end:
             for frame_id, data in unpack_frames(port.read(_POLL)):
+                end = end if frames else min(end, now + seconds)
                 frames.append((frame_id, data))
-                if (codec := dbc.by_id.get(frame_id)) and len(data) >= codec.length:
-                    heard[frame_id] = now, codec.decode_values(data)
+                codec = None if frame_id in mapped.sent else mapped.used.get(frame_id)
+                if codec and (trouble := reader.read(codec, data, now)):
+                    troubles[frame_id] = trouble
     errors = sum(bool(frame_id & ERROR) for frame_id, _ in frames)
     if len(frames) == errors:
-        yield CheckResult("can", "failed", f"no traffic on {address} in {seconds:g} s", _WIRING)
+        remedy = _FIRMWARE if on_serial else _WIRING
+        yield CheckResult("can", "failed", f"no traffic on {address} in {seconds:g} s", remedy)
         return
     yield CheckResult("can", "ok", f"{len(frames) / seconds:.0f} frames a second on {address}")
     if errors:
         yield CheckResult("can", "warning", f"{errors} error frames", _WIRING)
-    if odd := sorted({i & ID_MASK for i, _ in frames if i not in heard and not i & ERROR}):
+    remedy = "compare can.layouts with the boards' firmware"
+    known = mapped.dbc.by_id
+    if odd := sorted({i & ID_MASK for i, _ in frames if i not in known and not i & ERROR}):
         ids = ", ".join(f"{frame_id:#x}" for frame_id in odd[:10])
-        detail = f"frames that are not in the DBC, or shorter than it says: {ids}"
-        yield CheckResult("can", "warning", detail, "compare can.layouts with the boards' firmware")
-    for part, lamp in settings.lamps.items():
-        rules = FrameLamp(lamp, dbc)
-        level, text = rules.judge(heard, now, waiting=True)
-        yield from_lamp(part, level, ", ".join(filter(None, (*rules.measured(heard), text))))
+        yield CheckResult("can", "warning", f"frames that are not in the DBC: {ids}", remedy)
+    yield from (CheckResult("can", "warning", trouble, remedy) for trouble in troubles.values())
+    for part, rules in mapped.lamps.items():
+        level, text = rules.judge(reader.heard, now, waiting=True)
+        yield from_lamp(part, level, ", ".join(filter(None, (*rules.measured(reader.heard), text))))
 
 
 def _probe_rangefinder(settings: RangefinderSettings, seconds: float) -> Iterator[CheckResult]:

@@ -58,7 +58,9 @@ def _steady_topics(config: Config) -> Iterator[tuple[Topic[Any], str]]:
     for spec in config.specs(without=SIMULATED):
         yield from ((topic, spec.name) for topic in _STEADY.get(spec.name, ()))
         if isinstance(spec.config, CanSettings):
-            mapped = spec.config.inputs.values()
+            mapped = spec.config.input_topics
+            if not spec.config.robot.proximity:
+                mapped = [name for name in mapped if name != topics.PROXIMITY.name]
             yield from ((t, spec.name) for t in standard if t.deadline and t.name in mapped)
 
 

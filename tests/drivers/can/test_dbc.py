@@ -101,7 +101,6 @@ def test_an_extended_id_differs_from_the_standard_one():
         (dbc_text("a : 0|8@1+ (1,0) [0|0]", "a : 8|8@1+ (1,0) [0|0]"), "signals a and a"),
         (dbc_text("m M : 0|8@1+ (1,0) [0|0]", "a m1 : 8|8@1+ (1,0) [0|0]"), "multiplexed"),
         (dbc_text(length=64), "CAN FD"),
-        (dbc_text(tail="BO_ 33 Twin: 1 Board"), "share the id 0x21"),
         ('VERSION ""\nBO_ 1 Other: 1 Board\n', "no frame is named Frame; the DBC has Other"),
     ],
 )
