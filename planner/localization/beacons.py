@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations, permutations
 from typing import NamedTuple
 
@@ -40,6 +40,8 @@ class Beacons:
         self.places = places
         self.size = size
         self.range_noise = range_noise
+        self.sight = 0.0
+        """How far off it has recognised a beacon. A dark one may give no echo from farther."""
 
     def find_posts(self, beams: Beams) -> list[Post]:
         """Narrow things that stand clear in front of their background, nearest first."""
@@ -78,6 +80,7 @@ class Beacons:
             fitting = [pair for pair in nearby if all(map(estimate.is_inlier, pair))]
             if len(fitting) == 1:
                 found += fitting[0]
+                self.sight = max(self.sight, pose.distance_to(*place))
         return found
 
     def _measure(self, pose: Pose, post: Post, place: Point) -> tuple[Measurement, Measurement]:
@@ -93,48 +96,67 @@ class Beacons:
             bearing_of_landmark(pose, sensor, place, 0.0, across / distance**2),
         )
 
-    def any_missing(self, pose: Pose, beams: Beams) -> bool:
-        """Whether a beam passes through the place where, from this pose, a beacon should be."""
-        x, y, direction = beams.ray((len(beams.ranges) - 1) / 2)
-        sensor = pose.moved(x, y, direction)
-        step = beams.ray(1)[2] - beams.ray(0)[2]
-        for place in self.places:
+    def missing(self, pose: Pose, beams: Beams) -> dict[int, float]:
+        """The beacons that beams would pass through at this pose: their numbers and distances."""
+        count = len(beams.ranges)
+        sensor = pose.moved(*beams.ray((count - 1) / 2))
+        step = (beams.ray(count - 1)[2] - beams.ray(0)[2]) / (count - 1)
+        found = {}
+        for number, place in enumerate(self.places):
             bearing = wrap(sensor.bearing_to(*place) - sensor.heading)
-            index = round(bearing / step + (len(beams.ranges) - 1) / 2)
+            index = round(bearing / step + (count - 1) / 2)
             distance = sensor.distance_to(*place)
-            in_view = 0 <= index < len(beams.ranges) and distance * abs(step) < self.size / 2
-            if in_view and not beams.ranges[index] < distance + self.size:
-                return True
-        return False
+            gap, angle = distance * abs(step), beams.first_angle + index * beams.angle_step
+            if any((angle - begin) % math.tau <= end - begin for begin, end in beams.blind):
+                continue
+            # Such a lidar drops many samples, so all that cross the beacon must miss it.
+            side = int(self.size / max(gap, 1e-3)) + 1 if beams.all_round else 0
+            in_view = side <= index < count - side and gap < self.size * (1 if side else 0.5)
+            crossing = beams.ranges[index - side : index + side + 1].tolist() if in_view else [0.0]
+            if not any(echo < distance + self.size for echo in crossing):
+                found[number] = distance
+        return found
+
+    def centres(self, beams: Beams) -> list[complex]:
+        """Of the posts in a scan, in the robot's frame, as x + iy."""
+        return self._centres(self.find_posts(beams))
+
+    def count_matches(self, pose: Pose, seen: Sequence[complex]) -> int:
+        """How many beacons have one of these `centres` on them, at this pose."""
+        places = (complex(*pose.local(*place)) for place in self.places)
+        return sum(any(abs(point - place) < self.size for point in seen) for place in places)
 
     def relocate(self, near: Pose, posts: Sequence[Post], reach: float) -> tuple[Pose, int] | None:
         """The pose within `reach` (metres, and radians) at which most posts are beacons.
 
         It comes with their number, which is at least two. Three are believed at any distance.
         """
-        seen = [complex(*self._centre(Pose(0.0, 0.0, 0.0), post)) for post in posts]
-        known = [complex(*place) for place in self.places]
-        candidates = []
-        for first, second in combinations(seen, 2):
-            for one, other in permutations(known, 2):
-                if abs(abs(second - first) - abs(other - one)) > _PAIR_TOLERANCE:
-                    continue
-                heading = wrap(cmath.phase(other - one) - cmath.phase(second - first))
-                turned = cmath.rect(1.0, heading)
-                origin = (one + other - (first + second) * turned) / 2
-                jump = max(near.distance_to(origin.real, origin.imag), abs(wrap(heading - near[2])))
-                count = sum(
-                    min(abs(origin + point * turned - place) for point in seen) < self.size
-                    for place in known
-                )
-                if jump <= reach or count > 2:
-                    candidates.append((-count, jump, Pose(origin.real, origin.imag, heading)))
+        seen, candidates = self._centres(posts), []
+        for pose in poses_from_pairs(seen, self.places):
+            jump = max(near.distance_to(pose.x, pose.y), abs(wrap(pose.heading - near.heading)))
+            count = self.count_matches(pose, seen)
+            if jump <= reach or count > 2:
+                candidates.append((-count, jump, pose))
         if not candidates:
             return None
         count, _, pose = min(candidates)
         return pose, -count
 
+    def _centres(self, posts: Sequence[Post]) -> list[complex]:
+        return [complex(*self._centre(Pose(0.0, 0.0, 0.0), post)) for post in posts]
+
     def _centre(self, pose: Pose, post: Post) -> Point:
         x, y, direction = pose.moved(*post.ray)
         distance = post.surface + 0.4 * self.size
         return x + distance * math.cos(direction), y + distance * math.sin(direction)
+
+
+def poses_from_pairs(seen: Sequence[complex], places: Sequence[Point]) -> Iterator[Pose]:
+    """Each pose at which two of the points that the robot sees lie on two of the places."""
+    known = [complex(*place) for place in places]
+    for first, second in combinations(seen, 2):
+        for one, other in permutations(known, 2):
+            if abs(abs(second - first) - abs(other - one)) <= _PAIR_TOLERANCE:
+                heading = wrap(cmath.phase(other - one) - cmath.phase(second - first))
+                origin = (one + other - (first + second) * cmath.rect(1.0, heading)) / 2
+                yield Pose(origin.real, origin.imag, heading)

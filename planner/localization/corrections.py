@@ -15,21 +15,38 @@ _MOST_HEADING_ERROR = 0.12  # radians; beyond this a bystander is too easily tak
 _SCANS_PER_ROUTINE_SEARCH = 45
 _SCANS_PER_SEARCH = 3
 _SUDDEN_MISFIT = 0.15
+_MOST_MISFITS = 15  # scans
+_GOOD_FIT, _BAD_FIT = 0.5, 0.25
 
 
 class BeaconCorrection:
-    """After a slip it first widens the search round each beacon, then looks for their pattern."""
+    """After a slip it first widens the search round each beacon, then looks for their pattern.
 
-    def __init__(self, beacons: Beacons, reach: float) -> None:
+    Unless the beacons are `expected`, it misses none before it has seen one.
+    """
+
+    def __init__(self, beacons: Beacons, reach: float, expected: bool = True) -> None:
+        self.misfits = 0
+        """For about how many scans it has missed beacons, and seen none."""
+        self._missed: set[int] = set()
+        self._expected = expected
         self._beacons = beacons
         self._reach = reach
         self._candidates: list[Pose] = []
+
+    @property
+    def contradicts(self) -> bool:
+        """One beacon may have fallen down, but not two."""
+        return self.misfits >= _MOST_MISFITS and len(self._missed) > 1
 
     def __call__(self, estimate: PoseFilter, beams: Beams) -> None:
         posts = self._beacons.find_posts(beams)
         used = self._beacons.correct(estimate, posts)
         candidates, self._candidates = self._candidates, []
-        if used > 1 or not self._beacons.any_missing(estimate.pose, beams):
+        missing = {} if used > 1 else self._beacons.missing(estimate.pose, beams)
+        sight = self._beacons.sight
+        self._count_misfit(used, [i for i, distance in missing.items() if distance <= sight])
+        if not (missing and (self._expected or sight)):
             return
         if estimate.heading_error < _MOST_HEADING_ERROR:
             estimate.inflate_covariance(0.01, 0.03)
@@ -39,6 +56,16 @@ class BeaconCorrection:
             self._candidates = [*candidates, pose] if agrees else [pose]
             if len(self._candidates) >= _CONFIRMATIONS:
                 estimate.reset(pose)
+                self.misfits = 0
+
+    def _count_misfit(self, used: int, missed: Sequence[int]) -> None:
+        if used:
+            self.misfits = 0 if used > 1 else max(self.misfits - 2, 0)
+        if not self.misfits:
+            self._missed.clear()
+        if missed and not used:
+            self.misfits += 1
+            self._missed.update(missed)
 
 
 class WallCorrection:
@@ -49,10 +76,20 @@ class WallCorrection:
         self._reach = reach
         self._usual_fit = 1.0
         self._since_search = 0
+        self.misfits = 0
+        """In how many scans in a row the walls, which once fitted, were seen through."""
+        self._has_fitted = False
+
+    @property
+    def contradicts(self) -> bool:
+        return self.misfits >= _MOST_MISFITS
 
     def __call__(self, estimate: PoseFilter, beams: Beams) -> None:
         echoes = ScanPoints.of(beams)
         fit = self._walls.correct(estimate, echoes)
+        self._has_fitted |= fit > _GOOD_FIT
+        wrong = self._has_fitted and fit < _GOOD_FIT and self._sees_through(estimate.pose, echoes)
+        self.misfits = self.misfits + 1 if wrong else 0
         sudden = fit < self._usual_fit - _SUDDEN_MISFIT
         self._usual_fit += 0.15 * (fit - self._usual_fit)
         self._since_search += 1
@@ -60,6 +97,10 @@ class WallCorrection:
             self._since_search = 0
             if pose := self._walls.relocate(estimate.pose, echoes, self._reach):
                 estimate.reset(pose)
+
+    def _sees_through(self, pose: Pose, echoes: ScanPoints) -> bool:
+        """Echoes before the walls may be a crowd round the robot, but not those behind them."""
+        return self._walls.count(pose, echoes)[1] > _BAD_FIT * max(len(echoes.points), 32)
 
 
 class DistanceCorrection:

@@ -19,6 +19,7 @@ LONGEST_GAP = 0.15
 _UPTIME_MODULUS = 2**16
 _UPTIME_CEILINGS = (2**8 - 1, 2**16 - 1)  # where a firmware may let it stick
 _MOST_FRAMES_LOST = 15
+_MOST_INTERRUPTIONS = 3  # in a row; one false frame makes two
 _LONGEST_UNSEEN_DRIVE = 0.5  # with no frames there is no pose, and then the robot is stopped
 _LEVER = 0.15  # metres that a radian counts for
 
@@ -84,6 +85,7 @@ class Odometer:
         self._uptime_counts = 0  # for how many frames in a row it has changed
         self._announced: tuple[Reading, float] | None = None
         self._resumed = False
+        self._interruptions = 0
 
     def resume(self, reading: Reading | None, time: float) -> None:
         """Goes on from the reading that another odometer had at that time."""
@@ -104,6 +106,9 @@ class Odometer:
         self._uptime_counts = self._uptime_counts + 1 if reading[-1] != before[-1] else 0
         self.interrupted, self.doubt = False, (0.0, 0.0)
         step = self._choose_step(before, reading, gap, time)
+        self._interruptions = self._interruptions + 1 if self.interrupted else 0
+        if self._interruptions > _MOST_INTERRUPTIONS:
+            step, self.doubt = STILL, (math.inf, math.inf)
         if gap > LONGEST_GAP:
             distance = math.hypot(step.ahead, step.sideways)
             off_arc = distance * min(0.05 + abs(step.turn) / 4, 0.5)

@@ -9,6 +9,7 @@ from planner.localization.odometry import along_arc
 
 _SAMPLES_KEPT = 200
 _SPEED_WINDOW = 0.03
+_SLOWEST_MOVE = 0.05  # m/s and rad/s
 _LONGEST_POSE_GUESS = 0.3
 _LONGEST_OFFSET_GUESS = 0.15
 
@@ -38,6 +39,10 @@ class PoseHistory:
         self.time = -math.inf
         self.speed = self.turn_rate = self.sideways = 0.0
         self._samples: deque[_Sample] = deque(maxlen=_SAMPLES_KEPT)  # the newest first
+
+    @property
+    def moving(self) -> bool:
+        return abs(self.speed) + abs(self.sideways) + abs(self.turn_rate) > _SLOWEST_MOVE
 
     def add_pose(
         self, time: float, pose: Pose, speed: float, turn_rate: float, sideways: float = 0.0

@@ -80,20 +80,21 @@ class Walls:
 
         Only echoes behind a wall show that `near` is wrong: furniture could explain all others.
         """
-        on, behind = self._count(near, echoes)
+        on, behind = self.count(near, echoes)
         score = on - behind + max(_FEWEST_ECHOES, 0.15 * len(echoes.points))
         if behind < _FEWEST_BEHIND or score > len(echoes.points):
             return None
         best = None
         for turn in (0.0, -0.4 * reach, 0.4 * reach):
-            pose = self._settle(near.moved(0.0, 0.0, turn), echoes)
+            pose = self.settle(near.moved(0.0, 0.0, turn), echoes)
             jump = max(near.distance_to(pose.x, pose.y), abs(wrap(pose.heading - near.heading)))
-            on, behind = self._count(pose, echoes)
+            on, behind = self.count(pose, echoes)
             if jump <= reach and on - behind > score:
                 best, score = pose, on - behind
         return best
 
-    def _settle(self, pose: Pose, echoes: ScanPoints) -> Pose:
+    def settle(self, pose: Pose, echoes: ScanPoints) -> Pose:
+        """The nearby pose at which the echoes lie best on the walls."""
         for gate in _SEARCH_GATES:
             residuals, derivatives = self.measure(pose, echoes)
             # An echo before a wall may be furniture; one behind it can only mean a wrong pose.
@@ -105,7 +106,7 @@ class Walls:
             pose = Pose(pose.x + dx, pose.y + dy, wrap(pose.heading + turn))
         return pose
 
-    def _count(self, pose: Pose, echoes: ScanPoints) -> tuple[int, int]:
+    def count(self, pose: Pose, echoes: ScanPoints) -> tuple[int, int]:
         """The echoes on a wall, and those behind one."""
         residuals, _ = self.measure(pose, echoes)
         tolerance = GATE * self.variance**0.5

@@ -1,151 +1,269 @@
-"""Feeds the pose filter from the bus, and publishes the pose."""
+"""Feeds the pose filter from the bus, and publishes the pose for as long as it can be trusted."""
 
+import functools
 import math
-from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 from msgspec.structs import astuple
 
-from bus import Message, Service, on
-from planner.beams import Beams
-from planner.geometry import Pose
-from planner.localization.corrections import BeaconCorrection, DistanceCorrection, WallCorrection
+from bus import Message, Service, every, on
+from planner.geometry import Pose, wrap
+from planner.kinematics import Twist
+from planner.localization.corrections import DistanceCorrection
 from planner.localization.odometry import LONGEST_GAP, STILL, along_arc
 from planner.localization.pose_filter import PoseFilter
 from planner.localization.pose_history import PoseHistory
+from planner.localization.search import PoseSearch
 from services import topics
-from services.localizer.scans import ScanPlacer
+from services.lamps import Lamp
+from services.localizer.lidars import Lidar
 from services.localizer.settings import LocalizerSettings
 from services.localizer.sources import motor_source, odometry_source
 from services.topics import Bookmark, Place, PoseEstimate
 
 _SAVE_PERIOD = 0.19
 _ODOMETRY_PERIOD = 0.09
-# A robot that has stood for this many scans learns little from each further one.
-_SETTLING_SCANS = 10
-_SCANS_PER_LOOK = 4
-# Keeps the filter listening while the robot stands, in case that it is nudged.
-_NOISE_PER_SCAN = 0.0004
+_OLDEST_FRAME = 0.25
+_OLDEST_BOOKMARK = 10.0  # seconds; with an older one, the robot must not have moved since
+_FARTHEST_PLACE = 1e4
+# In metres and radians: the doubt with which it is lost, and the error with which it is no longer.
+_MOST_DOUBT = (0.25, 0.8)
+_FOUND_ERROR = (0.06, 0.4)
+_STANDING = 0.02  # metres and radians by which a robot may creep during one search
+
+
+class _Loss(NamedTuple):
+    """Why the pose is unknown, and what the estimate is still good for."""
+
+    cause: str
+    nearby: bool = False
+    """The robot is probably close to the estimate, which tells a pose from its mirror image."""
+    bounded: bool = False
+    """The filter knows how far off it may be, so that its usual corrections can end the loss."""
 
 
 class Localizer(Service[LocalizerSettings]):
-    """Publishes the pose for each odometry frame, so the pose goes stale when odometry does."""
+    """Publishes the pose for each odometry frame, so the pose goes stale when odometry does.
+
+    It also goes stale while the robot is lost, so that no subscriber can act on a wrong one.
+    """
 
     def start(self) -> None:
         config, robot = self.config, self.config.robot
-        start = Pose(*config.table.start_pose(config.match.is_mirrored(config.match.team)))
+        start = self._start_pose(config.match.team)
         self._source = source = odometry_source(robot, config.calibration)
         self._odometry = source.odometer(start)
         self._motors = motor_source(robot).odometer(start)
         self._estimate = PoseFilter(start, source.noise)
+        self._history = PoseHistory()
+        self._lidars = {name: Lidar(config, name) for name in robot.lidars}
+        self._ultrasound = DistanceCorrection(config.table.beacons, config.ultrasound_noise)
+        self._distances: tuple[float, ...] = ()
+        self._lamp = Lamp(self, "localizer")
+        self._state_saved_at = self._odometry_shown = -math.inf
+        self._placed = self._begun = False
+        self._match: topics.MatchState | None = None
+        self._loss: _Loss | None = None
+        self._search: tuple[Pose, PoseSearch] | None = None
         self.subscribe(source.topic, self.advance)
         if source.topic is not topics.MOTOR_ODOMETRY:
             self.subscribe(topics.MOTOR_ODOMETRY, self.advance_motors)
         if robot.control == "goals":
             self.subscribe(topics.BASE_GOAL, self._note_goal)
-        self._history = PoseHistory()
-        self._scans = ScanPlacer(config)
-        self._corrections: list[Callable[[PoseFilter, Beams], object]] = []
-        if beacons := config.beacons():
-            self._corrections.append(BeaconCorrection(beacons, config.recovery_reach))
-        if walls := config.walls():
-            self._corrections.append(WallCorrection(walls, config.recovery_reach))
-        self._ultrasound = DistanceCorrection(config.table.beacons, config.ultrasound_noise)
-        self._state_saved_at = self._odometry_shown = -math.inf
-        self._placed = self._begun = False
-        self._scans_at_rest = self._scans_heard = 0
+        for name in robot.rangefinders:
+            self.subscribe(topics.scan_topic(name), functools.partial(self.note_scan, lidar=name))
         self.after(0.0, self._begin_publishing)
 
     def _begin_publishing(self) -> None:
         """A timer runs after the latched values, so any bookmark has come by now."""
         self._begun = True
+        self._check_start()
 
     @on(topics.BOOKMARK)
     def resume(self, bookmark: Bookmark) -> None:
-        if not (self._begun or self._placed):
-            self._estimate.reset(_pose(bookmark.estimate))
-            self._odometry.pose = _pose(bookmark.odometry)
-            self._odometry.resume(bookmark.reading or bookmark.counters, self.info.sent)
-            self._motors.pose = _pose(bookmark.motors)
+        places = (bookmark.estimate, bookmark.odometry, bookmark.motors)
+        reading = bookmark.reading or bookmark.counters
+        fitting = not reading or len(reading) == len(self._source.topic.type.__struct_fields__)
+        sound = all(map(_is_sound, places)) and math.isfinite(sum(reading or ()))
+        if self._begun or self._placed or not (fitting and sound):
+            return
+        self._placed = True
+        estimate, self._odometry.pose, self._motors.pose = map(_pose, places)
+        self._estimate.reset(estimate)
+        self._odometry.resume(reading, self.info.sent)
+        if bookmark.lost:
+            self._lose(_Loss("it was lost when it restarted"))
+        elif not reading and self.age(topics.BOOKMARK) > _OLDEST_BOOKMARK:
+            self._lose(_Loss("it restarted from an old bookmark"))
+
+    @on(topics.MATCH)
+    def note_match(self, state: topics.MatchState) -> None:
+        self._match = state
+        if self._begun:
+            self._check_start()
+
+    def _check_start(self) -> None:
+        """Only a robot that waits for a match can be taken to stand on its start."""
+        match = self._match
+        if match is None or (self._placed and not self._loss):
+            return
+        if match.phase == "waiting" and match.team in self.config.match.teams:
+            self._place(self._start_pose(match.team))
+        elif not self._placed:
+            self._placed = True
+            self._lose(_Loss("it restarted with no bookmark"))
 
     @on(topics.SET_POSE)
     def set_pose(self, place: Place) -> None:
-        if not all(abs(value) < 1e4 for value in _pose(place)):
+        if not _is_sound(place):
             self.log(f"refused to set the pose to {place}")
             return
-        self._placed, self._scans_at_rest = True, 0
-        self._odometry.pose = self._motors.pose = pose = _pose(place).moved(0.0)
-        self._estimate.reset(pose)
+        self._place(_pose(place).moved(0.0))
         self._save_state()
 
+    def _place(self, pose: Pose) -> None:
+        self._odometry.pose = self._motors.pose = pose
+        self._estimate.reset(pose)
+        self._trust()
+
     def _note_goal(self, goal: topics.BaseGoal) -> None:
-        if goal.action == topics.GoalAction.SET_POSE and math.isfinite(
-            goal.x + goal.y + goal.heading
-        ):
-            self._odometry.expect_jump((goal.x, goal.y, goal.heading, 0), self.now + 1.0)
+        reading = (goal.x, goal.y, goal.heading, 0)
+        if goal.action == topics.GoalAction.SET_POSE and math.isfinite(sum(reading)):
+            self._odometry.expect_jump(reading, self.now + 1.0)
 
     def advance(self, frame: Message) -> None:
         """Takes a frame of the robot's odometry, of whichever kind it has."""
         if not self._begun:
             return
-        estimate, history, age = self._estimate, self._history, self.age(self._source.topic)
         if self._source.topic is topics.MOTOR_ODOMETRY:
             self.advance_motors(frame)
-        step = self._odometry.update(astuple(frame), self.now - age)
+        odometry, age = self._odometry, self.age(self._source.topic)
+        gap = self.now - age - odometry.time
+        step = odometry.update(astuple(frame), self.now - age)
         if step is None:
             return
         if step != STILL:
-            estimate.drive(step.ahead, step.turn, step.sideways)
-            self._scans_at_rest = 0
-        if any(doubt := self._odometry.doubt):
-            estimate.inflate_covariance(min(doubt[0], 1.0), min(doubt[1], 1.0))
-        history.add_step(self.now - age, self._odometry.pose, step.ahead, step.turn, step.sideways)
-        self._correct_from_scan()
-        pose, lead = estimate.pose, min(age, LONGEST_GAP)
+            self._estimate.drive(step.ahead, step.turn, step.sideways)
+            for lidar in self._lidars.values():
+                lidar.scans_at_rest = 0
+        if gap > LONGEST_GAP or odometry.interrupted:
+            self._allow_for_gap(step, gap)
+        self._history.add_step(self.now - age, odometry.pose, step.ahead, step.turn, step.sideways)
+        for lidar in self._lidars.values():
+            self._use_scan(lidar)
+        if not self._loss and age <= _OLDEST_FRAME:
+            self._publish_pose(min(age, LONGEST_GAP))
+        if self.now - self._odometry_shown > _ODOMETRY_PERIOD:
+            self._odometry_shown = self.now
+            self.publish(topics.ODOMETRY_POSE, Place(*odometry.pose))
+            if self.now - self._state_saved_at > _SAVE_PERIOD:
+                self._save_state()
+
+    def _allow_for_gap(self, step: Twist, gap: float) -> None:
+        position, heading = self._odometry.doubt
+        self._estimate.inflate_covariance(min(position, 1.0), min(heading, 1.0))
+        recent = gap < _OLDEST_BOOKMARK
+        if position == math.inf or not (recent or max(map(abs, step)) < _STANDING):
+            self._lose(_Loss("its odometry does not follow on", nearby=recent))
+        elif position > _MOST_DOUBT[0] or heading > _MOST_DOUBT[1]:
+            self._lose(_Loss("it drove on with no odometry", nearby=True, bounded=True))
+
+    def _publish_pose(self, lead: float) -> None:
+        pose, history = self._estimate.pose, self._history
         sideways = history.sideways if self.config.robot.holonomic else 0.0
         if lead:
             pose = along_arc(pose, history.speed * lead, history.turn_rate * lead, sideways * lead)
         self.publish(topics.POSE, PoseEstimate(*pose, history.speed, history.turn_rate, sideways))
-        if self.now - self._odometry_shown > _ODOMETRY_PERIOD:
-            self._odometry_shown = self.now
-            self.publish(topics.ODOMETRY_POSE, Place(*self._odometry.pose))
-            if self.now - self._state_saved_at > _SAVE_PERIOD:
-                self._save_state()
 
     def advance_motors(self, frame: Message) -> None:
         self._motors.update(astuple(frame), self.now)
         self.publish(topics.MOTOR_POSE, Place(*self._motors.pose))
 
     @on(topics.SCAN)
-    def note_scan(self, scan: topics.Scan) -> None:
-        self._scans_heard += 1
-        wanted = self._scans_heard % self.config.scan_stride == 0
-        self._scans_at_rest = count = self._scans_at_rest + wanted
-        wanted &= count <= _SETTLING_SCANS or count % _SCANS_PER_LOOK == 0
-        self._scans.add(scan, wanted and bool(self._corrections))
-        self._correct_from_scan()
+    def note_scan(self, scan: topics.Scan, lidar: str = "rangefinder") -> None:
+        self._lidars[lidar].add(scan, self._loss is not None)
+        self._use_scan(self._lidars[lidar])
 
     @on(topics.BEACON_DISTANCES)
     def correct_from_ultrasound(self, echo: topics.BeaconDistances) -> None:
         time = self.now - self.age(topics.BEACON_DISTANCES)
-        if self.config.use_ultrasound and abs(time - self._history.time) < LONGEST_GAP:
-            distances = (echo.first, echo.second, echo.third)
-            self._ultrasound(self._estimate, self._history.offset_at(time), distances)
+        if not (self.config.use_ultrasound and abs(time - self._history.time) < LONGEST_GAP):
+            return
+        before, self._distances = self._distances, astuple(echo)
+        if self._distances == before and self._history.moving:
+            return  # a board that repeats itself would hold the pose back
+        if self._loss:
+            self._search_here(self._loss).add_distances(self._distances)
+        if not self._loss or self._loss.bounded:
+            self._ultrasound(self._estimate, self._history.offset_at(time), self._distances)
+            self._check_found()
 
-    def _correct_from_scan(self) -> None:
-        if beams := self._scans.take(self._history):
-            self._estimate.inflate_covariance(_NOISE_PER_SCAN, _NOISE_PER_SCAN)
-            for correct in self._corrections:
-                correct(self._estimate, beams)
+    def _use_scan(self, lidar: Lidar) -> None:
+        beams = lidar.scans.take(self._history)
+        if beams is None:
+            return
+        if self._loss and (pose := lidar.search(self._search_here(self._loss), beams)):
+            self._estimate.reset(pose)
+            self._trust()
+        if not self._loss or self._loss.bounded:
+            lidar.correct(self._estimate, beams)
+            self._check_found()
+        # Outside a match, people carry the robot about and take the beacons down.
+        if self._match and self._match.phase == "running" and lidar.contradicts:
+            self._lose(_Loss("the landmarks are not where they should be", nearby=True))
+
+    def _search_here(self, loss: _Loss) -> PoseSearch:
+        here, table = self._odometry.pose, self.config.table
+        if self._search:
+            began, search = self._search
+            moved = began.distance_to(here.x, here.y) + abs(wrap(began.heading - here.heading))
+            if moved < _STANDING:
+                return search
+        near = self._estimate.pose if loss.nearby else None
+        self._search = here, PoseSearch(table.size, table.beacons, near, self.config.recovery_reach)
+        return self._search[1]
+
+    def _lose(self, loss: _Loss) -> None:
+        if self._loss is None or self._loss.bounded:
+            self._loss, self._search = loss, None
+            for lidar in self._lidars.values():
+                lidar.start_afresh()
+            self._check_start()
+
+    def _check_found(self) -> None:
+        estimate, (position, heading) = self._estimate, _FOUND_ERROR
+        if self._loss and estimate.position_error < position and estimate.heading_error < heading:
+            self._trust()
+
+    def _trust(self) -> None:
+        self._placed, self._loss, self._search = True, None, None
+        for lidar in self._lidars.values():
+            lidar.start_afresh()
+
+    @every(0.5)
+    def light_lamp(self) -> None:
+        if self._loss:
+            self._lamp.show("red", f"lost: {self._loss.cause}; set the pose")
+        else:
+            self._lamp.show("green")
+
+    def _start_pose(self, team: str) -> Pose:
+        return Pose(*self.config.table.start_pose(self.config.match.is_mirrored(team)))
 
     def _save_state(self) -> None:
         self._state_saved_at = self.now
         places = (Place(*part.pose) for part in (self._estimate, self._odometry, self._motors))
         estimate, odometry, motors = places
-        reading = self._odometry.reading or ()
-        counters: Any = reading if len(reading) == 3 else None
-        self.publish(topics.BOOKMARK, Bookmark(estimate, odometry, motors, counters, reading))
+        reading, counters = self._odometry.reading or (), None
+        if len(reading) == 3:
+            counters = int(reading[0]), int(reading[1]), int(reading[2])
+        lost = self._loss is not None
+        self.publish(topics.BOOKMARK, Bookmark(estimate, odometry, motors, counters, reading, lost))
 
 
 def _pose(place: Place) -> Pose:
     return Pose(place.x, place.y, place.heading)
+
+
+def _is_sound(place: Place) -> bool:
+    return all(abs(value) < _FARTHEST_PLACE for value in _pose(place))

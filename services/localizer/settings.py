@@ -45,8 +45,9 @@ class LocalizerSettings(Settings):
             return None
         return Beacons(self.table.beacons, self.table.beacon_side, self.range_noise)
 
-    def walls(self) -> Walls | None:
-        table, beam = self.table, self.robot.rangefinder.height
+    def walls(self, lidar: str = "rangefinder") -> Walls | None:
+        """Those that one of `robot.lidars` can see."""
+        table, beam = self.table, self.robot.lidars[lidar].height
         outlines = [s.corners() for s in table.obstacles if s.height >= beam and not s.circle]
         if table.wall_height >= beam:
             width, depth = table.size

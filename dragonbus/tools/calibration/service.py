@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from msgspec.structs import astuple
-from services.localizer.sources import odometry_source
 
 from bus import Message, on
 from fsm import Failure, Finish, State
@@ -28,6 +27,7 @@ from services.charts import ChartService
 from services.drills import BOTH_WAYS_ROUND, drive_figure
 from services.localizer import LocalizerSettings, ScanPlacer
 from services.localizer.calibration import Calibration, calibration_keys, correction_matrix
+from services.localizer.sources import odometry_source
 from services.strategy import Player
 
 GREATEST_DEVIATION = 0.001

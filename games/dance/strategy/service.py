@@ -6,7 +6,6 @@ from typing import Annotated
 
 import msgspec
 from msgspec.structs import astuple
-from services.localizer.sources import odometry_source
 
 from bus import Message, Settings, every, on
 from configs.sections import Robot
@@ -21,6 +20,7 @@ from services import topics
 from services.charts import ChartService
 from services.lamps import Lamp
 from services.localizer.calibration import Calibration
+from services.localizer.sources import odometry_source
 
 _BOUNCE = 0.3  # a press this soon after the start, or after another, is the same one
 _ZEROS = 5  # in case one is lost
