@@ -10,11 +10,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from planner.geometry import FloatArray, Point, Pose
+from services.guard.outline import Edges
 
 # The speeds that are tried, in m/s of the robot's fastest point.
 _TEST_SPEEDS = np.array(
     [0.04, 0.1, 0.17, 0.25, 0.35, 0.45, 0.57, 0.7, 0.85, 1, 1.2, 1.5, 2, 3, 5, 8]
 )
+_STILL = 1e-9
 _CLOSER = 0.004  # less than this is sliding past, or the corners of a round outline
 
 
@@ -52,6 +54,7 @@ class BrakingTest:
             normals.append(complex(by - ay, ax - bx) / length)
             offsets.append(((by - ay) * ax + (ax - bx) * ay) / length)
         self.radius = max(math.hypot(*corner) for corner in hull)
+        self._edges, self._approach_speed = Edges([hull]), approach_speed
         self._facing = np.conj(normals)[:, None, None]
         self._offsets = np.array(offsets)[:, None, None]
         self._travels = np.concatenate(
@@ -71,30 +74,53 @@ class BrakingTest:
         return float(self._reaches[self._speeds_to_test(rim_speed) - 1])
 
     def safe_scale(
-        self, points: FloatArray, pose: Pose, speed: float, turn_rate: float, sideways: float = 0.0
+        self,
+        points: FloatArray,
+        pose: Pose,
+        speed: float,
+        turn_rate: float,
+        sideways: float = 0.0,
+        delay: float = 0.0,
+        body: float = 0.0,
     ) -> float:
-        """The share of the command that is safe, given N x 2 points in the frame of `pose`."""
+        """The share of the command that is safe, given N x 2 points in the frame of `pose`.
+
+        `delay` is added to the reaction time, and something may reach `body` round each point.
+        """
         rim = self.rim_speed(speed, turn_rate, sideways)
-        if not rim or not len(points):
+        if rim < _STILL or not len(points):
             return 1.0
         count = self._speeds_to_test(rim)
+        travels, margins = self._travels[: count + 1], self._margins[:count]
+        reach = self._reaches[count - 1] + body
+        if delay:
+            travels = travels + np.append(0.0, _TEST_SPEEDS[:count] * delay)
+            # At a crawl the robot stops at once, and so may still come nearly to the margin.
+            closing = np.minimum(self._approach_speed, _TEST_SPEEDS[:count, None])
+            margins = margins + closing * delay
+            reach += (self._speeds[count - 1] + self._approach_speed) * delay
         offsets = points.view(np.complex128)[:, 0] - complex(pose.x, pose.y)
-        near = offsets[np.abs(offsets) < self._reaches[count - 1]]
+        near = offsets[np.abs(offsets) < reach]
         if not len(near):
             return 1.0
         near *= complex(math.cos(pose.heading), -math.sin(pose.heading))
-        times = self._travels[: count + 1] / rim
+        times = travels / rim
         unturn = np.exp(-1j * turn_rate * times)
         velocity = complex(speed, sideways)
-        if abs(turn_rate) > 1e-6:
+        if abs(turn_rate) > 1e-6 * rim:
             travelled = velocity * (1 - unturn) / (1j * turn_rate)
         else:
             travelled = velocity * times
         seen_from_there = unturn[:, None] * near - travelled[:, None]
         gaps = ((self._facing * seen_from_there).real - self._offsets).max(axis=0)
         # The allowance shrinks with the gap, or a slow enough approach would creep into contact.
-        closer = gaps[0] - np.minimum(_CLOSER, 0.08 * np.abs(gaps[0]) + 1e-6)
-        blocked = (gaps[1:] < np.minimum(self._margins[:count], closer)).any(axis=1)
+        if body:  # so far out, the corners of the outline have to be round
+            exact = self._edges.distances(seen_from_there.ravel()).reshape(gaps.shape)
+            gaps = np.where(gaps > 0, exact, gaps) - body
+            closer = gaps[0] - np.clip(0.08 * gaps[0], 1e-6, _CLOSER)
+        else:
+            closer = gaps[0] - np.minimum(_CLOSER, 0.08 * np.abs(gaps[0]) + 1e-6)
+        blocked = (gaps[1:] < np.minimum(margins, closer)).any(axis=1)
         first = int(blocked.argmax())
         if not blocked[first]:
             return 1.0

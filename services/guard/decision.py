@@ -1,25 +1,22 @@
 """Decides what share of a velocity is safe."""
 
 import math
-from typing import Any
 
-from bus import Service, Topic
+import numpy as np
+
+from bus import Service
 from planner.kinematics import Twist
 from services import topics
 from services.guard.braking import BrakingTest
 from services.guard.clock import MatchClock
-from services.guard.settings import GuardSettings, Need
+from services.guard.settings import GuardSettings
 from services.guard.surroundings import Surroundings
 from services.support.drive import kinematics_of
 from services.topics import GuardState
 
-_NEEDED: dict[Need, Topic[Any]] = {
-    "pose": topics.POSE,
-    "scan": topics.SCAN,
-    "proximity": topics.PROXIMITY,
-    "strategy": topics.STRATEGY,
-}
 _HEADROOM = 1.15  # above the robot's limits, for the follower's corrections
+_FIXED_MARGIN = 0.01
+_USUAL_LAG = 0.25  # m/s by which the reported speed may trail the command
 _FREE = GuardState(1.0, "none")
 
 
@@ -28,26 +25,31 @@ class Decider:
         config, robot = guard.config, guard.config.robot
         self._guard, self._config, self._clock = guard, config, clock
         self._kinematics = kinematics_of(robot)
-        self._braking = BrakingTest(
-            robot.footprint, config.braking, config.reaction, config.margin, config.approach_speed
-        )
+        stopping = (robot.footprint, config.braking, config.reaction)
+        self._braking = BrakingTest(*stopping, config.margin, config.approach_speed)
+        self._braking_for_fixed = BrakingTest(*stopping, min(config.margin, _FIXED_MARGIN), 0.0)
         top_speed = self._braking.rim_speed(robot.max_speed, robot.max_turn_rate)
-        horizon = self._braking.reach(top_speed) + 0.3 * robot.max_speed
-        self._surroundings = Surroundings(guard, robot, horizon)
+        horizon = self._braking.reach(top_speed) + 0.6 * robot.max_speed
+        self._surroundings = Surroundings(guard, horizon)
+
+    def refusal(self) -> GuardState | None:
+        """Why nothing at all may move, mechanisms included."""
+        clock, now = self._clock, self._guard.now
+        if clock.state.emergency:
+            return GuardState(0.0, "emergency", "emergency stop")
+        if not clock.time_left(now):
+            return GuardState(0.0, "clock", "no match is running")
+        if clock.button_missing(now, "button" in self._config.needs):
+            return GuardState(0.0, "stale", "no fresh stop button")
+        return None
 
     def decide(self, twist: Twist) -> GuardState:
         """The share of `twist`, which is in m/s and rad/s in the robot's frame, that may go out."""
         config, now = self._config, self._guard.now
-        if self._clock.state.emergency:
-            return GuardState(0.0, "emergency", "emergency stop")
-        time_left = self._clock.time_left(now)
-        if not time_left:
-            return GuardState(0.0, "clock", "no match is running")
-        for need in config.needs:
-            topic = _NEEDED[need]
-            stale = self._guard.age(topic) > (topic.deadline or 0.0)
-            if stale and (need != "proximity" or config.robot.proximity):
-                return GuardState(0.0, "stale", f"no fresh {need}")
+        if refusal := self.refusal():
+            return refusal
+        if fault := self._surroundings.fault(now) or self._strategy_fault():
+            return GuardState(0.0, "stale", fault)
         ahead, sideways, turn = twist
         if sideways and not config.robot.holonomic:
             return GuardState(0.0, "limit", "a differential robot cannot move sideways")
@@ -57,15 +59,41 @@ class Decider:
         decision = _FREE
         if (allowed := self._within_limits(twist)) < 1:
             decision = GuardState(allowed, "limit", "faster than the robot may go")
+        if coverage := self._surroundings.coverage:
+            speed, creep = math.hypot(ahead, sideways), config.creep_speed
+            if speed * decision.scale > creep and not coverage.covers(ahead, sideways):
+                decision = GuardState(creep / speed, "limit", "no sensor looks that way")
+        time_left = self._clock.time_left(now)
         if config.braking * time_left < rim * decision.scale:
             decision = GuardState(config.braking * time_left / rim, "clock", "the match is ending")
-        scale, seen = decision.scale, self._surroundings
-        share = self._braking.safe_scale(
-            seen.points(), seen.pose_at(now), ahead * scale, turn * scale, sideways * scale
-        )
+        scale = decision.scale
+        share = self._clear_share(ahead * scale, sideways * scale, turn * scale)
         if share < 1:
             decision = GuardState(share * scale, "obstacle", "something is in the way")
         return decision
+
+    def _strategy_fault(self) -> str | None:
+        stale = self._guard.age(topics.STRATEGY) > (topics.STRATEGY.deadline or 0.0)
+        return "no fresh strategy" if stale and "strategy" in self._config.needs else None
+
+    def _clear_share(self, ahead: float, sideways: float, turn: float) -> float:
+        """The share at which the robot can stop short of all that is seen."""
+        seen, now = self._surroundings, self._guard.now
+        if not (groups := seen.echoes()):
+            return 1.0
+        pose, delay, share = seen.poses.at(now), seen.delay(now), 1.0
+        if speed := math.hypot(ahead, sideways):
+            # Echoes are brought up to date by the pose's speeds. If those lag far behind the
+            # command they may be false, and the robot may have come nearer than they say.
+            reported = seen.poses.newest
+            lag = speed - (reported.speed * ahead + reported.sideways * sideways) / speed
+            if lag > _USUAL_LAG:
+                delay += seen.age(now) * min(lag / speed, 3.0)
+        for points, reach, fixed in groups:
+            braking = self._braking_for_fixed if fixed else self._braking
+            pairs = points.view(np.float64).reshape(-1, 2)
+            share = min(share, braking.safe_scale(pairs, pose, ahead, turn, sideways, delay, reach))
+        return share
 
     def _within_limits(self, twist: Twist) -> float:
         """The share that keeps the robot, and each of its wheels, within their top speeds."""

@@ -22,7 +22,7 @@ _AT_REST = Twist(0.0, 0.0, 0.0)
 class Guard(Service[GuardSettings]):
     """Owns the match clock and the emergency stop, so no strategy can keep the robot moving."""
 
-    reads = (topics.POSE, topics.STRATEGY)
+    reads = (topics.STRATEGY,)
 
     def start(self) -> None:
         config = self.config
@@ -47,7 +47,9 @@ class Guard(Service[GuardSettings]):
 
     @on(topics.START_CORD)
     def follow_cord(self, cord: topics.StartCord) -> None:
-        self._clock.cord(cord.inserted, self.now)
+        self._clock.cord(cord.inserted, self.now - self.age(topics.START_CORD))
+        if self._clock.due < math.inf:
+            self.at(self._clock.due, self._advance_clock)
         self._publish_match()
 
     @on(topics.SWITCHES)
@@ -57,7 +59,7 @@ class Guard(Service[GuardSettings]):
 
     @on(topics.EMERGENCY_STOP)
     def follow_button(self, button: topics.EmergencyStop) -> None:
-        self._clock.button(button.pressed)
+        self._clock.button(button.pressed, self.now - self.age(topics.EMERGENCY_STOP))
         self._publish_match()
 
     @on(topics.VELOCITY)
@@ -69,11 +71,14 @@ class Guard(Service[GuardSettings]):
         if not self._begun:
             self._commands.catch_up()
             self._begun = True
-        self._clock.advance(self.now)
-        self._publish_match()
+        self._advance_clock()
         if self.now - self._commanded_at > 0.9 * _PERIOD:
             self._command_base()
         self._command_power()
+
+    def _advance_clock(self) -> None:
+        self._clock.advance(self.now)
+        self._publish_match()
 
     def _publish_match(self) -> None:
         if self._begun and self._clock.state != self._published_match:
@@ -83,7 +88,7 @@ class Guard(Service[GuardSettings]):
             self.publish(topics.MATCH, self._published_match)
 
     def _command_power(self) -> None:
-        enabled = self._clock.time_left(self.now) > 0
+        enabled = self._decider.refusal() is None
         if enabled != self._powered or self.now - self._powered_at > 1.9 * _PERIOD:
             self._powered, self._powered_at = enabled, self.now
             self.publish(topics.POWER, topics.PowerControl(enabled))

@@ -1,77 +1,128 @@
-"""What the sensors see, as points on the table."""
+"""All that the sensors see, sorted by how far the robot must keep from it."""
 
-from typing import Any
+import functools
+import operator
+from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec.structs import astuple
+from numpy.typing import NDArray
 
-from bus import Service
-from configs.sections import Robot
-from planner.geometry import FloatArray, Pose
+from bus import Service, Topic
+from planner.geometry import FloatArray
 from services import topics
+from services.guard.coverage import CoverageMap, Sectors
+from services.guard.lidar_view import LidarView
+from services.guard.outline import Edges, Points
+from services.guard.poses import RecentPoses
+from services.guard.proximity_view import ProximityView
+from services.guard.settings import GuardSettings
+from services.support.scan_shape import is_sound
 
-_POOLED_BEAMS = 4
-_SPREAD = 0.07  # a single beam does not tell how wide the thing that it hit is
-_NO_POINTS: FloatArray = np.empty((0, 2))
+_POSE_SILENCE = topics.POSE.deadline or 0.0
+_FROM_FIXED = 0.05  # an echo this near to the border or to a fixed thing is not from a mast
+
+
+class Echoes(NamedTuple):
+    points: Points
+    reach: float = 0.0
+    """How far a body may reach round each point."""
+    fixed: bool = False
+    """They are off the table or part of it, so nothing of them comes nearer."""
 
 
 class Surroundings:
-    def __init__(self, guard: Service[Any], robot: Robot, horizon: float) -> None:
-        self._guard, self._robot, self._horizon = guard, robot, horizon
-        self._scan_hits: FloatArray | None = None
-        self._proximity_hits: FloatArray | None = None
-        guard.subscribe(topics.SCAN, self._note_scan)
+    """Subscribes the guard to the pose and to every sensor. `horizon` is in metres."""
+
+    def __init__(self, guard: Service[GuardSettings], horizon: float) -> None:
+        config, robot, table = guard.config, guard.config.robot, guard.config.table
+        self._guard, self._needs = guard, config.needs
+        self.poses = poses = RecentPoses(robot)
+        self._proximity = ProximityView(robot, poses)
+        self._lidars: list[LidarView] = []
+        self._fixed: list[Edges] = []
+        self.coverage = CoverageMap(robot) if robot.holonomic and "scan" in config.needs else None
+        self._unseen: Sectors | None = None
+        self._sources: list[Points] = []
+        self._echoes: list[Echoes] = []
+        half = table.beacon_side / 2
+        square = ((-half, -half), (half, -half), (half, half), (-half, half))
+        beacons = [tuple((x + dx, y + dy) for dx, dy in square) for x, y in table.beacons]
+        for name, mount in robot.lidars.items():
+            view = LidarView(name, mount, robot, poses, horizon)
+            tall = [shape.corners() for shape in table.obstacles if shape.height >= mount.height]
+            self._lidars.append(view)
+            self._fixed.append(Edges(beacons + tall if mount.mast_reach else ()))
+            guard.subscribe(topics.scan_topic(name), functools.partial(self._note_scan, name, view))
+        guard.subscribe(topics.POSE, self._note_pose)
         guard.subscribe(topics.PROXIMITY, self._note_proximity)
+        guard.subscribe(topics.PROXIMITY_READING, self._note_reading)
 
-    def _note_scan(self, _: topics.Scan) -> None:
-        self._scan_hits = None
+    def fault(self, now: float) -> str | None:
+        """The first of `guard.needs` that is stale or makes no sense, in words."""
+        needs = self._needs
+        if "pose" in needs:
+            if self.poses.fault:
+                return self.poses.fault
+            if now - self.poses.newest.time > _POSE_SILENCE:
+                return "no fresh pose"
+        if "scan" in needs:
+            for lidar in self._lidars:
+                if fault := lidar.fault(now):
+                    return fault
+        return self._proximity.fault(now) if "proximity" in needs else None
 
-    def _note_proximity(self, _: topics.Proximity) -> None:
-        self._proximity_hits = None
+    def delay(self, now: float) -> float:
+        """Seconds to add to `guard.reaction`, for the slowest lidar."""
+        return max([lidar.delay(now) for lidar in self._lidars])
 
-    def points(self) -> FloatArray:
-        """What the sensors last saw nearby, on the table. Worked out only when the robot moves."""
-        if self._scan_hits is None:
-            self._scan_hits = self._scan_points()
-        if self._proximity_hits is None:
-            self._proximity_hits = self._proximity_points()
-        if not len(self._proximity_hits):
-            return self._scan_hits
-        return np.concatenate((self._scan_hits, self._proximity_hits))
+    def age(self, now: float) -> float:
+        """Seconds since the oldest beam that the robot goes by."""
+        return max([lidar.age(now) for lidar in self._lidars])
 
-    def _scan_points(self) -> FloatArray:
-        scan = self._guard.latest(topics.SCAN)
-        if scan is None or not len(scan.ranges):
-            return _NO_POINTS
-        groups = np.arange(0, len(scan.ranges), _POOLED_BEAMS)
-        nearest = np.fmin.reduceat(scan.ranges, groups)
-        near = (nearest < self._horizon).nonzero()[0]
-        if not len(near):
-            return _NO_POINTS
-        sensor = self.pose_at(scan.time).moved(*self._robot.rangefinder.pose)
-        first = sensor.heading + scan.first_angle + (_POOLED_BEAMS - 1) / 2 * scan.angle_step
-        rays = nearest[near] * np.exp(1j * (first + groups[near] * scan.angle_step))
-        points: FloatArray = (rays + complex(sensor.x, sensor.y)).view(np.float64).reshape(-1, 2)
-        return points
+    def echoes(self) -> list[Echoes]:
+        """What is nearby, on the table. No group is empty."""
+        sources = [lidar.points() for lidar in self._lidars] + [self._proximity.points()]
+        if not (self._sources and all(map(operator.is_, sources, self._sources))):
+            self._sources, plain, groups = sources, [sources[-1]], []
+            for lidar, fixed, points in zip(self._lidars, self._fixed, sources, strict=False):
+                if lidar.mount.mast_reach and len(points):
+                    masts = self._on_open_table(points, fixed)
+                    groups.append(Echoes(points[masts], lidar.mount.mast_reach))
+                    groups.append(Echoes(points[~masts], fixed=True))
+                else:
+                    plain.append(points)
+            groups.append(Echoes(np.concatenate(plain)))
+            self._echoes = [group for group in groups if len(group.points)]
+        return self._echoes
 
-    def _proximity_points(self) -> FloatArray:
-        distances = self._guard.latest(topics.PROXIMITY)
-        if distances is None:
-            return _NO_POINTS
-        measured = zip(self._robot.proximity, astuple(distances), strict=False)
-        hits = [
-            self.pose_at(self._guard.now - self._guard.age(topics.PROXIMITY))
-            .moved(*mount.pose)
-            .moved(far, side)
-            for mount, far in measured
-            if far
-            for side in (-_SPREAD, 0.0, _SPREAD)
-        ]
-        return np.array([hit[:2] for hit in hits]) if hits else _NO_POINTS
+    def _on_open_table(self, points: Points, fixed: Edges) -> NDArray[np.bool_]:
+        """Without a pose that could be true, every echo counts as a mast."""
+        width, depth = self._guard.config.table.size
+        x, y, _ = self.poses.newest.pose
+        if self.poses.fault or not (0 < x < width and 0 < y < depth):
+            return np.ones(len(points), np.bool_)
+        xs, ys = points.real, points.imag
+        nearest: FloatArray = np.min((xs, width - xs, ys, depth - ys, fixed.distances(points)), 0)
+        return nearest > _FROM_FIXED
 
-    def pose_at(self, time: float) -> Pose:
-        pose = self._guard.latest(topics.POSE)
-        if pose is None:
-            return Pose(0.0, 0.0, 0.0)
-        lead = max(-0.3, min(0.3, time - self._guard.now + self._guard.age(topics.POSE)))
-        return Pose(pose.x, pose.y, pose.heading).moved(pose.speed * lead, 0, pose.turn_rate * lead)
+    def _sent(self, topic: Topic[Any]) -> float:
+        return self._guard.now - self._guard.age(topic)
+
+    def _note_pose(self, estimate: topics.PoseEstimate) -> None:
+        self.poses.add(self._sent(topics.POSE), estimate)
+
+    def _note_scan(self, name: str, view: LidarView, scan: topics.Scan) -> None:
+        view.add(scan, self._sent(topics.scan_topic(name)))
+        if self.coverage and is_sound(scan):
+            self.coverage.note(name, scan)
+            if self.coverage.unseen != self._unseen:
+                self._unseen, creep_speed = self.coverage.unseen, self._guard.config.creep_speed
+                self._guard.publish(topics.COVERAGE, topics.Coverage(self._unseen, creep_speed))
+
+    def _note_proximity(self, distances: topics.Proximity) -> None:
+        self._proximity.add(enumerate(astuple(distances)), self._sent(topics.PROXIMITY))
+
+    def _note_reading(self, reading: topics.ProximityReading) -> None:
+        sent = self._sent(topics.PROXIMITY_READING)
+        self._proximity.add([(reading.index, reading.distance)], sent)

@@ -15,6 +15,7 @@ class MatchState(Message):
     duration: float
     started: float | None = None  # bus time
     emergency: bool = False
+    colour_switch: bool = False  # where that switch stood when it last chose the team
 
     def elapsed(self, now: float) -> float:
         return 0.0 if self.started is None else min(now - self.started, self.duration)
