@@ -9,6 +9,8 @@ import msgspec
 from msgspec import inspect
 
 from bus import InputError, SettingError, Settings, TextFile
+from configs.lidars import LidarSetup
+from configs.sections import Robot
 from dragonbus.config.layers import SHIPPED, Key, Layers, suggest
 from dragonbus.support.textfile import read_text
 
@@ -24,6 +26,12 @@ def section_of(info: inspect.Type) -> type[Settings] | None:
     if isinstance(info, inspect.StructType) and issubclass(info.cls, Settings):
         return info.cls if info.cls.section else None
     return None
+
+
+def holds_lidar_tables(info: inspect.Type) -> bool:
+    """Whether a field of this type stands for the table of each lidar."""
+    entry = info.value_type if isinstance(info, inspect.DictType) else None
+    return isinstance(entry, inspect.StructType) and entry.cls is LidarSetup
 
 
 class Binder:
@@ -49,6 +57,10 @@ class Binder:
                 continue
             if section := section_of(field.type):
                 values[field.name] = self.bind(section, section.section)
+                continue
+            if holds_lidar_tables(field.type):
+                lidars = self.bind(Robot, Robot.section).lidars
+                values[field.name] = {name: self.bind(LidarSetup, name) for name in lidars}
                 continue
             claimed.add(field.name)
             if field.name in typed_as:

@@ -1,6 +1,5 @@
-"""Reads raw device captures, skipping and counting what is damaged."""
+"""Reads CAN logs, and counts each kind of frame that they hold."""
 
-import codecs
 import io
 import math
 import re
@@ -10,74 +9,51 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bus import InputError
-from dragonbus.support.textfile import read_bytes, read_text
+from dragonbus.support.textfile import read_text
 from drivers.can.dbc import Dbc
-from drivers.can.frames import ERROR, EXTENDED, ID_MASK, REMOTE, unpack_frames
-from drivers.can.port import pack_message
-from drivers.lidar.cola import STX, ColaParser
-from drivers.lidar.scip import ScipParser
-from drivers.lidar.sweep import Sweep
+from drivers.can.frames import EXTENDED, ID_MASK, MAX_PAYLOAD
 
 if TYPE_CHECKING:
     import can
 
 LIMIT = 512 * 1024 * 1024
-_CHUNK = 65536
+_LENGTHS = (*range(MAX_PAYLOAD + 1), 12, 16, 20, 24, 32, 48, 64)
+# python-can reads most error frames of a candump as data, and fails on the other two forms.
+_NOT_DATA = re.compile(
+    r"\([\d.]+\) +\S+ +(?:(?P<error>[23][\da-f]{7})|[\da-f]{5}#[\da-f:]{14})#[\da-f]*(?: [RT])?",
+    re.IGNORECASE,
+)
+_LONG_DLC = re.compile(r"(?<=#[\dA-F]{16})_[9A-F]", re.IGNORECASE)
 _TEXT_LOGS = (".asc", ".csv", ".trc")
 _CSV_HEADER = "timestamp,arbitration_id,extended,remote,error,dlc,data"
-_TRACES = {
-    "scip": re.compile(rb"(?m)^(?:[GM][DSE]\d|VV|PP|II|BM|QT|SCIP)"),
-    "cola": re.compile(STX),
-}
-
-
-def read_sweeps(protocol: str, path: Path, tally: Counter[str]) -> Iterator[Sweep]:
-    data = _as_sent(path)
-    if data.strip() and not _TRACES[protocol].search(data):
-        others = [name for name, trace in _TRACES.items() if trace.search(data)]
-        hint = f"; try `dragonbus decode {others[0]}`" if others else ""
-        raise InputError(f"{path}: holds no {protocol} frame{hint}")
-    parser = ScipParser() if protocol == "scip" else ColaParser()
-    if protocol == "scip":
-        # No SCIP line ends in a space, and an editor may have trimmed the last empty line.
-        data = b"\n".join(line.rstrip(b" \t") for line in data.split(b"\n")) + b"\n\n"
-    for start in range(0, len(data), _CHUNK):
-        for reply in parser.feed(data[start : start + _CHUNK]):
-            if reply.sweep:
-                tally["scans"] += 1
-                yield reply.sweep
-    tally["damaged"] += parser.damaged + (STX in parser.pending)
-
-
-def _as_sent(path: Path) -> bytes:
-    """Undoes what saving as text does. Damage may be any byte, so this is not text itself."""
-    data = read_bytes(path, LIMIT)
-    if re.match(rb"\xff\xfe.\0|\xfe\xff\0|(?:[^\0]\0){8}|(?:\0[^\0]){8}", data, re.DOTALL):
-        return read_text(path, LIMIT).encode()
-    data = data.removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n")
-    return data if b"\n" in data else data.replace(b"\r", b"\n")
 
 
 def read_frames(path: Path, dbc: Dbc, tally: Counter[str]) -> Iterator[dict[str, Any]]:
     """Each data frame of a log. One that the DBC lacks has no `name` or `signals`."""
     for message in _messages(path, tally):
-        frames = unpack_frames(pack_message(message))
-        usable = frames and math.isfinite(message.timestamp)
-        frame_id, data = frames[0] if usable else (ERROR, b"")
-        codec = dbc.by_id.get(frame_id)
-        if frame_id & REMOTE:
+        frame_id, data = message.arbitration_id & ID_MASK, bytes(message.data)
+        codec = dbc.by_id.get(frame_id | EXTENDED * message.is_extended_id)
+        is_fd = message.is_fd or len(data) > MAX_PAYLOAD  # a .csv or .db log has no flag for it
+        if not math.isfinite(message.timestamp):
+            tally["damaged"] += 1
+        elif message.is_error_frame:
+            tally["error frames"] += 1
+        elif message.is_remote_frame:
             tally["remote"] += 1
-        elif frame_id & ERROR or (codec and len(data) < codec.length):
+        elif len(data) not in _LENGTHS or (codec and len(data) < codec.length):
             tally["damaged"] += 1
         else:
             tally["frames" if codec else "unknown"] += 1
+            if is_fd:
+                tally["of them CAN FD"] += 1
             yield {
                 "time": message.timestamp,
-                "id": frame_id & ID_MASK,
-                "extended": bool(frame_id & EXTENDED),
+                "id": frame_id,
+                "extended": message.is_extended_id,
                 "data": data.hex(),
                 "name": codec and codec.name,
                 "signals": codec and codec.decode(data),
+                "fd": is_fd,
             }
 
 
@@ -122,8 +98,12 @@ def _candump(path: Path, tally: Counter[str]) -> Iterator["can.Message"]:
     lines = _without_blank_lines(read_text(path, LIMIT, code_page="cp1252")).splitlines()
     good = 0
     for line in lines:
+        if other := _NOT_DATA.fullmatch(line):
+            good += 1
+            tally["error frames" if other["error"] else "CAN XL"] += 1
+            continue
         try:
-            (message,) = can.CanutilsLogReader(io.StringIO(line))
+            (message,) = can.CanutilsLogReader(io.StringIO(_LONG_DLC.sub("", line)))
         except (ValueError, IndexError):
             tally["damaged"] += 1
         else:

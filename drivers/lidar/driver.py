@@ -1,49 +1,27 @@
-"""What to say to a rangefinder and when, from start-up to a stream of scans. No I/O, no clock."""
+"""The drivers of a Hokuyo and a SICK TiM, and the table of all drivers."""
 
-import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable
-
+from drivers.lidar.base_driver import (
+    REPLY_TIMEOUT,
+    STREAM_TIMEOUT,
+    DriverOptions,
+    LidarDriver,
+    Send,
+)
 from drivers.lidar.cola import ColaParser, encode_telegram
 from drivers.lidar.scip import Reply, ScipParser
+from drivers.lidar.spinning import LdrobotDriver, RplidarDriver, YdlidarDriver
 from drivers.lidar.sweep import Sweep
 
-REPLY_TIMEOUT = 0.3
-STREAM_TIMEOUT = 0.5
 FIRST_SCAN_TIMEOUT = 1.0
-
-
-class LidarDriver(ABC):
-    """Call `restart` when the port opens, `feed` with its bytes, and `poll` now and then.
-
-    After silence it starts over by itself, so a power-cycled sensor is configured again.
-    """
-
-    def __init__(self, send: Callable[[bytes], object]) -> None:
-        self._send = send
-        self._deadline = math.inf
-        self.last_error = ""
-        """The sensor's latest refusal, until it scans again."""
-
-    @abstractmethod
-    def restart(self, now: float) -> None: ...
-
-    @abstractmethod
-    def feed(self, data: bytes, now: float) -> list[Sweep]: ...
-
-    def poll(self, now: float) -> None:
-        if now >= self._deadline:
-            self._on_silence(now)
-
-    def _on_silence(self, now: float) -> None:
-        self.restart(now)
+# SICK publishes this password of the "authorised client" level, which may start the laser.
+_START_MEASURING = ("sMN SetAccessMode 03 F4724744", "sMN LMCstartmeas", "sMN Run")
 
 
 class ScipDriver(LidarDriver):
     """Stops any old stream, reads the geometry, and streams with MD, or else polls with GD."""
 
-    def __init__(self, send: Callable[[bytes], object]) -> None:
-        super().__init__(send)
+    def __init__(self, send: Send, options: DriverOptions | None = None) -> None:
+        super().__init__(send, options)
         self.parser = ScipParser()
         self._last_command = ""
         self._stream_began = False
@@ -60,8 +38,9 @@ class ScipDriver(LidarDriver):
             if reply.sweep is None:
                 self._on_reply(reply, now)
                 continue
-            sweeps.append(reply.sweep)
-            self.last_error = ""
+            self.sensor = f"Hokuyo {self.parser.model.partition('(')[0]}".strip()
+            if self._is_new((reply.sweep.device_time, reply.sweep.ranges.tobytes())):
+                sweeps.append(reply.sweep)
             if self._last_command.startswith("GD"):
                 self._send_command(self._last_command, now)
             self._deadline = now + STREAM_TIMEOUT
@@ -69,7 +48,9 @@ class ScipDriver(LidarDriver):
 
     def _on_reply(self, reply: Reply, now: float) -> None:
         match reply.echo[:2], reply.status:
-            case (("QT" | "SC"), _):
+            case "QT", status if status != "00":  # as it does in its time-adjusting mode
+                self._send_command("TM2", now)
+            case (("QT" | "TM" | "SC"), _):
                 self._next_command(now)
             case "PP", "00" if reply.fields:
                 self._send_command("BM", now)
@@ -78,19 +59,20 @@ class ScipDriver(LidarDriver):
             case "MD", "00":
                 self._stream_began = True
                 self._deadline = now + FIRST_SCAN_TIMEOUT
-            case command, status:
-                self.last_error = f"the sensor answers {command} with status {status}"
+            case _:
+                self.last_error = reply.error
 
     def _on_silence(self, now: float) -> None:
-        if self._last_command in ("QT", "SCIP2.0"):  # not every model answers these
+        if self._last_command in ("QT", "TM2", "SCIP2.0"):  # not every model answers these
             self._next_command(now)
         elif self._last_command.startswith("MD") and not self._stream_began:
             self._send_command(f"GD{self._steps()}", now)
         else:
+            self._send(b"TM2\n")  # some models accept QT while they adjust their time, or ignore it
             self.restart(now)
 
     def _next_command(self, now: float) -> None:
-        self._send_command("SCIP2.0" if self._last_command == "QT" else "PP", now)
+        self._send_command("PP" if self._last_command == "SCIP2.0" else "SCIP2.0", now)
 
     def _steps(self) -> str:
         return f"{self.parser.geometry.first_step:04}{self.parser.geometry.last_step:04}01"
@@ -103,26 +85,50 @@ class ScipDriver(LidarDriver):
 
 
 class ColaDriver(LidarDriver):
-    """Subscribes to a TiM's scans."""
+    """Subscribes to a TiM's scans, and wakes one that accepts this but stands by."""
 
-    def __init__(self, send: Callable[[bytes], object]) -> None:
-        super().__init__(send)
+    def __init__(self, send: Send, options: DriverOptions | None = None) -> None:
+        super().__init__(send, options)
         self.parser = ColaParser()
+        self._standing_by = False
+        self._asked_model = False
 
     def restart(self, now: float) -> None:
         self._deadline = now + STREAM_TIMEOUT
+        self._standing_by = self._asked_model = False
         self._send(encode_telegram("sEN LMDscandata 1"))
 
     def feed(self, data: bytes, now: float) -> list[Sweep]:
         sweeps = []
         for telegram in self.parser.feed(data):
-            if telegram.sweep is not None:
-                sweeps.append(telegram.sweep)
-                self.last_error = ""
+            if (sweep := telegram.sweep) is not None:
+                self.sensor, self.warning = "SICK, CoLa-A", telegram.warning
+                self._standing_by = False
+                self._deadline = now + STREAM_TIMEOUT
+                if self._is_new((sweep.device_time, sweep.ranges.tobytes())):
+                    sweeps.append(sweep)
+            elif telegram.error:
+                self.last_error, self._standing_by = telegram.error, False
                 self._deadline = now + STREAM_TIMEOUT
             elif telegram.kind == "sFA":
                 self.last_error = f"the sensor answers with error {telegram.name}"
+            elif telegram.kind == "sEA":
+                self._standing_by = True
+        if self.parser.needs_model and not self._asked_model:
+            self._asked_model = True
+            self._send(encode_telegram("sRN DeviceIdent"))
         return sweeps
 
+    def _on_silence(self, now: float) -> None:
+        if self._standing_by:
+            self._send(b"".join(map(encode_telegram, _START_MEASURING)))
+        self.restart(now)
 
-LIDAR_DRIVERS: dict[str, type[LidarDriver]] = {"scip": ScipDriver, "cola": ColaDriver}
+
+LIDAR_DRIVERS: dict[str, type[LidarDriver]] = {
+    "scip": ScipDriver,
+    "cola": ColaDriver,
+    "ldrobot": LdrobotDriver,
+    "rplidar": RplidarDriver,
+    "ydlidar": YdlidarDriver,
+}

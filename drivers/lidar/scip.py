@@ -1,5 +1,6 @@
 """Hokuyo's SCIP 2.0: an incremental parser of replies, and the encoders that an emulator needs."""
 
+import functools
 import math
 import re
 from collections.abc import Mapping
@@ -15,10 +16,19 @@ MAX_REPLY = 32768
 
 _LINE = 64
 _FIRST_DISTANCE = 20  # smaller values are error codes
+# What the codes mean differs by model. Any that is not listed here is a failed measurement.
+_SHORT_RANGE_MODELS = ("URG", "UBG", "UHG")
+_SHORT_RANGE_CODES = {"free": (0, 1, 2, 3, 4, 5, 6, 16), "near": ()}  # far off, or a weak echo
+_LONG_RANGE_CODES = {"free": (1,), "near": (2, 4)}
+_LONGEST_SHORT_RANGE = 11000
+# Replies whose lines are numbers: the time, the state, and scans with several echoes a beam.
+_NUMBERS_ECHO = re.compile(rb"(?:TM1|%ST|H[DE]\d{10}|N[DE]\d{13})(?:;.{0,16})?")
+_HARMLESS = (("BM", "02"), ("SC", "0E"), ("TM", "02"), ("TM", "03"))
 _SCAN_ECHO = re.compile(rb"(?:G([DSE])|M([DSE]))(\d{4})(\d{4})(\d\d)(?(2)\d{3})(?:;.{0,16})?")
 # Where a reply can begin inside damaged bytes: a known echo, then a status line.
 _REPLY_START = re.compile(
-    rb"(?:G[DSE]\d{10}|M[DSE]\d{13}|VV|PP|II|BM|QT|RS|SCIP2\.0)(?:;.{0,16})?\n\w\w.?(?:\n|\Z)"
+    rb"(?:G[DSE]\d{10}|M[DSE]\d{13}|VV|PP|II|BM|QT|RS|TM[012]|SCIP2\.0)"
+    rb"(?:;.{0,16})?\n\w\w.?(?:\n|\Z)"
 )
 
 
@@ -67,6 +77,14 @@ class Reply:
     fields: dict[str, str] = field(default_factory=dict)
     sweep: Sweep | None = None
 
+    @property
+    def error(self) -> str:
+        """What the sensor refuses, or empty. Being on already, or in SCIP 2.0, is no error."""
+        command = self.echo[:2]
+        if self.status in ("00", "99", "0") or (command, self.status) in _HARMLESS:
+            return ""
+        return f"the sensor answers {command} with status {self.status}"
+
 
 def _with_checksum(text: bytes, separator: bytes = b"") -> bytes:
     return text + separator + bytes([(sum(text) & 0x3F) + 0x30])
@@ -94,11 +112,22 @@ def _six_bit_digits(lines: bytes) -> NDArray[np.uint8]:
     return digits
 
 
+@functools.lru_cache(maxsize=4)
+def _meanings(short_range: bool, lowest: int) -> NDArray[np.bool_]:
+    """For each value up to the lowest distance: whether it is too near, and whether it failed."""
+    codes = _SHORT_RANGE_CODES if short_range else _LONG_RANGE_CODES
+    values = np.arange(lowest + 1)
+    too_near = np.isin(values, codes["near"]) | ((values >= _FIRST_DISTANCE) & (values < lowest))
+    failed = (values < _FIRST_DISTANCE) & ~too_near & ~np.isin(values, codes["free"])
+    return np.array([too_near, failed])
+
+
 class ScipParser:
-    """Feed it bytes, split anyhow. `geometry` follows the latest PP reply."""
+    """Feed it bytes, split anyhow. `geometry` and `model` follow the latest PP reply."""
 
     def __init__(self, geometry: Geometry = URG_04LX) -> None:
         self.geometry = geometry
+        self.model = ""
         self.damaged = 0
         self.pending = b""
 
@@ -125,7 +154,9 @@ class ScipParser:
 
     def _parse(self, block: bytes) -> Reply:
         echo, status_line, *body = block.split(b"\n", 2)
-        if not echo[:2].isalpha() or _REPLY_START.search(block, 1, len(echo) + 5):
+        if not echo.removeprefix(b"%")[:2].isalpha() or _REPLY_START.search(
+            block, 1, len(echo) + 5
+        ):
             raise ValueError("not an echo")
         # A sensor still in SCIP 1.1 answers the switch with a bare status.
         bare = echo == b"SCIP2.0" and len(status_line) <= 2
@@ -139,10 +170,15 @@ class ScipParser:
             if status not in ("00", "99"):
                 raise ValueError("data after an error status")
             return Reply(name, status, sweep=self._sweep(scan, body[0]))
+        if _NUMBERS_ECHO.fullmatch(echo):
+            for line in body[0].split(b"\n"):
+                _without_checksum(line)
+            return Reply(name, status)
         lines = (_without_checksum(line, b";").decode("ascii") for line in body[0].split(b"\n"))
         fields = dict(line.split(":", 1) for line in lines)
         if name.startswith("PP"):
             self.geometry = Geometry.from_fields(fields)
+            self.model = fields.get("MODL", "").strip()
         return Reply(name, status, fields)
 
     def _sweep(self, echo: re.Match[bytes], body: bytes) -> Sweep:
@@ -165,12 +201,21 @@ class ScipParser:
             highest = min(highest, 4094)  # two characters saturate at 4095
         else:
             millimetres = millimetres << 6 | wide[2::width]
+        lowest = max(_FIRST_DISTANCE, geometry.min_distance)
+        short_range = self.model.upper().startswith(_SHORT_RANGE_MODELS) or (
+            not self.model.upper().startswith("U") and geometry.max_distance <= _LONGEST_SHORT_RANGE
+        )
+        too_near, unknown = _meanings(short_range, min(lowest, 1000)).take(
+            millimetres, 1, mode="clip"
+        )
         return Sweep(
             geometry.angle(first + (cluster - 1) / 2),
             cluster * math.tau / geometry.steps_per_turn,
-            to_metres(millimetres, max(_FIRST_DISTANCE, geometry.min_distance), highest),
+            to_metres(millimetres, lowest, highest),
             60 / geometry.rpm,
             milliseconds / 1000,
+            too_near,
+            unknown,
         )
 
 

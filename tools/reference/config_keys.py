@@ -11,7 +11,7 @@ from msgspec import inspect
 from bus import BrokerSettings, TextFile
 from bus.recording.settings import RecorderSettings
 from dragonbus.config import load_config, shipped_configs
-from dragonbus.config.binding import section_of
+from dragonbus.config.binding import holds_lidar_tables, section_of
 from dragonbus.config.watchdog import WatchdogSettings
 from services.recognizer import RecognizerSettings
 from tools.reference.kinds import Record, in_words, records_in
@@ -89,6 +89,8 @@ def _keys_of(name: str) -> dict[tuple[str, str], Key]:
 def _walk(section: str, prefix: str, record: Record, settings: object) -> Iterator[Key]:
     """`settings` is None within a list or a table of names, where no one value stands."""
     for field in record.fields:
+        if holds_lidar_tables(field.type):
+            continue
         value = _default_of(field) if settings is None else getattr(settings, field.name)
         shared = section_of(field.type)
         inner = list(records_in(field.type))

@@ -20,6 +20,7 @@ decode_app = typer.Typer(
 app.add_typer(decode_app, name="decode")
 
 Capture = Annotated[Path, typer.Argument(metavar="FILE", help="What the device sent.")]
+Partial = Annotated[bool, typer.Option("--partial", help="Also print turns that are not whole.")]
 
 
 @decode_app.command(epilog="Example: dragonbus decode scip hokuyo.rx --json")
@@ -32,6 +33,31 @@ def scip(file: Capture, as_json: AsJson = False) -> None:
 def cola(file: Capture, as_json: AsJson = False) -> None:
     """A SICK TiM's scans, one a line."""
     _print_sweeps("cola", file, as_json)
+
+
+@decode_app.command(epilog="Example: dragonbus decode ldrobot ld19.bin --json")
+def ldrobot(file: Capture, partial: Partial = False, as_json: AsJson = False) -> None:
+    """The turns of an LD06, LD19 or STL-19P, one a line."""
+    _print_sweeps("ldrobot", file, as_json, partial)
+
+
+@decode_app.command(epilog="Example: dragonbus decode rplidar a1.bin --json")
+def rplidar(file: Capture, partial: Partial = False, as_json: AsJson = False) -> None:
+    """An RPLIDAR's turns, one a line. The kind of packet is found from the bytes."""
+    _print_sweeps("rplidar", file, as_json, partial)
+
+
+@decode_app.command(epilog="Example: dragonbus decode ydlidar x4.bin --json")
+def ydlidar(
+    file: Capture,
+    partial: Partial = False,
+    model: Annotated[
+        str, typer.Option(help="x2, x4, g2 or t-mini, if the capture has no info reply.")
+    ] = "",
+    as_json: AsJson = False,
+) -> None:
+    """A YDLIDAR's turns, one a line. With no model, 3-byte samples are taken for a T-mini's."""
+    _print_sweeps("ydlidar", file, as_json, partial, model)
 
 
 @decode_app.command(epilog="Example: dragonbus decode can candump.log --config my_robot.toml")
@@ -74,23 +100,28 @@ def can(
     _print_tally(file, tally)
 
 
-def _print_sweeps(protocol: str, file: Path, as_json: bool) -> None:
-    from dragonbus.tools.captures import read_sweeps
+def _print_sweeps(
+    protocol: str, file: Path, as_json: bool, partial: bool = False, model: str = ""
+) -> None:
+    from dragonbus.tools.lidar_captures import PART_TURNS, read_scans
 
     tally = Counter(scans=0, damaged=0)
-    for sweep in read_sweeps(protocol, file, tally):
-        angles = sweep.angles.tolist()
-        ranges = [None if math.isnan(r) else round(r, 5) for r in sweep.ranges.tolist()]
+    for number, scan in enumerate(read_scans(protocol, file, tally, partial=partial, model=model)):
+        angles = scan.angles.tolist()
+        ranges = [None if math.isnan(r) else round(r, 5) for r in scan.ranges.tolist()]
         if as_json:
-            print(json.dumps({"time": sweep.device_time, "angles": angles, "ranges": ranges}))
+            print(json.dumps({"time": scan.time, "angles": angles, "ranges": ranges}))
             continue
         echoes = [(r, math.degrees(angle)) for r, angle in zip(ranges, angles, strict=True) if r]
         nearest = ", nearest {:.3f} m at {:.1f} deg".format(*min(echoes)) if echoes else ""
+        when = f"turn {number + 1}" if scan.time is None else f"{scan.time:.3f} s"
         print(
-            f"{sweep.device_time:.3f} s: {len(ranges)} beams from {math.degrees(angles[0]):.1f} "
+            f"{when}: {len(ranges)} beams from {math.degrees(angles[0]):.1f} "
             f"to {math.degrees(angles[-1]):.1f} deg, {len(echoes)} echoes{nearest}"
         )
     _print_tally(file, tally)
+    if tally[PART_TURNS] and not tally["scans"] and not partial:
+        print("It holds no whole turn. Add --partial to see its samples.", file=sys.stderr)
 
 
 def _print_tally(file: Path, tally: Counter[str]) -> None:
