@@ -282,6 +282,8 @@ class Devices(Settings):
     """A device, a video file, a folder of pictures or a stream address."""
     console: str = "socket://127.0.0.1:7474"
     """A serial console, for a game that has one."""
+    board: str = ""
+    """The serial port of a team's own board, such as `/dev/ttyACM0`."""
 
 
 class Can(Settings):

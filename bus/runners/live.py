@@ -51,10 +51,11 @@ class LiveRunner:
         key: Path | None = None,
         attachment: AttachmentFactory | None = None,
         ports: Mapping[str, Port] = {},
+        vet_port: Callable[[Port], Port] | None = None,
     ) -> None:
         self._session = Session(spec.name, address, key, self._deliver, service=True)
         identity = Identity(spec, seed, self._session.me.session)
-        self._link = LiveLink(self._session, ports)
+        self._link = LiveLink(self._session, ports, vet_port)
         self._attachment = attachment(identity, self._link.send) if attachment else None
         self._stopping = False
         self.host = Host(identity, self._link, self._attachment)
@@ -152,14 +153,22 @@ def run_service(
     key: Path | None = None,
     attachment: AttachmentFactory | None = None,
     ports: Mapping[str, Port] = {},
+    vet_port: Callable[[Port], Port] | None = None,
 ) -> None:
     """Runs a service until SIGTERM or SIGINT. It starts once the broker is reached.
 
-    `ports` take the place of those that it opens under the same names.
+    `ports` take the place of those that it opens under the same names. `vet_port` is shown
+    each other port, and returns the one to use.
     Raises BusError if the broker refuses it, and whatever the service raises.
     """
     runner = LiveRunner(
-        spec, seed=seed, address=address, key=key, attachment=attachment, ports=ports
+        spec,
+        seed=seed,
+        address=address,
+        key=key,
+        attachment=attachment,
+        ports=ports,
+        vet_port=vet_port,
     )
     with stopped_by_signals(runner.stop):
         runner.run()

@@ -1,7 +1,7 @@
 """Where the outputs of a live host go."""
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from bus.net.session import Session
 from bus.port import Port
@@ -10,10 +10,16 @@ from bus.topic import Envelope, Subscription
 
 
 class LiveLink:
-    def __init__(self, session: Session, ports: Mapping[str, Port] = {}) -> None:
+    def __init__(
+        self,
+        session: Session,
+        ports: Mapping[str, Port] = {},
+        vet_port: Callable[[Port], Port] | None = None,
+    ) -> None:
         self.device_events: deque[DeviceEvent] = deque()
         self._session = session
         self._ports = ports
+        self._vet_port = vet_port or (lambda port: port)
         self._devices: dict[str, DeviceThread] = {}
         self._devices_started = False
 
@@ -28,7 +34,7 @@ class LiveLink:
         if replaced := self._devices.get(name):
             replaced.stop()
             replaced.join()
-        port = self._ports.get(name, port)
+        port = self._ports.get(name) or self._vet_port(port)
         device = DeviceThread(name, port, self.device_events, self._session.poller.wake)
         self._devices[name] = device
         if self._devices_started:

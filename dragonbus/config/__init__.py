@@ -1,5 +1,6 @@
 """A robot and its game: which services run, and the settings of each."""
 
+import contextlib
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -10,6 +11,7 @@ import msgspec
 from bus import BrokerSettings, InputError, Service, ServiceSpec
 from bus.recording.settings import RecorderSettings
 from configs.sections import Match
+from dragonbus.config import boards
 from dragonbus.config.binding import Binder, S
 from dragonbus.config.layers import CONFIG_VERSION, SHIPPED, Key, Layers, shipped_configs, suggest
 from dragonbus.config.watchdog import WatchdogSettings
@@ -88,14 +90,35 @@ class Config:
         self.section(WatchdogSettings)
         listed = self._layers.tree["services"]
         self._binder.claimed["services"] = {name.lower() for name in listed}
+        own_boards = list(filter(boards.is_board, specs))
         for name in self._binder.claimed["services"] - set(self.services):
-            self._layers.tree.pop(name, None)  # settings of a service that is switched off
+            if name == boards.CAND and own_boards:  # it stands in for them in simulation
+                self._binder.claimed[name] = set(map(str.lower, self._layers.tree.get(name, ())))
+            else:
+                self._layers.tree.pop(name, None)  # settings of a service that is switched off
         for spec in specs:
             if spec.name in self._layers.tree and spec.name not in self._binder.claimed:
                 cause = "has no settings; name their class, as in Service[MySettings]"
                 raise self._layers.error((spec.name,), f"{spec.service_class.__name__} {cause}")
         self._binder.refuse_unclaimed()
         self._refuse_malformed_strategy()
+        if own_boards:
+            boards.check_boards(self._layers, own_boards)
+            boards.expect_lamps(self._layers.tree, [spec.name for spec in own_boards])
+
+    def simulated(self) -> "Config":
+        """The config to simulate: the simulator takes the place of a team's own boards."""
+        names = []
+        for name in self.services:
+            with contextlib.suppress(InputError):  # `check` is the place for that
+                names += [name] * boards.is_board(self.spec(name))
+        if not (names or "wiring" in self._layers.tree):
+            return self
+        changed = self.with_overrides((), check=False)
+        boards.drop_cures(changed._layers.tree)
+        if names:
+            boards.replace_boards(changed._layers.tree, names)
+        return changed.with_overrides((), check=False)
 
     def to_json(self) -> str:
         """The resolved config. After `check`, it needs none of the files that it came from."""

@@ -86,13 +86,13 @@ class RunFolder:
         )
 
 
-def lock_motors(can_address: str, timeout: float = 0.0) -> int:
-    """Claims a CAN bus for this process, whatever its domain, until the descriptor is closed."""
-    path = _user_folder() / f"{_short(can_address)}.lock"
+def lock_motors(address: str, timeout: float = 0.0) -> int:
+    """Claims a CAN bus or a board for this process, whatever its domain, until it is closed."""
+    path = _user_folder() / f"{_short(address)}.lock"
     lock = _lock(os.open(path, os.O_RDONLY | os.O_CREAT, 0o600), timeout)
     if lock is None:
         raise InputError(
-            f"devices.can: another cand on this machine already drives {can_address}; stop it first"
+            f"another cand or board service on this machine already drives {address}; stop it first"
         )
     return lock
 

@@ -5,11 +5,10 @@ import sys
 from collections.abc import Collection
 
 from bus import BusError, InputError, bus_address
-from configs.sections import Devices
 from dragonbus.config import Config, load_config
 from dragonbus.launch.folder import RunFolder, lock_motors
 from dragonbus.launch.ports import is_local, is_served
-from dragonbus.launch.process_list import BROKER, MOTOR_WRITER, with_simulated_devices
+from dragonbus.launch.process_list import BROKER, motor_port, with_simulated_devices
 
 ORPHAN_TIMEOUT = 2.0
 """The processes of a supervisord that was killed are gone within this time."""
@@ -28,8 +27,9 @@ def prepare(
         )
     if sim:
         config = with_simulated_devices(config)
-    elif MOTOR_WRITER in names:
-        os.close(lock_motors(config.section(Devices).can, ORPHAN_TIMEOUT))
+    else:
+        for port in filter(None, (motor_port(config, name) for name in names)):
+            os.close(lock_motors(port, ORPHAN_TIMEOUT))
     folder.begin(config.to_json(), address, sim=sim)
 
 

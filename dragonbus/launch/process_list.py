@@ -11,6 +11,7 @@ from bus.net.address import is_loopback
 from bus.recording.settings import RecorderSettings
 from configs.sections import Devices
 from dragonbus.config import SIMULATED, Config
+from dragonbus.config.boards import is_board, is_serial
 from dragonbus.config.layers import suggest
 from dragonbus.launch.ports import free_ports, is_local
 
@@ -32,6 +33,7 @@ def process_names(
             raise InputError(
                 f"services.{name!r}: a name is up to 64 letters, digits and . _ -, with no space"
             )
+    config = config.simulated() if sim else config
     known = [BROKER, RECORDER, *config.services]
     if can_serve_camera(config):
         known.append(CAMERA)
@@ -48,6 +50,15 @@ def process_names(
     if not names:
         raise InputError("--only and --without leave no process to start")
     return names
+
+
+def motor_port(config: Config, name: str) -> str:
+    """The address through which this process moves things, if it is cand or a team's board."""
+    if name == MOTOR_WRITER:
+        return config.section(Devices).can
+    if name in config.services and is_board(spec := config.spec(name)):
+        return str(spec.config.port_address if is_serial(spec) else config.services[name])
+    return ""
 
 
 def can_serve_camera(config: Config) -> bool:
@@ -76,7 +87,7 @@ def with_simulated_devices(config: Config) -> Config:
     ports = free_ports()
     defaults = msgspec.structs.asdict(Devices())
     moved = {name: re.sub(r":\d+", f":{next(ports)}", at) for name, at in defaults.items()}
-    return with_devices(config, Devices(**moved))
+    return with_devices(config.simulated(), Devices(**moved))
 
 
 def with_devices(config: Config, devices: Devices) -> Config:

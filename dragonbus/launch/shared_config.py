@@ -48,7 +48,7 @@ def config_for(
     if given is not None:
         config = load_config(given, overrides)
         if local and folder.simulated.exists():
-            return with_devices(config, local.section(Devices))
+            return with_devices(config.simulated(), local.section(Devices))
         return config
     if local:
         return local.with_overrides(overrides) if overrides else local

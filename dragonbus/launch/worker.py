@@ -12,17 +12,17 @@ from pathlib import Path
 
 from bus import BusError, InputError, heartbeat
 from configs.sections import Devices, Robot
-from dragonbus.config import Config
+from dragonbus.config import SIMULATED, Config
 from dragonbus.config.watchdog import WatchdogSettings
 from dragonbus.launch.folder import RunFolder, lock_motors
 from dragonbus.launch.process_list import (
     BROKER,
     CAMERA,
     MONITOR,
-    MOTOR_WRITER,
     RECOGNIZER,
     RECORDER,
     can_serve_camera,
+    motor_port,
     uses_remote_camera,
 )
 from dragonbus.launch.watchdog import DUMP_SIGNAL
@@ -40,7 +40,12 @@ def start_logging() -> None:
 
 
 def run_process(
-    name: str, config: Config, address: str, key: Path | None = None, store: Path | None = None
+    name: str,
+    config: Config,
+    address: str,
+    key: Path | None = None,
+    store: Path | None = None,
+    simulated: bool = False,
 ) -> None:
     """Blocks until SIGTERM or SIGINT. Each branch imports only what its process needs."""
     if name == BROKER:
@@ -64,10 +69,11 @@ def run_process(
         from bus import run_service
         from bus.recording.live_journal import LiveJournal
         from bus.remote_port import RemotePort
+        from dragonbus.launch.simulated_ports import simulated_port
 
         spec = config.spec(name)
-        if name == MOTOR_WRITER:
-            lock_motors(config.section(Devices).can, timeout=0.5)
+        if motors := motor_port(config, name):
+            lock_motors(motors, timeout=0.5)
         remote_camera = name == RECOGNIZER and uses_remote_camera(config, address, key)
         run_service(
             spec,
@@ -76,6 +82,7 @@ def run_process(
             key=key,
             attachment=lambda identity, send: LiveJournal(identity, send, config.to_json()),
             ports={CAMERA: RemotePort(CAMERA, address, key)} if remote_camera else {},
+            vet_port=simulated_port if simulated and name not in SIMULATED else None,
         )
 
 
@@ -109,7 +116,9 @@ def main(name: str) -> int:
         if name == MONITOR:
             _run_monitor(address)
         else:
-            run_process(name, config, address, store=folder.state)
+            run_process(
+                name, config, address, store=folder.state, simulated=folder.simulated.exists()
+            )
     except (InputError, BusError) as error:
         logging.error("%s", error)
         return 2

@@ -16,6 +16,8 @@ MODULES = {
     "services.recognizer": "hardware",
     "services.pinhole": "hardware",
     "services.lamps": "hardware",
+    "services.board": "boards",
+    "drivers.board": "boards",
     "services.maps": "planning",
     "services.topics": "topics",
     "services.chart_topics": "topics",

@@ -33,7 +33,7 @@ def calibrate_simulated(config: Config, squares: SquareDrive) -> CalibrationResu
     if "sim" not in config.services:
         raise InputError(f"{config.name}: services.sim is off, so there is no simulated robot")
     spec = _spec(config)
-    runner = Lockstep(config.specs(without=["starter"]), seed=config.match.seed)
+    runner = Lockstep(config.simulated().specs(without=["starter"]), seed=config.match.seed)
     calibrator: Calibrator = runner.add(spec)
     calibrator.squares = squares
     runner.run(squares.time_limit + 1, until=lambda: calibrator.fault is not None)
