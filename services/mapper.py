@@ -1,24 +1,28 @@
-"""Keeps the map: the table's fixed obstacles, and what the rangefinder has lately seen."""
+"""Keeps the map: the table's fixed obstacles, and what the lidars have lately seen."""
 
+import functools
+import itertools
 import math
+from collections.abc import Iterator
 from typing import Annotated
 
 import msgspec
 import numpy as np
 
 from bus import NonNegative, Positive, Service, Settings, every, on
-from configs.sections import Robot, Table
+from configs.sections import LidarMount, Robot, Table
 from planner.localization.pose_history import PoseHistory
 from planner.maps.grid import Grid, Shape, check_size
-from planner.maps.obstacle_layer import BEYOND, ObstacleLayer, PackedBeams, sees_through
+from planner.maps.obstacle_layer import BEYOND, Blob, ObstacleLayer, PackedBeams, sees_through
+from planner.maps.raster import Cells
 from planner.maps.tracking import Tracker
 from services.maps import runs_of, shape_of, table_grid
+from services.support.scan_shape import is_sound, with_blind_beams_at_zero
 from services.support.scans import add_estimate, beams_on_table
 from services.topics import (
     MAP,
     MATCH,
     POSE,
-    SCAN,
     TRACKS,
     Map,
     MatchState,
@@ -26,11 +30,13 @@ from services.topics import (
     Scan,
     Track,
     Tracks,
+    scan_topic,
 )
 
 _REFRESH = 0.25
 _URGENT = 2.0
 """An echo this near, in a cell that the last map left free, does not wait for the refresh."""
+_OUT_OF_VIEW = 0.3
 _BODY_DEPTH = 0.8
 """A body's centre is this share of its radius behind its near side, as its corners stick out."""
 
@@ -63,34 +69,45 @@ class MapperSettings(Settings):
         check_size(*(int(side / self.resolution + 1e-6) for side in self.table.size))
 
 
+class _Lidar:
+    """Each has a layer of its own, since a high beam passes over what a low one sees."""
+
+    def __init__(
+        self, mount: LidarMount, config: MapperSettings, fixed: Grid, ids: Iterator[int]
+    ) -> None:
+        table, half = config.table, config.table.beacon_side / 2
+        visible = [shape_of(shape) for shape in table.obstacles if shape.height >= mount.height]
+        visible += [Shape.box(x - half, y - half, x + half, y + half) for x, y in table.beacons]
+        margin = config.margin + mount.mast_reach
+        self.mount = mount
+        self.obstacles = ObstacleLayer(
+            fixed, visible, config.tolerance, margin, config.min_range, config.see_through
+        )
+        self.tracker = Tracker(ids)
+        self.observed = -math.inf
+
+
 class Mapper(Service[MapperSettings]):
-    """Marks what the rangefinder sees, and forgets it as it ages or is seen through."""
+    """Marks what the lidars see, and forgets it as it ages or is seen through."""
 
     def start(self) -> None:
-        config, table = self.config, self.config.table
-        self._fixed = table_grid(table, config.resolution)
+        config, ids = self.config, itertools.count(1)
+        self._fixed = table_grid(config.table, config.resolution)
         self._fixed_runs = runs_of(self._fixed.blocked)
-        half, beam_height = table.beacon_side / 2, config.robot.rangefinder.height
-        visible = [shape_of(shape) for shape in table.obstacles if shape.height >= beam_height]
-        visible += [Shape.box(x - half, y - half, x + half, y + half) for x, y in table.beacons]
-        self._obstacles = ObstacleLayer(
-            self._fixed,
-            visible,
-            config.tolerance,
-            config.margin,
-            config.min_range,
-            config.see_through,
-        )
-        self._tracker = Tracker()
+        self._lidars: list[_Lidar] = []
+        for name, mount in config.robot.lidars.items():
+            self._lidars.append(_Lidar(mount, config, self._fixed, ids))
+            self.subscribe(scan_topic(name), functools.partial(self._mark, self._lidars[-1]))
         self._history = PoseHistory()
-        self._observed = self._round_began = -math.inf
+        self._round_began = -math.inf
         self._round = 0
         _warm_up()
         self._publish_map()
 
     @on(POSE)
     def remember(self, pose: PoseEstimate) -> None:
-        add_estimate(self._history, self.info.sent, pose)
+        if math.isfinite(sum(msgspec.structs.astuple(pose))):
+            add_estimate(self._history, self.info.sent, pose)
 
     @on(MATCH)
     def note_round(self, match: MatchState) -> None:
@@ -98,48 +115,68 @@ class Mapper(Service[MapperSettings]):
         if match.round != self._round:
             self._round, self._round_began = match.round, self.now
 
-    @on(SCAN)
-    def mark(self, scan: Scan) -> None:
-        if beams := beams_on_table(scan, self.config.robot.rangefinder, self._history):
-            self._observed = self.now
-            self._observe(PackedBeams.of(beams), scan.time)
-            if self._obstacles.nearest_undrawn < _URGENT:
-                self._publish_map()
-
     @every(_REFRESH)
     def refresh(self) -> None:
-        if self._observed < self.now - _REFRESH:
-            self._observe(_NO_BEAMS, self.now)
-        if self._sent_any_seen or len(self._obstacles.cells):
+        for lidar in self._lidars:
+            if lidar.observed < self.now - _REFRESH:
+                self._observe(lidar, _NO_BEAMS, self.now)
+        if self._sent_any_seen or any(len(lidar.obstacles.cells) for lidar in self._lidars):
             self._publish_map()
 
-    def _observe(self, packed: PackedBeams, time: float) -> None:
-        oldest = max(time - self.config.memory, self._round_began)
-        blobs = self._obstacles.observe(packed, time, oldest, self.config.widest_body)
-        if not (blobs or self._tracker.tracks):
+    def _mark(self, lidar: _Lidar, scan: Scan) -> None:
+        if not is_sound(scan):
             return
-        self._tracker.update(blobs, packed, time, oldest)
-        tracks = tuple(
-            Track(seen.id, seen.x, seen.y, seen.radius, seen.vx, seen.vy, time - seen.seen)
-            for seen in self._tracker.tracks
-        )
-        self.publish(TRACKS, Tracks(tracks))
+        if beams := beams_on_table(with_blind_beams_at_zero(scan), lidar.mount, self._history):
+            lidar.observed = self.now
+            self._observe(lidar, PackedBeams.of(beams), scan.time)
+            if lidar.obstacles.nearest_undrawn < _URGENT:
+                self._publish_map()
+
+    def _observe(self, lidar: _Lidar, packed: PackedBeams, time: float) -> None:
+        oldest = max(time - self.config.memory, self._round_began)
+        blobs = lidar.obstacles.observe(packed, time, oldest, self.config.widest_body)
+        if blobs or lidar.tracker.tracks:
+            lidar.tracker.update(blobs, packed, time, oldest)
+            self.publish(TRACKS, Tracks(self._tracks(time)))
+
+    def _tracks(self, time: float) -> tuple[Track, ...]:
+        """What several lidars see is listed once, as the first that has it in view sees it."""
+        tracks: list[Track] = []
+        for lidar in self._lidars:
+            earlier = list(enumerate(tracks))
+            for seen in lidar.tracker.tracks:
+                radius, age = max(seen.radius, lidar.mount.mast_reach), max(0.0, time - seen.seen)
+                track = Track(seen.id, seen.x, seen.y, radius, seen.vx, seen.vy, age)
+                for place, known in earlier:
+                    if math.hypot(known.x - seen.x, known.y - seen.y) < max(known.radius, radius):
+                        if known.age > age + _OUT_OF_VIEW:
+                            tracks[place] = track
+                        break
+                else:
+                    tracks.append(track)
+        return tuple(tracks)
 
     def _publish_map(self) -> None:
-        seen, config = self._obstacles.cells, self.config
+        config, lidars = self.config, self._lidars
         cells = self._fixed.blocked.copy()
-        for track in self._tracker.tracks:
-            size = track.blob.half_width
-            least = config.body_radius if 2 * size >= config.narrowest_body else 0.0
-            x, y = track.blob.behind(max(size, _BODY_DEPTH * least))
-            radius = max(size, least) + config.margin
-            scale = 1 / config.resolution
-            _POINT.paint(cells, x * scale, y * scale, scale, radius)
-        self._obstacles.draw(cells)
-        self._sent_any_seen = bool(len(seen) or self._tracker.tracks)
-        ages = (self.now - self._obstacles.times).astype(np.float32)
+        for lidar in lidars:
+            if not lidar.mount.mast_reach:  # or the body is in the layer's margin
+                for track in lidar.tracker.tracks:
+                    self._draw_body(cells, track.blob)
+            lidar.obstacles.draw(cells)
+        seen = np.concatenate([lidar.obstacles.cells for lidar in lidars])
+        times = np.concatenate([lidar.obstacles.times for lidar in lidars])
+        self._sent_any_seen = bool(len(seen)) or any(lidar.tracker.tracks for lidar in lidars)
+        ages = (self.now - times).astype(np.float32)
         frame = (config.resolution, self._fixed.columns, self._fixed.rows)
         self.publish(MAP, Map(*frame, self._fixed_runs, runs_of(cells), seen, ages))
+
+    def _draw_body(self, cells: Cells, blob: Blob) -> None:
+        config, size = self.config, blob.half_width
+        least = config.body_radius if 2 * size >= config.narrowest_body else 0.0
+        x, y = blob.behind(max(size, _BODY_DEPTH * least))
+        scale = 1 / config.resolution
+        _POINT.paint(cells, x * scale, y * scale, scale, max(size, least) + config.margin)
 
 
 _POINT = Shape([(0.0, 0.0)])
@@ -150,6 +187,6 @@ def _warm_up() -> None:
     """Load the compiled kernels now, so that the first obstacle does not wait for them."""
     grid = Grid.empty(1.0, 1.0, 0.1)
     obstacles, packed = ObstacleLayer(grid), _NO_BEAMS._replace(ranges=np.full(2, 0.5, np.float32))
-    obstacles.observe(packed, 0.0, 0.0)
+    obstacles.observe(packed._replace(all_round=True), 0.0, 0.0)
     obstacles.draw(grid.blocked.copy())
     sees_through(packed, 0.0, 0.0, 0.0, BEYOND)

@@ -5,7 +5,7 @@ import logging
 import msgspec
 
 from bus import InputError
-from configs.sections import Match, Mount, Point, Robot, Table
+from configs.sections import LidarMount, Match, Point, Robot, Table
 from dragonbus.config import Config
 from services.support.panel import PARTS
 
@@ -21,7 +21,7 @@ class Setup(msgspec.Struct, frozen=True):
     beacons: tuple[Point, ...] = ()
     beacon_side: float = 0.0
     footprint: tuple[Point, ...] = Robot().footprint
-    rangefinder: Mount = Robot().rangefinder
+    lidars: dict[str, LidarMount] = msgspec.field(default_factory=lambda: Robot().lidars)
     teams: tuple[str, ...] = ()
     strategies: tuple[str, ...] = ()
     lamps: tuple[str, ...] = PARTS
@@ -42,7 +42,7 @@ def setup_from(text: str) -> Setup:
             table.beacons,
             table.beacon_side,
             robot.footprint,
-            robot.rangefinder,
+            robot.lidars,
             match.teams,
             tuple(match.strategies),
             msgspec.convert(lamps, tuple[str, ...]),

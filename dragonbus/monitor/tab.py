@@ -23,7 +23,7 @@ from dragonbus.monitor.controls import Controls
 from dragonbus.monitor.feed import Feed
 from dragonbus.monitor.live import LiveFeed
 from dragonbus.monitor.playback import Playback
-from services.topics import FRAME, SCAN
+from services.topics import FRAME
 from sim.topics import SCENE
 
 UNDRAWN_UPDATES = 3
@@ -39,9 +39,10 @@ _SLOW: dict[str, Callable[[Feed], object]] = {
     "traffic": traffic.topic_rows,
     "steps": lambda feed: feed.events.steps_until(feed.now, _RECENT_STEPS),
 }
-_DERIVED: dict[str, tuple[str, Callable[[Feed], object]]] = {
-    "echoes": (SCAN.name, views.echoes),
-    "drift": (SCENE.name, views.drift),
+# What each is made from, and how.
+_DERIVED: dict[str, tuple[Callable[[Feed], object], Callable[[Feed], object]]] = {
+    "echoes": (views.scans, views.echoes),
+    "drift": (lambda feed: (feed.snapshot.newest.get(SCENE.name),), views.drift),
 }
 _graphviz = ThreadPoolExecutor(1, "graphviz")
 
@@ -143,9 +144,8 @@ class Tab:
         feed = self._feed
         steady = {"status": feed.status(), "setup": feed.setup, "landmarks": feed.landmarks()}
         sections: dict[str, object] = {k: v for k, v in steady.items() if self._is_new(k, v)}
-        for name, (topic, derive) in _DERIVED.items():
-            source = (feed.snapshot.newest.get(topic),)
-            if name in self._watch.sections and self._is_new(name, source):
+        for name, (source, derive) in _DERIVED.items():
+            if name in self._watch.sections and self._is_new(name, source(feed)):
                 sections[name] = derive(feed)
         return sections
 

@@ -11,20 +11,23 @@ import numpy as np
 from bus import Envelope, MessageError
 from bus.json_form import to_json
 from bus.message import decoder_for
+from configs.sections import Mount
 from dragonbus.monitor.bus_snapshot import HISTORY_SECONDS, BusSnapshot
 from dragonbus.monitor.feed import Feed
 from dragonbus.monitor.standard_topics import DEADLINES, read, type_of
 from fsm import ChartError
 from fsm.analysis.diagram import to_svg
+from planner.geometry import FloatArray
 from services.chart_topics import STEP_PREFIX, ChartStep, MachineLayout
 from services.support.panel import Panel, PanelContent
-from services.topics import POSE, SCAN, Health, PoseEstimate
+from services.topics import POSE, Health, PoseEstimate, scan_topic
 from sim.topics import SCENE, Figure, Scene
 
 _LARGEST_SHOWN = 2 * 1024 * 1024
 _LARGEST_OWN = 2048
 _MOST_OWN = 24
 _MOST_DRAWN = 1000
+_OLDEST_SCAN = 1.0
 _FASTEST = 4.0  # m/s; a figure that seems faster is another figure, or was lifted
 
 
@@ -43,7 +46,8 @@ def shown(envelope: Envelope) -> bytes:
 def own_topics(feed: Feed) -> list[str]:
     """The small topics of the game or the team, which the page lists without knowing them."""
     newest = feed.snapshot.newest
-    own = (name for name in newest if type_of(name) is Any)
+    scans = {scan_topic(lidar).name for lidar in feed.setup.lidars}
+    own = (name for name in newest if type_of(name) is Any and name not in scans)
     return sorted(name for name in own if len(newest[name].payload) <= _LARGEST_OWN)[:_MOST_OWN]
 
 
@@ -61,9 +65,27 @@ def panel(feed: Feed) -> PanelContent:
 
 
 def echoes(feed: Feed) -> dict[str, object] | None:
-    """The newest scan on the table, in mm. Each beam starts where the robot then believed to be."""
-    snapshot, mount = feed.snapshot, feed.setup.rangefinder
-    scan = snapshot.latest(SCAN)
+    """The newest scan of each lidar on the table, in mm. One that has fallen silent is left out."""
+    placed = [
+        (feed.snapshot.newest[scan_topic(name).name].sent, points)
+        for name, mount in feed.setup.lidars.items()
+        if (points := _placed_scan(feed.snapshot, name, mount)) is not None
+    ]
+    if not placed:
+        return None
+    newest = max(sent for sent, _ in placed)
+    points = np.concatenate([points for sent, points in placed if sent > newest - _OLDEST_SCAN])
+    return {"sent": newest, "points": points}
+
+
+def scans(feed: Feed) -> tuple[Envelope | None, ...]:
+    """The messages that `echoes` is made from."""
+    return tuple(feed.snapshot.newest.get(scan_topic(name).name) for name in feed.setup.lidars)
+
+
+def _placed_scan(snapshot: BusSnapshot, lidar: str, mount: Mount) -> FloatArray | None:
+    """Each beam starts where the robot then believed to be."""
+    scan = snapshot.latest(scan_topic(lidar))
     if scan is None or scan.ranges.ndim != 1:
         return None
     since = snapshot.since(POSE.name, scan.time - abs(scan.duration) - 0.1)
@@ -78,8 +100,8 @@ def echoes(feed: Feed) -> dict[str, object] | None:
         facing = np.exp(1j * np.interp(at, times, np.unwrap(headings)))
         angles = math.radians(mount.heading_deg) + scan.first_angle + beams * scan.angle_step
         hits = axis + facing * (mount.x + 1j * mount.y + scan.ranges[beams] * np.exp(1j * angles))
-        points = np.rint(1000 * hits.view(np.float64))
-    return {"sent": snapshot.newest[SCAN.name].sent, "points": points}
+        points: FloatArray = np.rint(1000 * hits.view(np.float64))
+    return points
 
 
 def drift(feed: Feed) -> list[tuple[float, float, float]]:

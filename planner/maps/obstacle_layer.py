@@ -20,6 +20,7 @@ BEYOND = 0.1
 _HEADING_ERROR = 0.02
 _GAP = 0.12
 """Neighbouring echoes that are nearer to each other than this belong to one thing."""
+_TRAIL, _TRAIL_TIME = 0.35, 0.45
 _FARTHEST_EXPLAINED = 0.4
 _MAX_BLOBS = 64
 
@@ -49,6 +50,7 @@ class PackedBeams(NamedTuple):
     dy: float
     first_angle: float
     angle_step: float
+    all_round: bool = False
 
     @staticmethod
     def of(beams: Beams) -> "PackedBeams":
@@ -62,24 +64,44 @@ class PackedBeams(NamedTuple):
             float(last.y - first.y),
             float(first.heading + beams.first_angle),
             float(beams.angle_step + drift),
+            beams.all_round,
         )
 
 
 @kernel
-def sees_through(packed: PackedBeams, x: float, y: float, radius: float, beyond: float) -> bool:
-    """Whether the beams that cross a small circle, and those next to them, all go on past it."""
-    dx, dy = x - packed.x - packed.dx / 2, y - packed.y - packed.dy / 2
-    distance, step, beams = math.sqrt(dx * dx + dy * dy), abs(packed.angle_step), len(packed.ranges)
-    around = math.copysign(1.0, packed.angle_step) * (math.atan2(dy, dx) - packed.first_angle)
-    middle = around % math.tau / step
-    if not middle <= beams - 1:
+def _passes(
+    packed: PackedBeams, x: float, y: float, radius: float, beyond: float, empty_reach: float
+) -> bool:
+    """Whether the beams that cross a small circle, and those next to them, all go on past it.
+
+    One with no echo goes as far as `empty_reach`.
+    """
+    step, beams, share = abs(packed.angle_step), len(packed.ranges), 0.5
+    distance = middle = 0.0
+    for _ in range(2 if packed.all_round else 1):  # in a slow sweep, the sensor moves far
+        dx, dy = x - packed.x - packed.dx * share, y - packed.y - packed.dy * share
+        distance = math.sqrt(dx * dx + dy * dy)
+        around = math.copysign(1.0, packed.angle_step) * (math.atan2(dy, dx) - packed.first_angle)
+        middle = around % math.tau / step
+        share = middle / max(1, beams)
+    if not middle <= (beams if packed.all_round else beams - 1):
         return False
     half = min(radius / (distance * step + 1e-9), float(beams))
-    for beam in range(max(0, int(middle - half)), min(beams, int(middle + half) + 2)):
-        reach = packed.ranges[beam] if 0 < packed.ranges[beam] < math.inf else _NO_ECHO_REACH
-        if reach < distance + beyond:
-            return False
+    for beam in range(math.floor(middle - half), int(middle + half) + 2):
+        if 0 <= beam < beams or packed.all_round:
+            reach = packed.ranges[beam % beams]
+            if (reach if reach < math.inf else empty_reach) < distance + beyond:
+                return False
     return True
+
+
+@kernel
+def sees_through(packed: PackedBeams, x: float, y: float, radius: float, beyond: float) -> bool:
+    """Whether the beams show that a small circle is empty.
+
+    A lidar that sees all round loses many samples, so only its real echoes count.
+    """
+    return _passes(packed, x, y, radius, beyond, 0.0 if packed.all_round else _NO_ECHO_REACH)
 
 
 @kernel
@@ -99,6 +121,37 @@ def _forget_cells(
         row, column = divmod(cells[i], seen_at.shape[1])
         x, y = left + (column + 0.5) * side, bottom + (row + 0.5) * side
         if seen_at[row, column] < oldest or sees_through(packed, x, y, 0.7 * side, beyond):
+            seen_at[row, column] = math.nan
+        else:
+            cells[kept] = cells[i]
+            kept += 1
+    return kept
+
+
+@kernel
+def _forget_trails(
+    packed: PackedBeams,
+    frame: tuple[float, float, float],
+    seen_at: FloatArray,
+    cells: NDArray[np.int32],
+    count: int,
+    now: float,
+    echoes: FloatArray,
+) -> int:
+    """Drop the cells that one of `echoes` has moved on from; count the others.
+
+    These have had only empty samples for a while. A post that stands alone is never such a cell.
+    """
+    left, bottom, side = frame
+    kept = 0
+    for i in range(count):
+        row, column = divmod(cells[i], seen_at.shape[1])
+        x, y = left + (column + 0.5) * side, bottom + (row + 0.5) * side
+        behind = False
+        if seen_at[row, column] < now - _TRAIL_TIME:
+            for echo in range(len(echoes)):
+                behind = behind or math.hypot(echoes[echo, 0] - x, echoes[echo, 1] - y) < _TRAIL
+        if behind and _passes(packed, x, y, 0.7 * side, BEYOND, _NO_ECHO_REACH):
             seen_at[row, column] = math.nan
         else:
             cells[kept] = cells[i]
@@ -201,6 +254,12 @@ def _draw_cells(blocked: Cells, cells: NDArray[np.int32], around: NDArray[np.int
                 blocked[y, x] = True
 
 
+def _begin_at_gap(echoes: FloatArray) -> None:
+    """Rotate the rows, so that a thing on the seam of a whole turn is not cut in two."""
+    gaps = np.hypot(*(echoes[:, :2] - np.roll(echoes[:, :2], 1, axis=0)).T)
+    echoes[:] = np.roll(echoes, -int(gaps.argmax()), axis=0)
+
+
 def _distances(grid: Grid, shapes: Sequence[Shape]) -> NDArray[np.float32]:
     """From each cell to the nearest shape or the map's edge, rounded up to whole cells."""
     up, across = (np.minimum(np.arange(n), np.arange(n)[::-1]) for n in grid.blocked.shape)
@@ -268,6 +327,9 @@ class ObstacleLayer:
         self._count, found, self.nearest_undrawn = _mark(
             *memory, count, float(now), self._to_fixed, *self._filters, self._drawn, points
         )
+        if packed.all_round and found:
+            self._count = _forget_trails(*memory, self._count, float(now), points[:found])
+            _begin_at_gap(points[:found])
         count = _find_blobs(packed, points, found, float(widest)) if found else 0
         blobs = [Blob(*row) for row in points[:count].tolist()]
         if count > _MAX_BLOBS:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from planner.maps.obstacle_layer import BEYOND, Blob, PackedBeams, sees_through
@@ -45,9 +46,10 @@ class TrackState:
 
 
 class Tracker:
-    def __init__(self) -> None:
+    def __init__(self, ids: Iterator[int] | None = None) -> None:
+        """Trackers that share `ids` never use the same number."""
         self.tracks: list[TrackState] = []
-        self._ids = itertools.count(1)
+        self._ids = ids or itertools.count(1)
 
     def update(self, blobs: list[Blob], packed: PackedBeams, now: float, oldest: float) -> None:
         """Pair blobs with tracks, the nearest first.

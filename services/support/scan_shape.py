@@ -2,6 +2,10 @@
 
 import math
 
+import numpy as np
+from msgspec.structs import replace
+
+from planner.beams import ALL_ROUND
 from services.topics import Scan
 
 _LONGEST_SWEEP = 0.6
@@ -21,4 +25,15 @@ def is_sound(scan: Scan) -> bool:
 
 def is_full_turn(scan: Scan) -> bool:
     """Lidars that see all round lose many samples, so their NaN does not prove free space."""
-    return abs(scan.angle_step) * len(scan.ranges) > math.tau - 0.1
+    return abs(scan.angle_step) * len(scan.ranges) > ALL_ROUND * math.tau
+
+
+def with_blind_beams_at_zero(scan: Scan) -> Scan:
+    """NaN would pass for open space. A range of 0 shows nothing, and hides all behind it."""
+    if not scan.blind:
+        return scan
+    angles = scan.first_angle + scan.angle_step * np.arange(len(scan.ranges))
+    ranges = scan.ranges.copy()
+    for first, last in scan.blind:
+        ranges[((angles - first) % math.tau <= last - first) & np.isnan(ranges)] = 0.0
+    return replace(scan, ranges=ranges)

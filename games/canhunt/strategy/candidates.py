@@ -125,7 +125,7 @@ def _is_clear(beams: Beams, place: Point) -> bool:
     """Whether nothing hides a can there from a robot at rest."""
     ahead, left = beams.last.local(*place)
     far, angles = math.hypot(ahead, left), np.arange(len(beams.ranges)) * beams.angle_step
-    off = np.abs(angles + beams.first_angle - math.atan2(left, ahead))
+    off = np.abs(np.angle(np.exp(1j * (angles + beams.first_angle - math.atan2(left, ahead)))))
     across = beams.ranges[off < math.atan2(rules.CAN_RADIUS, far)]
     return len(across) > 0 and not (across < far - _SAME).any()
 

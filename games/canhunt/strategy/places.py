@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from games.canhunt.strategy.candidates import SURE_RANGE, Candidate
 from planner.beams import Beams
 from planner.geometry import FloatArray, Point, Pose
+from planner.maps.arcs import without_gaps
 from planner.maps.grid import Grid
 
 _CELL = 0.025
@@ -50,7 +51,7 @@ class Searched:
     def note(self, beams: Beams) -> None:
         index = np.arange(0, len(beams.ranges), 3)
         x, y, direction = beams.ray(index)
-        nearest = np.fmin.reduceat(beams.ranges, index)
+        nearest = np.fmin.reduceat(without_gaps(beams) if beams.all_round else beams.ranges, index)
         ends = x + 1j * y + np.fmin(nearest, _SEARCH_RANGE) * np.exp(1j * direction)
         outline = np.append(ends, complex(*beams.last[:2])).view(np.float64) / _SEARCH_CELL
         swept = np.zeros_like(self._scans)

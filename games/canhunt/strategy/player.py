@@ -15,6 +15,7 @@ from planner.maps.arcs import find_arcs
 from services import topics as standard
 from services.maps import solid_grid_of
 from services.strategy import Player, Strategy, StrategySettings
+from services.support.scan_shape import is_sound, with_blind_beams_at_zero
 from services.support.scans import add_estimate, beams_on_table
 
 SCAN_PERIOD = 0.1
@@ -145,8 +146,10 @@ class Hunter(Player):
         return wrap(self.pose.bearing_to(*thing.place) - self.pose.heading)
 
     def _note_scan(self, scan: standard.Scan) -> None:
-        beams = beams_on_table(scan, self.robot.rangefinder, self._history)
-        if beams and len(scan.ranges) and self.match.phase == "running":
+        if not (is_sound(scan) and self.match.phase == "running"):
+            return
+        mount = self.robot.rangefinder
+        if beams := beams_on_table(with_blind_beams_at_zero(scan), mount, self._history):
             self.candidates.note_arcs(find_arcs(beams, _RADII, _JUMP, _ARC_RANGE), self.service.now)
             self.searched.note(beams)
             self._beams = beams
