@@ -28,8 +28,6 @@ class Zone(Settings):
     """For the robot, if it is wholly inside at the end."""
     robot_partly_points: Points = 0
     """For the robot, if it is only partly inside."""
-    mirror: bool = True
-    """If false there is one such zone, in the same place for both teams."""
     colour: Colour | None = None
     """As `#rrggbb`. Unset: a tint of its team's colour."""
 

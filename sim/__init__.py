@@ -7,23 +7,30 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sim.devices.boards import Boards, Signals
     from sim.devices.camera import Camera
     from sim.devices.servers import StreamServer
     from sim.referee import Referee
     from sim.robots.body import Body
-    from sim.robots.mechanisms import Mechanisms
+    from sim.robots.mechanisms import Axis, CustomMechanisms
     from sim.robots.opponents import Opponent, Script
+    from sim.robots.reference_mechanisms import ReferenceMechanisms
     from sim.settings import Look, SimSettings
     from sim.simulator import Simulator
-    from sim.world.solids import Contact, Mover, Piece, Solid
+    from sim.world.mechanism import SimulatedMechanism
+    from sim.world.rigid_piece import RigidPiece
+    from sim.world.solids import Contact, Mover, Piece, Solid, Touch
     from sim.world.world import World
 
-    Driver, Plan = Opponent, Script
+    Driver, Mechanisms, Plan = Opponent, ReferenceMechanisms, Script
 
 __all__ = [
+    "Axis",
+    "Boards",
     "Body",
     "Camera",
     "Contact",
+    "CustomMechanisms",
     "Driver",
     "Look",
     "Mechanisms",
@@ -32,28 +39,37 @@ __all__ = [
     "Piece",
     "Plan",
     "Referee",
+    "ReferenceMechanisms",
+    "RigidPiece",
     "Script",
+    "Signals",
     "SimSettings",
+    "SimulatedMechanism",
     "Simulator",
     "Solid",
     "StreamServer",
+    "Touch",
     "World",
 ]
 
 _HOMES = {
     "robots.body": ("Body",),
     "devices.camera": ("Camera",),
-    "robots.mechanisms": ("Mechanisms",),
+    "devices.boards": ("Boards", "Signals"),
+    "robots.mechanisms": ("Axis", "CustomMechanisms"),
+    "robots.reference_mechanisms": ("ReferenceMechanisms",),
+    "world.mechanism": ("SimulatedMechanism",),
+    "world.rigid_piece": ("RigidPiece",),
     "robots.opponents": ("Opponent", "Script"),
     "referee": ("Referee",),
     "devices.servers": ("StreamServer",),
     "settings": ("Look", "SimSettings"),
     "simulator": ("Simulator",),
-    "world.solids": ("Contact", "Mover", "Piece", "Solid"),
+    "world.solids": ("Contact", "Mover", "Piece", "Solid", "Touch"),
     "world.world": ("World",),
 }
 
-_ALIASES = {"Driver": "Opponent", "Plan": "Script"}
+_ALIASES = {"Driver": "Opponent", "Mechanisms": "ReferenceMechanisms", "Plan": "Script"}
 """Earlier names that are promised, each with the present one."""
 
 

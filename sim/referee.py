@@ -4,7 +4,8 @@ import math
 from typing import Any
 
 from sim.robots.body import Body
-from sim.robots.mechanisms import Mechanisms
+from sim.robots.mechanisms import CustomMechanisms
+from sim.scoring import zone_points
 from sim.topics import Result
 from sim.world.solids import Contact, Mover, Piece, Solid
 from sim.world.world import World
@@ -19,10 +20,10 @@ _SAME_CONTACT = 1.0
 
 
 class Referee:
-    """A game overrides `scores`, and perhaps `check`, `details` and `to_blame`."""
+    """Scores the zones. A game may override `scores`, `check`, `details` and `to_blame`."""
 
     def __init__(
-        self, world: World, body: Body, mechanisms: Mechanisms, team: str, duration: float
+        self, world: World, body: Body, mechanisms: CustomMechanisms, team: str, duration: float
     ) -> None:
         self.world, self.body, self.mechanisms = world, body, mechanisms
         self.team, self.duration = team, duration
@@ -39,14 +40,21 @@ class Referee:
 
     def scores(self) -> tuple[int, int]:
         """Ours and the opponent's, as the table stands."""
-        return 0, 0
+        world = self.world
+        if not world.table.zones:
+            return 0, 0
+        rival = next((actor for actor in world.actors if actor.kind == "opponent"), None)
+        ours = zone_points(world, self.team, self.body)
+        theirs = zone_points(world, world.team_of(self.team == world.team_of(False)), rival)
+        return sum(ours.values()), sum(theirs.values())
 
     def check(self) -> None:
         """Looks for broken rules, after each step."""
 
     def details(self) -> dict[str, Any]:
         """The game's own part of the result."""
-        return {}
+        points = zone_points(self.world, self.team, self.body)
+        return {"zones": points} if points else {}
 
     def to_blame(self, contact: Contact) -> bool:
         """We are if we were moving into it, though we may dock gently at a wall or a low area."""
@@ -76,6 +84,7 @@ class Referee:
         self.time = 0.0 if self.started is None else now - self.started
         if self.started is None or self.time > self.duration + 1e-6:
             moving = {"wheels": self.body.wheels_turn, "mechanisms": self.mechanisms.moving}
+            moving |= {f"mechanism {name}": m.moving for name, m in self.body.mechanisms.items()}
             for part in filter(moving.get, moving):
                 early = self.started is None
                 self.violate(f"{part} moved {'before the start' if early else 'after the end'}")

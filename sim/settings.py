@@ -6,6 +6,7 @@ import msgspec
 
 from bus import NonNegative, Positive, Settings
 from configs.can_mapping import CanMapping
+from configs.mechanisms import MechanismTable
 from configs.sections import Can, Devices, Match, Robot, Table
 from sim.topics import Fault, SimCommand
 
@@ -89,6 +90,9 @@ class SimSettings(Settings):
     Unset: 0.005 to 0.015, 0.02 to 0.05, and 0.005 to 0.02.
     """
     cand: CanMapping = CanMapping()
+    mechanisms: MechanismTable = MechanismTable()
+    robot_mass: Annotated[float, msgspec.Meta(ge=0.1, le=200)] = 8.0
+    """kg. Times `traction`, it is the most force with which the robot pushes rigid pieces."""
 
     def __post_init__(self) -> None:
         name = self.opponent.lower()

@@ -8,7 +8,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from bus import Port, Service, Settings, Timer, on
+from bus import InputError, Port, Service, Settings, Timer, on
+from configs.names import UnknownName
 from drivers.camera.port import GRAB
 from sim.devices.boards import Boards
 from sim.devices.camera import Camera
@@ -17,14 +18,17 @@ from sim.devices.sensors import Sensors
 from sim.devices.servers import MjpegServer, SlcanServer, StreamServer
 from sim.referee import Referee
 from sim.robots.body import Body
+from sim.robots.declared_mechanisms import DeclaredMechanisms
 from sim.robots.holonomic import HolonomicBody
-from sim.robots.mechanisms import Mechanisms
+from sim.robots.mechanisms import CustomMechanisms
 from sim.robots.opponents import OPPONENTS, Opponent
+from sim.robots.reference_mechanisms import ReferenceMechanisms
 from sim.settings import Scheduled, SimSettings
 from sim.topics import BUTTONS, RESULT, SCENE, SCENERY, SIM_COMMAND, Figure, Scene, SimCommand
 from sim.world.bystanders import place_bystanders
 from sim.world.geometry import between, blur_ranges, cast_fan, cast_rays
 from sim.world.noise import Noise
+from sim.world.rigid_piece import RigidPiece
 from sim.world.solids import Solid
 from sim.world.world import World
 
@@ -52,10 +56,16 @@ class Simulator(Service[C]):
         return super().settings_class() or SimSettings
 
     def make_world(self) -> World:
-        return World(self.config.table)
+        """The config's table, with its pieces. To add to it, start from `super().make_world()`."""
+        if not self.config.table.pieces:
+            return World(self.config.table)
+        from sim.world.rigid_world import RigidWorld  # MuJoCo takes a while to load
 
-    def make_mechanisms(self) -> Mechanisms:
-        return Mechanisms()
+        return RigidWorld(self.config.table, teams=self.config.match.teams)
+
+    def make_mechanisms(self) -> CustomMechanisms:
+        """Those that are written in Python. The config's `[mechanisms]` need nothing here."""
+        return ReferenceMechanisms()
 
     def make_opponent(self, name: str, x: float, y: float) -> Opponent:
         """`name` is one of the settings' `opponents`, and not "none"."""
@@ -92,6 +102,8 @@ class Simulator(Service[C]):
         body_class = HolonomicBody if config.robot.holonomic else Body
         self.body = body_class(config, Noise(wheels, config.noise))
         self.boards = Boards(config.can, config.robot, self.body, config.cand)
+        self.body.mass, self.body.force = config.robot_mass, config.robot_mass * config.traction
+        self._declared = DeclaredMechanisms(self, config.mechanisms, self.body)
         self.camera = Camera(config.robot.camera, config.look, pictures)
         self.noise = Noise(sensors, config.noise)
         self.team = config.match.team
@@ -144,8 +156,11 @@ class Simulator(Service[C]):
         self._judged = False
         self._figures: tuple[int, list[Figure], tuple[int, int]] = (-1, [], (0, 0))
         self.body.place(self.start_pose())
+        self._declared.reset()
         self.world = self.make_world()
         self.world.robot = self.body
+        self.world.teams = config.match.teams
+        self.world.paint_zones()
         place_bystanders(self.world, config.bystanders, self._crowd)
         self.mechanisms = self.make_mechanisms()
         self.boards.on_command = self.mechanisms.command
@@ -160,7 +175,10 @@ class Simulator(Service[C]):
 
     def _check_start(self) -> None:
         body = self.body
-        for solid in self.world.fixtures:
+        pieces = [piece for piece in self.world.pieces if isinstance(piece, RigidPiece)]
+        if self.config.table.piece_starts() and not pieces:
+            raise InputError("make_world leaves out table.pieces: start from super().make_world()")
+        for solid in (*self.world.fixtures, *pieces):
             if body.gap(solid) < -_OVERLAP and body.level_with(solid):
                 where = f"{solid.kind} round ({solid.x:.2f}, {solid.y:.2f})"
                 self.log(f"the robot starts in the {where}: check table.start", logging.WARNING)
@@ -178,6 +196,7 @@ class Simulator(Service[C]):
         blur_ranges(cast_fan(*section, pose, pose, 1), ranges, (0.0,) * 5)
         self.body.contact(self.body)
         self.camera.warm_up()
+        self.world.step(STEP)
 
     def _step(self) -> None:
         now, boards, world = self.now, self.boards, self.world
@@ -188,6 +207,7 @@ class Simulator(Service[C]):
         self._steps = step = self._steps + 1
         self._report_switches()
         self.mechanisms.report(boards)
+        self._declared.report(step)
         self._sensors.measure(world, step)
         self.write("can", boards.flush(step))
         self.write("rangefinder", self._rangefinder.poll(world, now))
@@ -205,12 +225,15 @@ class Simulator(Service[C]):
         self.boards.drive(self.world, dt, now, braked=not live)
         powered = live and self.boards.fresh("PowerControl", now).get("enabled", False)
         self.mechanisms.step(dt, powered, body.wheels_turn)
+        self._declared.advance(dt, live)
         running = self.referee.running
         for actor in self.world.actors:
             if running:
                 actor.step(dt)
             else:
                 actor.vx = actor.vy = actor.turn_rate = 0.0
+        self.world.step(dt)
+        self._declared.handle_pieces(self.world)
         self.advance(dt)
         self.referee.watch(now)
 
@@ -234,7 +257,8 @@ class Simulator(Service[C]):
         world = self.world
         sight = (self.round, world.version, *(mover.pose for mover in world.movers))
         changed, self._shown = sight != self._shown, sight
-        return changed or self.mechanisms.moving or step % _STEPS_PER_STILL_SCENE == 0
+        moving = self.mechanisms.moving or self._declared.moving
+        return changed or moving or step % _STEPS_PER_STILL_SCENE == 0
 
     def _scene(self) -> Scene:
         world, referee = self.world, self.referee
@@ -242,6 +266,8 @@ class Simulator(Service[C]):
         if self._figures[0] != world.version:
             self._figures = world.version, world.figures(), referee.scores()
         _, still_figures, scores = self._figures
+        if world.table.zones:  # they score the robot's place too
+            scores = referee.scores()
         pieces = [*still_figures, *(piece.figure() for piece in world.pieces if piece.carried)]
         return Scene(
             self.round,
@@ -251,6 +277,7 @@ class Simulator(Service[C]):
             referee.collisions,
             tuple(mover.figure() for mover in world.movers),
             tuple(sorted(pieces, key=lambda figure: figure.z)),
+            self._declared.figures(),
         )
 
     def _hear_can(self, chunk: bytes) -> None:
@@ -279,11 +306,21 @@ class Simulator(Service[C]):
             case action, "dead_rangefinder":
                 self._plug("rangefinder", action == "repair")
             case action, "jammed_lift":
-                self.mechanisms.lift.jammed = action == "fault"
+                self.mechanisms.jam(action == "fault")
+                if "lift" in self.body.mechanisms:
+                    self._jam("lift", action == "fault")
+            case action, name if name.startswith("jammed_mechanism"):
+                self._jam(name.partition(":")[2], action == "fault")
             case "fault", "wheel_slip":
                 self.body.slip()
             case "fault", "board_reset":
                 self.boards.restart()
+
+    def _jam(self, name: str, jammed: bool) -> None:
+        try:
+            self._declared.jam(name, jammed)
+        except UnknownName as error:
+            self.log(f"jammed_mechanism: {error}", logging.WARNING)
 
     def _pull_cord(self) -> None:
         if self.referee.started is not None:

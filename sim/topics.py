@@ -19,7 +19,7 @@ __all__ = [
     "SimCommand",
 ]
 
-Fault = Literal["dead_rangefinder", "jammed_lift", "wheel_slip", "board_reset"]
+Fault = Literal["dead_rangefinder", "jammed_lift", "wheel_slip", "board_reset", "jammed_mechanism"]
 FAULTS: tuple[str, ...] = get_args(Fault)
 DEVICES = ("can", "rangefinder", "camera")
 BUTTONS = ("stop", "left", "right")
@@ -69,6 +69,7 @@ class Scene(Message):
     collisions: int
     robots: tuple[Figure, ...]  # ours is the first
     pieces: tuple[Figure, ...]  # placed obstacles too
+    mechanisms: tuple[Figure, ...] = ()  # plates, and the points at which grippers grip
 
 
 class Result(Message):
@@ -92,7 +93,8 @@ class SimCommand(Message):
     `reset` sets up a new round for `team` (empty: the same). `press` and `release` work the button
     `name`: stop (the default), left or right. `place` puts the round obstacle `name` at (x, y), or
     moves it there, and `remove` takes it away (no name: all of them). `unplug` and `replug` name
-    one of DEVICES; `fault` and `repair` name one of FAULTS.
+    one of DEVICES; `fault` and `repair` name one of FAULTS. `jammed_mechanism:NAME` jams one
+    of the config's mechanisms, and with no name all of them.
     """
 
     action: Literal[
@@ -115,7 +117,8 @@ class SimCommand(Message):
 
     def __post_init__(self) -> None:
         choices = _NAMES.get(self.action)
-        if choices and self.name not in choices:
+        one_jam = self.name.startswith("jammed_mechanism:")
+        if choices and ("jammed_mechanism" if one_jam else self.name) not in choices:
             listed = ", ".join(filter(None, choices))
             raise ValueError(f"{self.action}: name {self.name!r} is not one of: {listed}")
         if not (abs(self.x) <= 1000 and abs(self.y) <= 1000 and 0 < self.radius <= 10):

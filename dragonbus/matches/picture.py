@@ -49,7 +49,7 @@ class MatchPicture:
             canvas.line(piece.corners(), _colour(piece.colour), closed=True)
         for index, points in reversed(self._paths.items()):
             canvas.line(points, _PATHS[min(index, 1)], thickness=1 if index else 2)
-        for figure in (*self._last.robots, *self._last.pieces):
+        for figure in (*self._last.robots, *self._last.pieces, *self._last.mechanisms):
             canvas.fill(figure, outlined=True)
         canvas.title(
             f"{result.game}   seed {result.seed}   {result.team}   score {result.score}   "

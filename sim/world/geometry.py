@@ -1,7 +1,8 @@
 """Compiled distances and rays. An outline is an N x 2 array: a point, a segment or a polygon."""
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar, cast
 
 import numba
@@ -10,7 +11,11 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Pose = tuple[float, float, float]
+Point = tuple[float, float]
 Function = TypeVar("Function", bound=Callable[..., object])
+
+CUBE = np.array(list(itertools.product((-1.0, 1.0), repeat=3)))
+"""The corners of a box whose sides are 2 long."""
 
 
 def compiled(function: Function) -> Function:
@@ -33,6 +38,50 @@ def between(start: Pose, end: Pose, share: float) -> Pose:
     """Headings must not be wrapped between the two."""
     x, y, heading = start
     return x + (end[0] - x) * share, y + (end[1] - y) * share, heading + (end[2] - heading) * share
+
+
+def _turn(a: Point, b: Point, c: Point) -> float:
+    """Positive if the way from a through b to c turns left."""
+    return (b[0] - a[0]) * (c[1] - b[1]) - (b[1] - a[1]) * (c[0] - b[0])
+
+
+def hull(points: Iterable[Point]) -> list[Point]:
+    """The convex outline round the points, counter-clockwise."""
+    ordered, outline = sorted(points), []
+    for run in (ordered, ordered[::-1]):
+        side: list[Point] = []
+        for point in run:
+            while len(side) > 1 and _turn(side[-2], side[-1], point) <= 1e-12:
+                side.pop()
+            side.append(point)
+        outline += side[:-1]
+    return outline
+
+
+def convex_parts(polygon: Sequence[Point]) -> list[list[Point]]:
+    """Triangles are cut off a polygon until the rest is convex."""
+    rest = list(dict.fromkeys(polygon))
+    if sum(_turn((0.0, 0.0), rest[i - 1], corner) for i, corner in enumerate(rest)) < 0:
+        rest.reverse()
+    parts = []
+    while True:
+        corners = [(rest[i - 2], rest[i - 1], corner) for i, corner in enumerate(rest)]
+        dents = [b for a, b, c in corners if _turn(a, b, c) < -1e-12]
+        ears = (
+            (a, b, c)
+            for a, b, c in corners
+            if _turn(a, b, c) > 1e-12
+            and not any(
+                min(_turn(a, b, dent), _turn(b, c, dent), _turn(c, a, dent)) >= 0
+                for dent in dents
+                if dent not in (a, c)
+            )
+        )
+        ear = next(ears, None) if dents else None
+        if ear is None:
+            return [part for part in (*parts, hull(rest)) if len(part) > 2]
+        parts.append(list(ear))
+        rest.remove(ear[1])
 
 
 @compiled

@@ -1,7 +1,7 @@
 """The things that the world is made of: upright cylinders and prisms."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from configs.sections import Shape
 from sim.topics import Figure
 from sim.world.geometry import Pose, ahead_of, separation
+from sim.world.mechanism import SimulatedMechanism
 
 STEP = 0.003
 """Heights that differ by less than this slide over one another."""
@@ -23,6 +24,16 @@ class Contact(NamedTuple):
     normal_y: float
     x: float
     y: float
+
+
+class Touch(NamedTuple):
+    """A point at which a rigid piece touches `other`, which is None for the floor."""
+
+    other: "Solid | None"
+    x: float
+    y: float
+    z: float
+    lift: float  # the upward part of the normal: 1 if it lies on `other`, -1 if under it
 
 
 class Solid:
@@ -107,6 +118,13 @@ class Solid:
         gap = separation(self.outline, self.x, self.y, self.heading, _POINT, x, y, 0.0)[0]
         return gap - self.radius <= 1e-9 - margin
 
+    def encloses(self, other: "Solid") -> bool:
+        """Whether all of the other's outline is inside this one's, or on it."""
+        corners = [other.ahead(*point) for point in other.points] or [(other.x, other.y)]
+        dents = (self.ahead(*point) for point in self.points)
+        inside = all(self.covers(x, y, other.radius) for x, y in corners)
+        return inside and not any(other.covers(x, y, 1e-6) for x, y in dents)
+
     def level_with(self, other: "Solid") -> bool:
         return other.top > self.z + STEP and self.top > other.z + STEP
 
@@ -160,6 +178,12 @@ class Mover(Solid):
     slack = 0.0
     """How far it can go before it could touch a fixture or a piece."""
     part_of: "Mover | None" = None
+    mass = 8.0
+    """kg, as rigid pieces feel it."""
+    force = 24.0
+    """The most newtons with which it pushes rigid pieces."""
+    mechanisms: Mapping[str, SimulatedMechanism] = {}
+    """Those of its config's `[mechanisms]`."""
 
     def step(self, dt: float) -> None:
         """Runs at 50 Hz during the match, for each of `World.actors`."""

@@ -6,10 +6,12 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 import msgspec
 import numpy as np
 
+from configs.colours import zone_colour
 from configs.sections import Shape, Table
 from sim.topics import Figure, Scenery
 from sim.world.geometry import Floats, Pose, between, placed
-from sim.world.solids import STEP, Contact, Mover, Piece, Solid
+from sim.world.mechanism import SimulatedMechanism
+from sim.world.solids import STEP, Contact, Mover, Piece, Solid, Touch
 
 WALL_THICKNESS = 0.022
 BEACON_HEIGHT = 0.51
@@ -44,7 +46,11 @@ class World:
         self.actors: list[Mover] = []
         """The opponents, and whatever else moves by itself."""
         self.on_contact: Callable[[Mover, Contact], object] = lambda mover, contact: None
+        self.teams: tuple[str, ...] = ()
+        """Their names, the first team's first."""
         self.version = 0
+        self._zones: dict[tuple[str, bool], Solid] = {}
+        self._gripped: dict[Piece, tuple[Mover, SimulatedMechanism, float]] = {}
         self._sections: dict[float, Section] = {}
 
     @property
@@ -61,6 +67,66 @@ class World:
         patch = Solid.from_shape("paint", colour, shape)
         patch.height = 0.0
         self.paint.append(patch)
+
+    def team_of(self, mirrored: bool) -> str:
+        """The name of the first team or the second."""
+        return self.teams[mirrored] if mirrored < len(self.teams) else ("first", "second")[mirrored]
+
+    def zone(self, name: str, team: str) -> Solid:
+        """One of the config's zones, where it is for that team."""
+        key = _, mirrored = name, team != self.team_of(False)
+        if key not in self._zones:
+            zone, width = self.table.zones[name], self.table.size[0]
+            colour = zone_colour(zone, width, self.teams, mirrored)
+            area = self._zones[key] = Solid.from_shape("paint", colour, zone.shape)
+            area.height, area.name = 0.0, name
+            if mirrored:
+                area.x = width - area.x
+                area.reshape((-x, y) for x, y in reversed(area.points))
+        return self._zones[key]
+
+    def paint_zones(self) -> None:
+        """Each of the config's zones, for each team."""
+        self.paint += [self.zone(name, team) for name in self.table.zones for team in self.teams]
+
+    def step(self, dt: float) -> None:
+        """Runs once a step, after the robots have moved: the pieces follow."""
+        for piece, (mover, mechanism, above) in self._gripped.items():
+            assert mechanism.settings.grips
+            ahead, left, z = mechanism.place(mechanism.settings.grips)[0].tolist()
+            (piece.x, piece.y), piece.z = mover.ahead(ahead, left), max(z + above, 0.0)
+
+    def grip(self, piece: Piece, mover: Mover, mechanism: SimulatedMechanism) -> list[Piece]:
+        """Has a mechanism carry the piece. Gives all that it took, from the bottom up."""
+        assert mechanism.settings.grips
+        z, stack = float(mechanism.place(mechanism.settings.grips)[0, 2]), self.take(piece)
+        self._gripped |= {each: (mover, mechanism, each.z - z) for each in stack}
+        return stack
+
+    def release(self, stack: Sequence[Piece]) -> None:
+        """Lets go of what `grip` gave."""
+        for piece in stack:
+            del self._gripped[piece]
+        self.put(stack, stack[0].x, stack[0].y, stack[0].z)
+
+    def touches(self, piece: Piece) -> list[Touch]:
+        """Each point at which a rigid piece touches something. Other pieces have none."""
+        return []
+
+    def supports(self, piece: Piece) -> list[Solid]:
+        """What a rigid piece lies on, but for the floor: pieces, fixtures and robots."""
+        below = (touch.other for touch in self.touches(piece) if touch.lift > 0.5)
+        return list(dict.fromkeys(filter(None, below)))
+
+    def is_held(self, piece: Piece) -> bool:
+        """Whether a robot grips or carries it, or a piece that it lies on."""
+        chain: list[Solid] = [piece]
+        for solid in chain:  # grows downward
+            if isinstance(solid, Mover) or (isinstance(solid, Piece) and solid.carried):
+                return True
+            if isinstance(solid, Piece) and solid.z > STEP / 3:
+                chain += [below for below in self.supports(solid) if below not in chain]
+        return False
 
     def add(self, piece: Piece, *, loose: bool = True) -> Piece:
         self.pieces.append(piece)
