@@ -13,7 +13,7 @@ from bus.recording.settings import RecorderSettings
 
 MEGABYTE = 1_000_000
 
-_OWN_NAME = re.compile(r"\d{8}-\d{6}-[\w-]+\.mcap")
+_OWN_NAME = re.compile(r"\d{8}-\d{6}-(?:run(\d{4,9})-)?[\w-]+\.mcap")
 _NEARLY = 0.9
 _logger = logging.getLogger("dragonbus.recorder")
 
@@ -21,10 +21,26 @@ _logger = logging.getLogger("dragonbus.recorder")
 def new_path(settings: RecorderSettings, label: str) -> Path:
     """A name that no recording has yet."""
     words = re.sub(r"[^\w-]+", "_", label)[:60] or "robot"
-    dated = Path(settings.folder, f"{datetime.datetime.now():%Y%m%d-%H%M%S}-{words}.mcap")
+    folder = Path(settings.folder).expanduser()
+    run = 1 + max(map(_run_number, _own_files(folder)), default=0)
+    dated = folder / f"{datetime.datetime.now():%Y%m%d-%H%M%S}-run{run:04}-{words}.mcap"
     first = (Path(settings.file) if settings.file else dated).expanduser()
     later = (first.with_stem(f"{first.stem}-{number}") for number in itertools.count(2))
     return next(path for path in itertools.chain([first], later) if not _size(path))
+
+
+def _own_files(folder: Path) -> list[Path]:
+    """Oldest first, by their run numbers: a computer with no clock has its dates in any order."""
+    found = []
+    with contextlib.suppress(OSError):
+        found = [path for path in folder.glob("*.mcap") if _OWN_NAME.fullmatch(path.name)]
+    return sorted(found, key=lambda path: (_run_number(path), path.stem))
+
+
+def _run_number(path: Path) -> int:
+    """0 for a file that was named before they had numbers."""
+    named = _OWN_NAME.fullmatch(path.name)
+    return int(named[1] or 0) if named else 0
 
 
 def _size(path: Path) -> int:
@@ -73,14 +89,10 @@ class DiskBudget:
 
     def _recount(self) -> list[Path]:
         """The other recordings, oldest first."""
-        found = []
-        if not self._settings.file:
-            for path in self._path.parent.glob("*.mcap"):
-                if path != self._path and _OWN_NAME.fullmatch(path.name):
-                    with contextlib.suppress(OSError):
-                        found.append((path.stat().st_mtime, path))
-        self._others = sum(_size(path) for _, path in found)
-        return [path for _, path in sorted(found)]
+        found = [] if self._settings.file else _own_files(self._path.parent)
+        others = [path for path in found if path != self._path]
+        self._others = sum(map(_size, others))
+        return others
 
     def _delete(self, path: Path) -> None:
         with contextlib.suppress(OSError), path.open("rb") as file:

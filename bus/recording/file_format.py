@@ -11,7 +11,9 @@ from mcap.records import Channel, Schema
 from bus.message import Message, decoder_for, encode
 from bus.topic import Envelope, Publication, Topic
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+UNCHECKED_VERSION = "1"
+"""The format that has checksums for its chunks and its summary alone."""
 METADATA_NAME = "dragonbus"
 JOURNAL_PREFIX = "_journal/"
 
@@ -45,10 +47,10 @@ class About(msgspec.Struct, frozen=True):
 
     @classmethod
     def from_metadata(cls, metadata: dict[str, str]) -> "About":
-        if metadata.get("format") != str(FORMAT_VERSION):
+        if metadata.get("format") not in (UNCHECKED_VERSION, str(FORMAT_VERSION)):
             raise ValueError(
                 f"its format is version {metadata.get('format')}, "
-                f"and this dragonbus reads version {FORMAT_VERSION}"
+                f"and this dragonbus reads up to version {FORMAT_VERSION}"
             )
         return msgspec.json.decode(metadata.get("about", ""), type=cls)
 

@@ -4,6 +4,8 @@ A journal carries its own copy of every payload, so it replays whatever else is 
 into numbered batches, only ever between two inputs: what survives a kill is a shorter journal.
 """
 
+import os
+import sys
 from typing import Any
 
 import msgspec
@@ -25,6 +27,7 @@ class Started(_Entry, tag=0):
     now: Time
     seed: int
     config: str  # empty when it is the recording's own
+    hash_seed: int | None = None  # None when Python drew one
 
 
 class Delivered(_Entry, tag=1):
@@ -117,7 +120,7 @@ class JournalWriter:
             pass
 
     def started(self, now: float) -> None:
-        self._entries.append(Started(now, self.identity.seed, self._config))
+        self._entries.append(Started(now, self.identity.seed, self._config, hash_seed_in_use()))
 
     def delivered(self, envelope: Envelope, now: float) -> None:
         publication = envelope.publication
@@ -152,6 +155,14 @@ class JournalWriter:
 
     def crashed(self, error: BaseException) -> None:
         self._entries.append(crash_of(error))
+
+
+def hash_seed_in_use() -> int | None:
+    """The seed on which the order of a set of strings depends, unless it is a random one."""
+    typed = "" if sys.flags.ignore_environment else os.environ.get("PYTHONHASHSEED", "")
+    if not sys.flags.hash_randomization:
+        return 0
+    return (int(typed) or None) if typed.isdecimal() else None
 
 
 def crash_of(error: BaseException) -> Crashed:

@@ -40,7 +40,7 @@ class Record(NamedTuple):
 
 
 def scan(path: Path, offset: int = len(MAGIC), *, chunks_from: float = 0) -> Iterator[Record]:
-    """The complete records of the data section.
+    """The complete records of the data section, or of the summary if `offset` is in that.
 
     Of a chunk that ends before `chunks_from` nanoseconds, only `CHUNK_TIMES` is read.
     """
@@ -50,7 +50,7 @@ def scan(path: Path, offset: int = len(MAGIC), *, chunks_from: float = 0) -> Ite
             file.seek(offset)
             opcode, length = RECORD_HEAD.unpack(file.read(RECORD_HEAD.size))
             end = offset + RECORD_HEAD.size + length
-            if opcode == Opcode.DATA_END and length == 4:
+            if (opcode, length) in ((Opcode.DATA_END, 4), (Opcode.FOOTER, _FOOTER_LENGTH)):
                 return
             least = CHUNK_TIMES.size if opcode == Opcode.CHUNK else 2
             if not opcode or end > size or not least <= length <= MAX_RECORD_BYTES:
@@ -65,6 +65,11 @@ def scan(path: Path, offset: int = len(MAGIC), *, chunks_from: float = 0) -> Ite
                 body += file.read(length - least)
             yield Record(opcode, offset, body)
             offset = end
+
+
+def is_unread(record: Record) -> bool:
+    """Whether it is a chunk of which `scan` read the times alone."""
+    return record.opcode == Opcode.CHUNK and len(record.body) == CHUNK_TIMES.size
 
 
 def _next_chunk(file: IO[bytes], offset: int) -> int | None:

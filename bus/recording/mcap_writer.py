@@ -26,6 +26,9 @@ LIBRARY = "dragonbus"
 RECORD_HEAD = struct.Struct("<BQ")  # opcode, length
 MESSAGE_HEAD = struct.Struct("<BQHIQQ")  # and channel, sequence, log time, publish time
 MESSAGE_FIELDS = MESSAGE_HEAD.size - RECORD_HEAD.size
+CHECKSUM = 0x80
+"""A private record, which other programs skip: the CRC-32 of the records since the last one."""
+CRC = struct.Struct("<I")
 COMPRESSION = "zstd"
 CHUNK_BYTES = 1024 * 1024
 MAX_CHANNELS = 0xFFFF
@@ -38,6 +41,10 @@ def _encoded(*items: records.McapRecord) -> bytes:
     for item in items:
         item.write(builder)
     return bytes(builder.end())  # type: ignore[no-untyped-call]
+
+
+def _with_checksum(data: bytes) -> bytes:
+    return data and data + RECORD_HEAD.pack(CHECKSUM, CRC.size) + CRC.pack(zlib.crc32(data))
 
 
 def try_lock(file: IO[bytes]) -> bool:
@@ -67,12 +74,15 @@ class McapWriter:
         self._metadata_indexes: list[records.MetadataIndex] = []
         self._counts: Counter[int] = Counter()
         self._span: tuple[int, int] | None = None
-        self._unwritten = MAGIC + _encoded(records.Header("", LIBRARY))
+        self._crc = 0  # of all that is written
+        self._definitions = b""  # the schemas and channels that are new since the last commit
+        head = _encoded(records.Header("", LIBRARY))
         for name, entries in metadata.items():
             record = _encoded(records.Metadata(name, entries))
-            index = records.MetadataIndex(len(self._unwritten), len(record), name)
+            index = records.MetadataIndex(len(MAGIC) + len(head), len(record), name)
             self._metadata_indexes.append(index)
-            self._unwritten += record
+            head += record
+        self._unwritten = MAGIC + _with_checksum(head)
 
     @property
     def is_due(self) -> bool:
@@ -88,11 +98,11 @@ class McapWriter:
         if schema not in self._schemas:
             name, text = schema
             self._schemas[schema] = records.Schema(len(self._schemas) + 1, text, "jsonschema", name)
-            self._unwritten += _encoded(self._schemas[schema])
+            self._definitions += _encoded(self._schemas[schema])
         number = len(self._channels) + 1
         channel = records.Channel(number, topic, encoding, metadata, self._schemas[schema].id)
         self._channels.append(channel)
-        self._unwritten += _encoded(channel)
+        self._definitions += _encoded(channel)
         return number
 
     def add(self, channel: int, seq: int, log_time: int, publish_time: int, data: bytes) -> None:
@@ -113,6 +123,8 @@ class McapWriter:
         """Writes what has gathered. On OSError those messages are lost, but the file is whole."""
         content, places = self._chunk, self._places
         self.discard()
+        self._unwritten += _with_checksum(self._definitions)
+        self._definitions = b""
         if not content:
             self._append(b"")
             return
@@ -124,7 +136,7 @@ class McapWriter:
         indexes = [_message_index(channel, entries) for channel, entries in places.items()]
         start = self.size + len(self._unwritten)
         offsets = itertools.accumulate(map(len, indexes), initial=start + len(chunk))
-        self._append(b"".join([chunk, *indexes]))
+        self._append(_with_checksum(b"".join([chunk, *indexes])))
         index = records.ChunkIndex(
             chunk_length=len(chunk),
             chunk_start_offset=start,
@@ -149,11 +161,12 @@ class McapWriter:
         """Adds the summary that lets other programs seek."""
         with self._file:
             self.commit()
-            data_end = _encoded(records.DataEnd(0))
+            data_end = _encoded(records.DataEnd(self._crc))
             self._append(data_end + self._summary(self.size + len(data_end)))
 
     def _append(self, data: bytes) -> None:
-        rest = memoryview(self._unwritten + data)
+        data = self._unwritten + data
+        rest = memoryview(data)
         try:
             while rest:
                 rest = rest[self._file.write(rest) :]
@@ -161,7 +174,8 @@ class McapWriter:
             with contextlib.suppress(OSError):
                 self._file.truncate(self.size)
             raise
-        self.size += len(self._unwritten) + len(data)
+        self.size += len(data)
+        self._crc = zlib.crc32(data, self._crc)
         self._unwritten = b""
 
     def _summary(self, start: int) -> bytes:
@@ -187,7 +201,7 @@ class McapWriter:
         summary = b"".join(groups.values())
         footer = _encoded(records.Footer(start, start + len(summary), 0))[:-4]
         summary += _encoded(*_group_offsets(groups, start)) + footer
-        return summary + struct.pack("<I", zlib.crc32(summary)) + MAGIC
+        return summary + CRC.pack(zlib.crc32(summary)) + MAGIC
 
 
 def _message_index(channel: int, entries: list[int]) -> bytes:

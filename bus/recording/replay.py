@@ -32,6 +32,7 @@ class ServiceVerdict(msgspec.Struct):
     gap: Gap | None = None  # nothing after it was compared, until the service next started
     runs: int = 0
     crashes: list[str] = []  # those of the recording, which replay repeated
+    likely_causes: list[str] = []  # of a difference, as its source shows them
 
 
 class Verdict(msgspec.Struct):
@@ -68,7 +69,7 @@ class Verdict(msgspec.Struct):
                 f"(bus time {first.time:.6f}), after {first.after}\n"
                 f"  topic     {first.topic}\n  field     {first.field}\n"
                 f"  recorded  {_shown(first.recorded)}\n  replayed  {_shown(first.replayed)}"
-            )
+            ) + "".join(f"\nLikely cause: {cause}" for cause in self.services[name].likely_causes)
         total = sum(service.outputs for service in self.services.values())
         if self.identical:
             return f"All {total:,} outputs are identical."

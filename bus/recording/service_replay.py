@@ -2,7 +2,6 @@
 
 import bdb
 import logging
-import traceback
 from collections.abc import Callable
 from typing import Any
 
@@ -14,6 +13,7 @@ from bus.port import Port
 from bus.recording import journal
 from bus.recording.compare import ABSENT, Mismatch, compare_bytes, compare_payloads
 from bus.recording.journal import Batch, Crashed, Input, Outcome, Published, Refused, Wrote
+from bus.runners.crashes import as_crash, raised_at
 from bus.runners.host import Host, Identity
 from bus.topic import Envelope, Publication, Subscription
 
@@ -100,11 +100,9 @@ class ServiceReplay:
                     host.start(now)
         except bdb.BdbQuit:
             raise
-        except Exception as error:
-            crash = journal.crash_of(error)
-            frame = traceback.extract_tb(error.__traceback__)[-1]
-            place = f"{frame.filename}:{frame.lineno}"
-            self._produced.append(Crashed(crash.kind, f"{crash.text} ({place})"))
+        except (Exception, SystemExit) as error:
+            crash = journal.crash_of(as_crash(error))
+            self._produced.append(Crashed(crash.kind, f"{crash.text} ({raised_at(error)})"))
 
     def _compare(self) -> tuple[str, Mismatch] | None:
         expected, produced = self._kept(self._expected), self._kept(self._produced)

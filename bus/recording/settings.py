@@ -13,7 +13,7 @@ class RecorderSettings(Settings):
     enabled: bool = True
     """Whether `up` and `demo` start the recorder."""
     folder: str = "recordings"
-    """Gets one file each time that the recorder starts, named by date and time."""
+    """Gets one file each time that the recorder starts, named by date, time and run number."""
     file: str = ""
     """A file to write instead. If it exists, a number is added to the name."""
     budget_mb: Positive = 2000

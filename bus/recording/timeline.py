@@ -24,7 +24,7 @@ class Timeline:
 
     def __init__(self, recording: Recording) -> None:
         self.recording = recording
-        self._channels = Channels()
+        self._channels = Channels(recording)
         self._offsets = array("Q")
         self._starts = array("d")
         self._ends = array("d")
@@ -84,7 +84,7 @@ class Timeline:
 
     def _index_chunks(self) -> None:
         indexed: list[int] = []
-        for record in mcap_scanner.scan(self.recording.path, chunks_from=math.inf):
+        for record in self.recording._records(math.inf):
             if record.opcode == Opcode.MESSAGE_INDEX:
                 indexed.append(int.from_bytes(record.body[:2], "little"))
             elif record.opcode == Opcode.CHUNK:

@@ -12,6 +12,7 @@ from typing import Any
 import msgspec
 
 from bus.port import Port
+from bus.runners.crashes import as_crash, raised_at
 from bus.runners.delivery_rules import History
 from bus.runners.host import Host, Identity, Journal
 from bus.service import Service, ServiceSpec
@@ -35,7 +36,8 @@ class _RunningService:
         return any(subscription.covers(topic) for subscription in self.subscriptions)
 
     def send(self, envelope: Envelope) -> None:
-        self.runner._send(envelope)
+        if self.alive:  # else it is a `finally` block, run by the garbage collector
+            self.runner._send(envelope)
 
     def subscribe(self, subscription: Subscription) -> None:
         self.runner._subscribe(self, subscription)
@@ -72,11 +74,14 @@ class Lockstep:
         self.restart_delay = restart_delay
         self.journal_for = journal_for
         self.crashes: list[str] = []
+        self.on_crash: Callable[[str], object] | None = None
+        """Gets the name of a service that has raised, before its restart. It may raise too."""
         self.taps: list[Callable[[Envelope], object]] = []
         """Each sees every message as it is sent."""
         self.interfere: Callable[[Envelope, str], float | None] | None = None
         """Given a message and its receiver's name, says how late it arrives; None loses it."""
         self._running: dict[str, _RunningService] = {}
+        self._shown_crashes: set[tuple[str, type, str]] = set()
         self._sessions = itertools.count(1)
         self._order = itertools.count()
         self._ready: deque[tuple[_RunningService, Callable[..., None], tuple[Any, ...]]] = deque()
@@ -164,7 +169,7 @@ class Lockstep:
                 continue
             try:
                 method(*arguments, now)
-            except Exception as error:
+            except (Exception, SystemExit) as error:
                 self._crash(running, error)
                 continue
             timers = running.host.timers
@@ -172,14 +177,23 @@ class Lockstep:
                 running.wake = due = max(due, now)
                 heapq.heappush(self._schedule, (due, next(self._order), running))
 
-    def _crash(self, running: _RunningService, error: Exception) -> None:
+    def _crash(self, running: _RunningService, error: Exception | SystemExit) -> None:
+        error = as_crash(error)
         if running.host.journal:
             running.host.journal.crashed(error)
         if self.restart_delay is None:
             error.add_note(f"in service {running.name} at {self.now:.3f} s")
             raise error
-        self.crashes.append(f"{running.name} at {self.now:.3f} s: {type(error).__name__}: {error}")
-        logging.getLogger(f"dragonbus.{running.name}").error("%s", self.crashes[-1], exc_info=error)
+        cause = error.__cause__ if error.__cause__ and error.__cause__.__traceback__ else error
+        place = raised_at(cause)
+        what = f"{type(error).__name__}: {error} ({place})"
+        self.crashes.append(f"{running.name} at {self.now:.3f} s: {what}")
+        if (fault := (running.name, type(cause), place)) not in self._shown_crashes:
+            self._shown_crashes.add(fault)
+            logger = logging.getLogger(f"dragonbus.{running.name}")
+            logger.error("%s crashed at %.3f s", running.name, self.now, exc_info=cause)
+        if self.on_crash:
+            self.on_crash(running.name)
         self.kill(running.name, self.restart_delay)
 
     def _send(self, envelope: Envelope) -> None:

@@ -7,6 +7,7 @@ _SHOWN_GAPS = 10
 
 
 def in_words(summary: RecordingSummary) -> str:
+    fault = "damaged" if summary.damaged else "cut, or still being written"
     facts = {
         "recorded": f"{summary.created} ({summary.runner})" if summary.created else "",
         "config": summary.config,
@@ -14,7 +15,7 @@ def in_words(summary: RecordingSummary) -> str:
         "versions": ", ".join(f"{name} {value}" for name, value in summary.versions.items()),
         "duration": f"{summary.duration:.3f} s, from bus time {summary.start:.3f}",
         "messages": f"{summary.messages:,} in {summary.size:,} bytes",
-        "complete": "yes" if summary.complete else "no: cut or damaged; see `dragonbus recover`",
+        "complete": "yes" if summary.complete else f"no: it is {fault}; see `dragonbus recover`",
         "journals": ", ".join(summary.services),
     }
     lines = [f"{name:<9} {fact}" for name, fact in facts.items() if fact]

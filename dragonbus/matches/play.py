@@ -13,8 +13,12 @@ from bus import BusError, InputError
 from bus.message import decoder_for
 from bus.topic import Envelope
 from dragonbus.config import Config
+from dragonbus.config.watchdog import WatchdogSettings
 from dragonbus.matches.faults import RESTART_DELAY, inject, parse_faults, playing_overrides
+from dragonbus.matches.troubles import dropped_awaits
 from dragonbus.recorder import recorded_lockstep
+from dragonbus.support.hangs import naming_hangs
+from services.topics import MATCH
 from sim.topics import RESULT, Result
 
 _SETTING_UP = 60.0  # simulated seconds that a robot may take to get to its start
@@ -38,6 +42,7 @@ class MatchResult(msgspec.Struct, frozen=True):
     details: dict[str, Any]
     contacts: tuple[str, ...]
     crashes: tuple[str, ...] = ()
+    dropped_awaits: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -62,8 +67,9 @@ class MatchResult(msgspec.Struct, frozen=True):
 
     @property
     def clean(self) -> bool:
-        """No rule was broken and no service raised."""
-        return self.stopped_in_time and not (self.collisions or self.violations or self.crashes)
+        """No rule was broken, no service raised and no `await` was left out."""
+        faults = self.collisions or self.violations or self.crashes or self.dropped_awaits
+        return self.stopped_in_time and not faults
 
 
 def play(
@@ -77,20 +83,34 @@ def play(
     """One lockstep match. Each of `taps` sees every message.
 
     A service that raises is restarted as on the robot, and listed in `crashes`; without
-    `survive_crashes` the exception comes out here, for a debugger.
+    `survive_crashes` the exception comes out here, for a debugger. Raises BusError if a service
+    hangs or raises before the start, or if the simulator raises.
     """
     if "sim" not in config.services:
         raise InputError(f"{config.name}: services.sim is off, so there is nothing to play against")
     faults = parse_faults(faults)
     config = config.with_overrides(playing_overrides(faults))
     verdicts: list[Result] = []
+    started = False
 
     def hear_verdict(envelope: Envelope) -> None:
+        nonlocal started
         if envelope.publication.topic == RESULT.name:
             verdicts.append(decoder_for(Result)(envelope.payload))
+        elif not started and envelope.publication.topic == MATCH.name:
+            started = decoder_for(MATCH.type)(envelope.payload).phase != "waiting"
+
+    def stop_if_fatal(service: str) -> None:
+        if not started or service == "sim":  # a new simulator would set the table afresh
+            raise BusError(f"the match was not played: {runner.crashes[-1]}")
 
     restart_delay = RESTART_DELAY if survive_crashes else None
-    with recorded_lockstep(record, config, config.specs(), restart_delay=restart_delay) as runner:
+    with (
+        naming_hangs(config.section(WatchdogSettings).enabled),
+        dropped_awaits() as dropped,
+        recorded_lockstep(record, config, config.specs(), restart_delay=restart_delay) as runner,
+    ):
+        runner.on_crash = stop_if_fatal
         runner.taps += [hear_verdict, *taps]
         inject(runner, config, faults)
         runner.run(0.0)  # start-up, which may load compiled kernels, is not part of the match
@@ -101,7 +121,8 @@ def play(
     if not verdicts:
         cause = runner.crashes[0] if runner.crashes else "the robot never got ready"
         raise BusError(f"the match was not played: {cause}")
-    return MatchResult.of(config, verdicts[0], wall_seconds, runner.digest, runner.crashes)
+    result = MatchResult.of(config, verdicts[0], wall_seconds, runner.digest, runner.crashes)
+    return msgspec.structs.replace(result, dropped_awaits=tuple(dropped))
 
 
 @contextlib.contextmanager

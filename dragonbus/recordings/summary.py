@@ -22,6 +22,8 @@ class RecordingSummary(msgspec.Struct):
     services: list[str]
     gaps: list[Gap]
     journal_gaps: dict[str, Gap]
+    damaged: bool
+    hash_seed: int | None
 
 
 def summarize(recording: Recording) -> RecordingSummary:
@@ -43,6 +45,8 @@ def summarize(recording: Recording) -> RecordingSummary:
         seed=seed,
         versions=about.versions,
         services=sorted(inventory.journaled),
+        damaged=inventory.damaged,
+        hash_seed=recording.hash_seed,
         gaps=inventory.gaps(),
         journal_gaps=inventory.journal_gaps(
             config.services if config and inventory.journaled else ()

@@ -2,15 +2,24 @@
 
 import math
 import os
-from collections.abc import Collection, Iterable, Sequence
+import subprocess
+import sys
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
+
+import msgspec
 
 from bus import InputError
 from bus.recording import Recording
+from bus.recording.journal import hash_seed_in_use
 from bus.recording.replay import RecordedRun, Verdict, replay
 from bus.runners.host import Identity
 from dragonbus.config import Config
+from dragonbus.recordings.causes import SET_ORDER, Cause, likely_causes
+from dragonbus.support.hangs import naming_hangs
+from dragonbus.support.hash_seed import CHOICE_VARIABLE
 
+_MOST_CAUSES = 5
 _SOURCE_BOUND = "chart/layout/*"  # holds paths and line numbers, which any edit changes
 
 
@@ -51,9 +60,12 @@ def verify(
             raise InputError(f"{folder}: no such folder")
     resolved = [folder.resolve() for folder in folders]
     configs: dict[str, Config] = {}
+    used: dict[str, Config] = {}
     reseeded = any("".join(o.lower().split()).startswith("match.seed=") for o in overrides)
 
     def identify(run: RecordedRun) -> Identity:
+        if not run.config and recording.head_damaged:
+            raise InputError(f"{recording.path}: its config is damaged, so it cannot be replayed")
         if not run.config:
             raise InputError(f"{recording.path}: holds no config from which to make {run.name}")
         if run.config not in configs:
@@ -64,17 +76,66 @@ def verify(
         except InputError as error:
             hint = "; --code names the folder of your modules" if "import" in str(error) else ""
             raise InputError(f"{recording.path}: {error}{hint}") from None
+        used[run.name] = config
         return Identity(spec, config.match.seed if reseeded else run.seed, run.session)
 
     listed = recorded_config(recording)
-    return replay(
-        recording,
-        identify,
-        only=[name.lower() for name in services],
-        expected=listed.services if listed else (),
-        tolerance=tolerance,
-        ignore=[_SOURCE_BOUND, *ignore],
+    ignore = list(ignore)
+    with naming_hangs():
+        verdict = replay(
+            recording,
+            identify,
+            only=[name.lower() for name in services],
+            expected=listed.services if listed else (),
+            tolerance=tolerance,
+            ignore=[_SOURCE_BOUND, *ignore],
+        )
+    causes = {
+        name: _causes(used[name], name)
+        for name, service in verdict.services.items()
+        if service.first_difference and not overrides
+    }
+    pinned = recording.hash_seed
+    sets_may_differ = pinned is None or pinned != hash_seed_in_use()
+    uses_sets = any(cause.fault == SET_ORDER for found in causes.values() for cause in found)
+    if uses_sets and sets_may_differ and pinned is not None:
+        options = {
+            "service": services,
+            "ignore": ignore,
+            "code": resolved,
+            "tolerance": [tolerance],
+        }
+        verdict, sets_may_differ = _verify_apart(recording, options) or verdict, False
+    for name, found in causes.items():
+        if verdict.services[name].first_difference:
+            likely = [str(each) for each in found if sets_may_differ or each.fault != SET_ORDER]
+            verdict.services[name].likely_causes = likely[:_MOST_CAUSES]
+    return verdict
+
+
+def _causes(config: Config, name: str) -> list[Cause]:
+    from services.strategy import Strategy  # late, since `info` has no use for it
+
+    classes: list[type] = [config.spec(name).service_class]
+    if issubclass(classes[0], Strategy):
+        classes += config.strategies().values()
+    return likely_causes(classes)
+
+
+def _verify_apart(recording: Recording, options: Mapping[str, Iterable[object]]) -> Verdict | None:
+    """In a process that has the recording's hash seed, which this one cannot take on."""
+    words = [f"--{option}={value}" for option, values in options.items() for value in values]
+    command = [sys.executable, "-P", "-m", "dragonbus", "verify", "--json", *words]
+    seed = str(recording.hash_seed)
+    changes = {
+        "PYTHONHASHSEED": seed,
+        CHOICE_VARIABLE: seed,
+        "PYTHONPATH": os.pathsep.join(sys.path),
+    }
+    done = subprocess.run(
+        [*command, "--", recording.path], capture_output=True, env=os.environ | changes
     )
+    return msgspec.json.decode(done.stdout, type=Verdict) if done.stdout else None
 
 
 def assert_replays(

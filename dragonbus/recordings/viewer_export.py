@@ -2,6 +2,9 @@
 
 import contextlib
 import functools
+import logging
+import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +25,9 @@ Schema = dict[str, Any]
 
 _SCALARS = {bool: "boolean", int: "integer", float: "number", str: "string"}
 _MAX_DEPTH = 6
+_NULL = re.compile(rb"[:,\[]null")
+_ZEROS = {"boolean": False, "integer": 0, "number": 0.0, "string": "", "object": {}}
+_logger = logging.getLogger("dragonbus.export")
 
 
 def write_for_viewers(selection: Selection, path: Path) -> int:
@@ -31,8 +37,11 @@ def write_for_viewers(selection: Selection, path: Path) -> int:
     writer = McapWriter(path, {})
 
     @functools.cache
-    def channel(topic: str, name: str, described: str) -> int:
-        return writer.channel(topic, "json", (name, viewer_schema(described, name)), {})
+    def channel(topic: str, name: str, described: str) -> tuple[int, Schema]:
+        simple = viewer_schema(described, name)
+        return writer.channel(topic, "json", (name, simple), {}), msgspec.json.decode(simple)
+
+    zeroed: dict[str, None] = {}
 
     count = 0
     with contextlib.closing(writer):
@@ -40,16 +49,45 @@ def write_for_viewers(selection: Selection, path: Path) -> int:
             envelope, source = message.envelope, message.envelope.publication
             stamps = (envelope.seq, to_nanoseconds(message.time), to_nanoseconds(envelope.sent))
             data = plain_data(message)
-            number = channel(source.topic, source.type_name or "Object", source.schema)
-            writer.add(number, *stamps, to_json(data if isinstance(data, dict) else {"data": data}))
+            number, root = channel(source.topic, source.type_name or "Object", source.schema)
+            text = to_json(data if isinstance(data, dict) else {"data": data})
+            if _has_null(text):
+                plain = msgspec.json.decode(text)
+                zeroed |= dict.fromkeys(_replace_nulls(plain, root, f"{source.topic}:"))
+                text = msgspec.json.encode(plain)
+            writer.add(number, *stamps, text)
             with contextlib.suppress(MessageError):
                 for topic, shown in drawable(message, rangefinder):
-                    number = channel(topic, f"foxglove.{type(shown).__name__}", schema(type(shown)))
-                    writer.add(number, *stamps, msgspec.json.encode(shown))
+                    name, text = f"foxglove.{type(shown).__name__}", msgspec.json.encode(shown)
+                    if not _has_null(text):  # a pose that is NaN cannot be drawn
+                        writer.add(channel(topic, name, schema(type(shown)))[0], *stamps, text)
             count += 1
             if writer.is_due:
                 writer.commit()
+    if zeroed:
+        places = ", ".join(zeroed)
+        _logger.warning("viewers take no null in a list, so NaN and None are 0 in %s", places)
     return count
+
+
+def _has_null(text: bytes) -> bool:
+    return b"null" in text and _NULL.search(text) is not None
+
+
+def _replace_nulls(data: Any, node: Schema, path: str) -> Iterator[str]:
+    """A viewer's schema cannot allow for null. Yields the path of each list that gets a zero."""
+    if isinstance(data, dict):
+        for name, field in node.get("properties", {}).items():
+            if data.get(name) is None:
+                data.pop(name, None)
+            else:
+                yield from _replace_nulls(data[name], field, f"{path} {name}")
+    elif isinstance(data, list) and (items := node.get("items")):
+        if None in data:
+            data[:] = [_ZEROS[items["type"]] if item is None else item for item in data]
+            yield path
+        for item in data if items["type"] == "object" else ():
+            yield from _replace_nulls(item, items, path)
 
 
 def viewer_schema(described: str, title: str) -> bytes:

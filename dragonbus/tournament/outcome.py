@@ -3,6 +3,7 @@
 import msgspec
 
 from dragonbus.matches import MatchResult
+from dragonbus.matches.troubles import with_counts
 from dragonbus.tournament.entry import MatchJob
 from services.chart_topics import TakenTransition
 
@@ -39,7 +40,8 @@ class PlayedMatch(MatchResult, frozen=True, kw_only=True):
             *(contacts if self.collisions else ()),
             *self.violations,
             *(["not at rest in time"] if late else ()),
-            *(f"crashed: {crash}" for crash in self.crashes),
+            *(f"crashed: {crash}" for crash in with_counts(self.crashes)),
+            *self.dropped_awaits,
         ]
 
 

@@ -14,6 +14,7 @@ from collections import defaultdict
 
 import msgspec
 
+from dragonbus.support import hash_seed
 from dragonbus.tournament.entry import MatchJob
 from dragonbus.tournament.outcome import Outcome
 
@@ -26,6 +27,7 @@ class _Worker:
         self._connection, theirs = multiprocessing.Pipe()
         environment = os.environ | {f"{pool}_NUM_THREADS": "1" for pool in _THREAD_POOLS}
         environment["PYTHONPATH"] = os.pathsep.join(sys.path)
+        environment["PYTHONHASHSEED"] = hash_seed.chosen()
         with theirs:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "dragonbus.tournament.worker", str(theirs.fileno())],

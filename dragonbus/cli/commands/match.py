@@ -31,7 +31,7 @@ def match(
     live: Annotated[bool, typer.Option("--live", help="Real processes, in real time.")] = False,
     as_json: options.AsJson = False,
 ) -> None:
-    """Play one simulated match. Exits 1 if a rule is broken or a service raises."""
+    """Play one simulated match. Exits 1 if a rule is broken or the code has a fault."""
     import msgspec
 
     from dragonbus.cli.arguments import require_folder_of
@@ -39,6 +39,7 @@ def match(
     from dragonbus.config.overrides import match_overrides
     from dragonbus.matches import MatchResult, play
     from dragonbus.matches.picture import MatchPicture
+    from dragonbus.matches.troubles import each_warning_once
 
     settings = match_overrides(overrides, seed, team, strategy, opponent)
     config = load_config(config_name, settings)
@@ -53,7 +54,8 @@ def match(
         verdict = play_live(config, record, taps, faults=faults or (), on_crash=crashes.append)
         result = MatchResult.of(config, verdict, time.perf_counter() - began, crashes=crashes)
     else:
-        with contextlib.redirect_stdout(sys.stderr):  # a strategy's prints must not spoil --json
+        # A strategy's prints must not spoil --json.
+        with contextlib.redirect_stdout(sys.stderr), each_warning_once():
             result = play(config, faults or (), record=record, taps=taps)
     print(msgspec.json.encode(result).decode() if as_json else _in_words(result))
     if png:
@@ -63,6 +65,8 @@ def match(
 
 
 def _in_words(result: "MatchResult") -> str:
+    from dragonbus.matches.troubles import with_counts
+
     lines = [
         f"{result.game}, seed {result.seed}, {result.team}, {result.strategy}".rstrip(", "),
         f"score: {result.score} (opponent {result.opponent_score})",
@@ -71,7 +75,8 @@ def _in_words(result: "MatchResult") -> str:
         f"violations: {len(result.violations)}",
         *(f"  {violation}" for violation in result.violations),
         f"at rest in time: {'yes' if result.stopped_in_time else 'no'}",
-        *(f"crashed: {crash}" for crash in result.crashes),
+        *(f"crashed: {crash}" for crash in with_counts(result.crashes)),
+        *result.dropped_awaits,
         *(f"{key}: {value}" for key, value in result.details.items()),
         f"{result.sim_seconds:.1f} s played in {result.wall_seconds:.1f} s",
     ]

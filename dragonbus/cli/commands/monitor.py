@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from dragonbus.cli.damage import warn_of_damage
 from dragonbus.cli.options import BusAddress, KeyFile
 from dragonbus.monitor import TOKEN_VARIABLE
 
@@ -35,4 +36,8 @@ def monitor(
     extras.require("monitor")
     from dragonbus.monitor.server import running, serve
 
+    if file:
+        from bus.recording import Recording
+
+        warn_of_damage(Recording(file))
     serve(running(file, address=bus, key=key, host=host, port=port, token=token))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from dragonbus.cli.damage import warn_of_damage
 from dragonbus.cli.options import AsJson, BusAddress, Duration, KeyFile, Overrides
 
 if TYPE_CHECKING:
@@ -34,14 +35,19 @@ def _note(text: str) -> None:
 @contextlib.contextmanager
 def _reading(file: Path) -> Iterator["Recording"]:
     """On a terminal, shows how far it has been read. Plain text does not upset a debugger."""
+    from bus import InputError
     from bus.recording import Recording
 
     def show(offset: int) -> None:
         print(f"reading {offset / file.stat().st_size:4.0%}", end="\r", file=sys.stderr)
 
     shown = sys.stderr.isatty()
+    recording = Recording(file, show if shown else None)
     try:
-        yield Recording(file, show if shown else None)
+        yield recording
+    except InputError:
+        warn_of_damage(recording)  # which may well be the cause
+        raise
     finally:
         if shown:
             print("\x1b[K", end="", file=sys.stderr, flush=True)
@@ -120,7 +126,9 @@ def play(
     from dragonbus.recordings.playback import Republisher
     from dragonbus.recordings.selection import Selection
 
-    republisher = Republisher(Selection(Recording(file), topics, start, end), speed, motors=motors)
+    recording = Recording(file)
+    warn_of_damage(recording)
+    republisher = Republisher(Selection(recording, topics, start, end), speed, motors=motors)
     with contextlib.suppress(KeyboardInterrupt), Client("play", bus, key=key) as client:
         republisher.play(client, loop=loop)
     _note(f"played {republisher.sent:,} messages")
@@ -151,6 +159,7 @@ def export(
     with _reading(file) as recording:
         count = export_selection(Selection(recording, topics, start, end), out)
     _note(f"{out}: {count:,} messages")
+    warn_of_damage(recording)
 
 
 @app.command(epilog="Example: dragonbus recover cut.mcap whole.mcap")
@@ -161,6 +170,8 @@ def recover(file: File, out: Out) -> None:
     with _reading(file) as recording:
         inventory = recover_recording(recording, out)
     _note(f"{out}: {inventory.messages:,} messages, {inventory.end - inventory.start:.3f} s")
+    if recording.head_damaged:
+        _note("its head was damaged, so the copy has no config and no versions")
     for gap in inventory.gaps()[:10]:
         _note(gap.describe(inventory.start))
 
@@ -197,11 +208,14 @@ def verify(
 
     from bus.json_form import to_json
     from dragonbus import recordings
+    from dragonbus.support import hash_seed
 
     if show_logs:
         logging.basicConfig(level=logging.INFO, format="%(name)s %(message)s")
     printed = sys.stderr if as_json else sys.stdout  # by a service
     with _reading(file) as recording, contextlib.redirect_stdout(printed):
+        if recording.hash_seed is not None:
+            hash_seed.restart_with(str(recording.hash_seed))
         verdict = recordings.verify(
             recording,
             services=services or (),
@@ -211,5 +225,7 @@ def verify(
             code=code or (),
         )
     typer.echo(to_json(verdict) if as_json else verdict.report())
+    if recording.damaged:
+        warn_of_damage(recording)
     if not verdict.identical:
         raise typer.Exit(1)

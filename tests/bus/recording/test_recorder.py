@@ -183,7 +183,19 @@ def test_files_are_deleted_only_if_asked_and_only_the_recorders_own(tmp_path):
     assert nearly.refusal(0) is None and nearly.warning
     assert len(list(tmp_path.iterdir())) == 5
     assert budget(budget_mb=2.5, delete_oldest=True).refusal(0) is None
-    assert {path.name for path in tmp_path.iterdir()} == {busy.name, *names} - {names[1]}
+    assert {path.name for path in tmp_path.iterdir()} == {busy.name, *names} - {names[2]}
+
+
+def test_the_oldest_goes_first_though_the_clock_ran_backward(tmp_path):
+    settings = RecorderSettings(folder=str(tmp_path), budget_mb=2.5, delete_oldest=True)
+    paths = []
+    for year in (2027, 1970, 1969):
+        path = new_path(settings, "toy")
+        paths.append(path.with_name(f"{year}{path.name[4:]}"))
+        paths[-1].write_bytes(bytes(1_000_000))
+        os.utime(paths[-1], (year, year))
+    assert DiskBudget(settings, new_path(settings, "toy")).refusal(0) is None
+    assert set(tmp_path.iterdir()) == set(paths[1:])
 
 
 def test_a_restarted_recorder_takes_a_new_name(tmp_path):

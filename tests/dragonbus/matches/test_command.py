@@ -17,7 +17,7 @@ def dragonbus(*words, **environment):
 def test_the_seed_alone_fixes_the_digest(tmp_path):
     def result(seed, hash_seed, *more):
         words = ("match", "eurobot2009", "--json", "--opponent", "roaming", "--seed", seed)
-        return json.loads(dragonbus(*words, *SHORT, *more, PYTHONHASHSEED=hash_seed).stdout)
+        return json.loads(dragonbus(*words, *SHORT, *more, DRAGONBUS_HASH_SEED=hash_seed).stdout)
 
     first = result(5, "1", "--png", tmp_path / "match.png")
     assert first["digest"] == result(5, "2")["digest"] != result(6, "1")["digest"]

@@ -106,6 +106,24 @@ def assert_viewers_accept(node):
         assert node["type"] in ("boolean", "string", "number", "integer")
 
 
+class Reading(Message):
+    level: float
+    limit: float | None
+    series: list[float]
+
+
+def test_viewers_get_no_null_where_the_schema_says_number(tmp_path, caplog):
+    items = [
+        (1.0, Topic("readings", Reading), Reading(math.nan, None, [1.0, math.inf])),
+        (2.0, topics.POSE, topics.PoseEstimate(math.nan, 2.0, 0.0)),
+    ]
+    written = official_messages(exported(tmp_path, items, "v.mcap"))
+    assert [channel.topic for _, channel, _ in written] == ["readings", topics.POSE.name]
+    reading, pose = (json.loads(message.data) for *_, message in written)
+    assert reading == {"series": [1.0, 0.0]} and "x" not in pose and pose["y"] == 2
+    assert "are 0 in readings: series" in caplog.text
+
+
 def test_viewers_get_pose_scan_and_grid(tmp_path):
     indexes = [np.array(values, np.int32) for values in ([0, 1], [0, 2, 4, 6], [5])]
     items = [
@@ -119,7 +137,7 @@ def test_viewers_get_pose_scan_and_grid(tmp_path):
         assert (channel.message_encoding, kind.encoding) == ("json", "jsonschema")
         described, found[kind.name] = json.loads(kind.data), json.loads(message.data)
         assert_viewers_accept(described)
-        assert set(described["properties"]) == set(found[kind.name])
+        assert set(described["properties"]) == set(found[kind.name]) - {"blind"}  # a nested list
         if kind.name == "foxglove.Grid":
             assert described["properties"]["data"]["contentEncoding"] == "base64"
     half = pytest.approx(math.sqrt(0.5))
