@@ -222,10 +222,14 @@ class Recording:
             after = next(records, None)
         self._is_ours = bool(head) and head[0].body.endswith(LIBRARY.encode())
         self._checked = after is not None and after.opcode == CHECKSUM
+        metadata = _own_metadata(head)
         if after and self._checked and not checksums.holds(after, head):
+            version = (metadata or {}).get("format", "")
+            if version.isdecimal() and int(version[:9]) > file_format.FORMAT_VERSION:
+                raise ValueError(f"its head is damaged, or is of the newer version {version[:9]}")
             self.head_damaged = self._damaged = True
             return About()
-        if metadata := _own_metadata(head):
+        if metadata:
             if metadata.get("format") != file_format.UNCHECKED_VERSION and self._is_ours:
                 self.head_damaged = after is not None and not self._checked
                 self._checked = True

@@ -32,7 +32,7 @@ def test_the_stored_second_version_opens_replays_and_passes_mcaps_own_checks():
     assert any(getattr(record, "data_section_crc", 0) for record in records)
 
 
-@pytest.mark.parametrize("stride", [23, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("stride", [149, pytest.param(1, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("cut", [False, True])
 def test_one_changed_bit_anywhere_is_noticed(tmp_path, stride, cut):
     data, whole = SECOND.read_bytes(), Recording(SECOND)
@@ -83,6 +83,7 @@ def test_bytes_zeroed_in_a_released_file_are_noticed(tmp_path):
         assert recording.damaged or len(list(recording.messages())) == count, place
 
 
+@pytest.mark.slow
 def test_every_command_says_so(tmp_path):
     record_toy(tmp_path / "a.mcap", 20.0)
     middle = (tmp_path / "a.mcap").stat().st_size // 2

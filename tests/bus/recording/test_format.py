@@ -179,13 +179,13 @@ def test_a_file_that_is_no_recording_is_named_as_such(toy, tmp_path):
         writer.finish()
     (tmp_path / "empty.mcap").touch()
     (tmp_path / "text.mcap").write_text("time,x\n1,2\n")
-    newer = toy.read_bytes().replace(b"format\x01\x00\x00\x001", b"format\x01\x00\x00\x002")
+    newer = toy.read_bytes().replace(b"format\x01\x00\x00\x002", b"format\x01\x00\x00\x003")
     (tmp_path / "newer.mcap").write_bytes(newer)
     causes = {
         "ros.mcap": "dragonbus did not record it",
         "empty.mcap": "it is empty",
         "text.mcap": "not a recording",
-        "newer.mcap": "version 2",
+        "newer.mcap": "version 3",
         "absent.mcap": "No such file",
         ".": "Is a directory",
     }

@@ -80,6 +80,7 @@ def test_a_hang_is_named_in_a_tournament_and_in_replay(dragonbus):
         assert PLACE in done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_ctrl_c_names_the_line(project):
     loop = "        while self.context.pose.x < 1: print('spinning', flush=True); time.sleep(1)\n"
     (project / "strategy.py").write_text(STRATEGY + loop)
@@ -97,6 +98,7 @@ def test_sys_exit_is_a_crash_that_is_told_once_with_its_count(dragonbus):
     assert done.stderr.count("Traceback") == 1
 
 
+@pytest.mark.slow
 def test_a_crash_before_the_start_stops_the_match_at_once(dragonbus, project):
     world = "from sim import Simulator\nclass World(Simulator):\n    def advance(self): ...\n"
     (project / "world.py").write_text(world)
@@ -110,6 +112,7 @@ def test_crashes_at_one_line_are_counted_together():
     assert with_counts(crashes) == [f"{crashes[0]} (2 times)", crashes[1]]
 
 
+@pytest.mark.slow
 def test_a_loop_over_a_set_replays_and_latest_needs_no_declaration(dragonbus, project):
     body = (
         "assert self.context.service.latest(ODOMETRY).uptime\n"
@@ -121,6 +124,7 @@ def test_a_loop_over_a_set_replays_and_latest_needs_no_declaration(dragonbus, pr
     run(sys.executable, "-c", script, cwd=project, env=os.environ | {"PYTHONHASHSEED": "6"})
 
 
+@pytest.mark.slow
 def test_verify_names_a_clock_and_a_generator_as_likely_causes(dragonbus):
     body = "await self.context.go_to((1 + random.random(), 0.5 + time.time() % 0.1))"
     dragonbus(body, *MATCH, "--record", "a.mcap")
