@@ -74,6 +74,7 @@ class FrameMap:
         self.dbc = dbc = settings.dbc
         self.sources: dict[str, list[Source]] = {}
         """From a frame's name to what makes messages of it."""
+        self.outputs: list[OutputFrame] = []
         self.commands: list[tuple[Topic[Any], list[OutputFrame]]] = []
         self.constants: list[tuple[OutputFrame, Condition | None]] = []
         self.read: dict[str, set[int]] = {}
@@ -108,7 +109,7 @@ class FrameMap:
         for name, output in settings.outputs.items():
             codec = self.dbc[name]
             with _about(f"frame {codec.name}"):
-                frame = OutputFrame(codec, output)
+                self.outputs.append(frame := OutputFrame(codec, output))
                 if not output.topic:
                     when = Condition.of(output.when, self.dbc) if output.when else None
                     self.constants.append((frame, when))
