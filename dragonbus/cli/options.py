@@ -40,7 +40,8 @@ Faults = Annotated[
     list[str] | None,
     typer.Option(
         "--fault",
-        help="message_loss, message_delay, service_crash[:NAME], dead_rangefinder, jammed_lift, "
-        "wheel_slip or board_reset; may be repeated.",
+        help="message_loss, message_delay, message_backlog, topic_silence, service_crash[:NAME], "
+        "double_crash, dead_rangefinder, jammed_lift, wheel_slip or board_reset; "
+        "may be repeated.",
     ),
 ]

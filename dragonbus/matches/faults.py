@@ -5,21 +5,43 @@ import functools
 import json
 import random
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 from bus import InputError, Lockstep
 from bus.topic import Envelope
 from dragonbus.config import SIMULATED, Config
 from dragonbus.config.layers import suggest
 from dragonbus.starter import AUTO_START
+from services import topics
 from sim.topics import FAULTS as DEVICE_FAULTS
 
-BUS_FAULTS = ("message_loss", "message_delay", "service_crash")
+BUS_FAULTS = (
+    "message_loss",
+    "message_delay",
+    "service_crash",
+    "double_crash",
+    "message_backlog",
+    "topic_silence",
+)
 FAULTS = (*BUS_FAULTS, *DEVICE_FAULTS)
 
 RESTART_DELAY = 2.0  # about what supervisord and a service's imports take
 _LOSS = 0.1
 _LONGEST_DELAY = 0.06
+_OUTAGE = (0.2, 2.5)  # seconds that a backlog or a silence lasts
+_SILENCED = tuple(
+    topic.name
+    for topic in (
+        topics.POSE,
+        topics.SCAN,
+        topics.PROXIMITY,
+        topics.ODOMETRY,
+        topics.EMERGENCY_STOP,
+        topics.STRATEGY,
+        topics.VELOCITY,
+        topics.WHEELS,
+    )
+)
 
 
 def parse_faults(typed: Iterable[str]) -> list[str]:
@@ -51,12 +73,25 @@ def inject(runner: Lockstep, config: Config, faults: list[str]) -> None:
                     f"--fault {kind}:{named}: no such service; {suggest(named, victims)}"
                 )
             crashed.append(named or chance.choice(victims))
+
+    def moment() -> float:
+        return 2.0 + chance.uniform(0.03, 0.6) * config.match.duration
+
     for name in dict.fromkeys(crashed):
-        when = 2.0 + chance.uniform(0.03, 0.6) * config.match.duration
-        runner.at(when, functools.partial(_crash, runner, name))
+        runner.at(moment(), functools.partial(_crash, runner, name))
+    outages = []
+    for kind in faults:
+        if kind == "double_crash":
+            when = moment()
+            for name in chance.sample(victims, min(2, len(victims))):
+                runner.at(when, functools.partial(_crash, runner, name))
+        elif kind in ("message_backlog", "topic_silence"):
+            begins, backlog = moment(), kind == "message_backlog"
+            name = chance.choice(victims if backlog else _SILENCED)
+            outages.append(_Outage(backlog, name, begins, begins + chance.uniform(*_OUTAGE)))
     loses, delays = "message_loss" in faults, "message_delay" in faults
-    if loses or delays:
-        runner.interfere = _BadNetwork(chance, _LOSS * loses, _LONGEST_DELAY * delays)
+    if loses or delays or outages:
+        runner.interfere = _BadNetwork(chance, _LOSS * loses, _LONGEST_DELAY * delays, outages)
 
 
 def _crash(runner: Lockstep, name: str) -> None:
@@ -64,10 +99,22 @@ def _crash(runner: Lockstep, name: str) -> None:
         runner.kill(name, RESTART_DELAY)
 
 
+class _Outage(NamedTuple):
+    """A backlog holds up all that goes to the service `name`. Otherwise that topic is lost."""
+
+    backlog: bool
+    name: str
+    begins: float
+    ends: float
+
+
 class _BadNetwork:
     """Like TCP, it keeps each topic in order; and what is reliable is late rather than lost."""
 
-    def __init__(self, chance: random.Random, loss: float, longest_delay: float) -> None:
+    def __init__(
+        self, chance: random.Random, loss: float, longest_delay: float, outages: list[_Outage]
+    ) -> None:
+        self._outages = outages
         self._chance = chance
         self._loss = loss
         self._longest_delay = longest_delay
@@ -82,6 +129,11 @@ class _BadNetwork:
             if not (source.reliable or source.latched):
                 return None
             delay += _LONGEST_DELAY * source.reliable
+        for backlog, name, begins, ends in self._outages:
+            if begins <= envelope.sent < ends and name == (receiver if backlog else source.topic):
+                if not backlog:
+                    return None
+                delay += ends - envelope.sent
         route = (source.topic, source.publisher, receiver)
         arrival = max(envelope.sent + delay, self._last_arrival.get(route, -1.0) + 1e-6)
         self._last_arrival[route] = arrival
