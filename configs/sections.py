@@ -284,6 +284,12 @@ class Devices(Settings):
     """A serial console, for a game that has one."""
     board: str = ""
     """The serial port of a team's own board, such as `/dev/ttyACM0`."""
+    rangefinders: dict[str, str] = {}
+    """The addresses of further lidars, each by the name of its service."""
+
+    def lidar(self, name: str) -> str:
+        """The address of one of `robot.lidars`, or empty if it has none."""
+        return self.rangefinder if name == "rangefinder" else self.rangefinders.get(name, "")
 
 
 class Can(Settings):

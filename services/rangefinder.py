@@ -71,7 +71,7 @@ class RangefinderSettings(Settings):
 
     def port(self, lidar: str = "rangefinder") -> LidarPort:
         """The line to the lidar whose service has this name."""
-        address = self.devices.rangefinder
+        address = self.devices.lidar(lidar)
         return LidarPort(address, self.baudrate or 0, LIDAR_DRIVERS[self.protocol])
 
     def driver(self, send: Send) -> LidarDriver:

@@ -10,10 +10,11 @@ import msgspec
 
 from bus import BrokerSettings, InputError, Service, ServiceSpec
 from bus.recording.settings import RecorderSettings
-from configs.sections import Match
+from configs.sections import Devices, Match, Robot
 from dragonbus.config import boards
 from dragonbus.config.binding import Binder, S
 from dragonbus.config.layers import CONFIG_VERSION, SHIPPED, Key, Layers, shipped_configs, suggest
+from dragonbus.config.lidars import check_lidars
 from dragonbus.config.watchdog import WatchdogSettings
 from fsm import ChartError
 from fsm.analysis.outline import is_state
@@ -100,6 +101,7 @@ class Config:
             if spec.name in self._layers.tree and spec.name not in self._binder.claimed:
                 cause = "has no settings; name their class, as in Service[MySettings]"
                 raise self._layers.error((spec.name,), f"{spec.service_class.__name__} {cause}")
+        check_lidars(specs, self.section(Robot), self.section(Devices), self._layers)
         self._binder.refuse_unclaimed()
         self._refuse_malformed_strategy()
         if own_boards:

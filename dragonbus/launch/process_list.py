@@ -9,7 +9,7 @@ import msgspec
 from bus import InputError
 from bus.net.address import is_loopback
 from bus.recording.settings import RecorderSettings
-from configs.sections import Devices
+from configs.sections import Devices, Robot
 from dragonbus.config import SIMULATED, Config
 from dragonbus.config.boards import is_board, is_serial
 from dragonbus.config.layers import suggest
@@ -86,11 +86,16 @@ def with_simulated_devices(config: Config) -> Config:
         raise InputError(f"{config.name} cannot be simulated: services.{SIMULATOR} is not set")
     ports = free_ports()
     defaults = msgspec.structs.asdict(Devices())
+    del defaults["rangefinders"]
     moved = {name: re.sub(r":\d+", f":{next(ports)}", at) for name, at in defaults.items()}
-    return with_devices(config.simulated(), Devices(**moved))
+    further = config.section(Robot).rangefinders
+    lidars = {name: f"socket://127.0.0.1:{next(ports)}" for name in further}
+    return with_devices(config.simulated(), Devices(**moved, rangefinders=lidars))
 
 
 def with_devices(config: Config, devices: Devices) -> Config:
-    addresses = msgspec.structs.asdict(devices).items()
+    named = msgspec.structs.asdict(devices)
+    lidars = {f"rangefinders.{name}": at for name, at in named.pop("rangefinders").items()}
+    addresses = (named | lidars).items()
     overrides = [f"devices.{name}={msgspec.json.encode(at).decode()}" for name, at in addresses]
     return config.with_overrides(overrides, check=False)

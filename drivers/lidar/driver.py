@@ -102,7 +102,7 @@ class ColaDriver(LidarDriver):
         sweeps = []
         for telegram in self.parser.feed(data):
             if (sweep := telegram.sweep) is not None:
-                self.sensor, self.warning = "SICK, CoLa-A", telegram.warning
+                self.sensor, self.warning = "SICK TiM", telegram.warning
                 self._standing_by = False
                 self._deadline = now + STREAM_TIMEOUT
                 if self._is_new((sweep.device_time, sweep.ranges.tobytes())):

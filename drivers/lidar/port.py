@@ -36,7 +36,19 @@ class LidarPort(StreamPort):
                 self.write(commands)
         super().close()
 
+    @property
+    def is_serial(self) -> bool:
+        """Whether it is open, and has a baud rate."""
+        return isinstance(self._link, serial.SerialBase)
+
+    def set_baudrate(self, baudrate: int) -> None:
+        """Changes an open line's rate. DTR is set, which runs a YDLIDAR that cannot be asked."""
+        with contextlib.suppress(ValueError, serial.SerialException):  # the adapter lacks the rate
+            self._link.baudrate = self.baudrate = baudrate
+            self._link.reset_input_buffer()
+        self._set_dtr(True)
+
     def _set_dtr(self, state: bool) -> None:
-        if isinstance(self._link, serial.SerialBase):
+        if self.is_serial:
             with contextlib.suppress(OSError):
                 self._link.dtr = state

@@ -62,6 +62,13 @@ def encode_request(command: int, payload: bytes = b"") -> bytes:
     return body + bytes([xor_of(body)])
 
 
+def sensor_name(model: int) -> str:
+    """The name that a model byte stands for, such as "RPLIDAR C1"."""
+    series = max(model >> 4, 1)
+    letter, first = ("S", 6) if series >= 6 else ("C", 4) if series >= 4 else ("A", 1)
+    return f"RPLIDAR {letter}{series - first + 1}"
+
+
 def _express(rows: _Bytes, _following: _Bytes) -> tuple[Floats, Floats | float]:
     groups = rows[:, 4:].reshape(-1, 5).astype(np.int64)
     words = groups[:, 0:4:2] | groups[:, 1:4:2] << 8

@@ -192,8 +192,7 @@ class RplidarDriver(SpinningDriver[rplidar.RplidarParser]):
         if not info or len(info.payload) < 3:
             return False
         series, firmware = info.payload[0] >> 4, (info.payload[2], info.payload[1])
-        letter = f"S{series - 5}" if series > 5 else f"C{series - 3}" if series > 3 else ""
-        self.sensor = self._name = f"RPLIDAR {letter or f'A{max(series, 1)}'}"
+        self.sensor = self._name = rplidar.sensor_name(info.payload[0])
         health = yield _Request(encode_request(rplidar.GET_HEALTH), bytes([HEALTH]))
         if not self._is_healthy(health):
             yield _Request(encode_request(rplidar.RESET), timeout=_AFTER_RESET)
@@ -220,7 +219,7 @@ class RplidarDriver(SpinningDriver[rplidar.RplidarParser]):
         return False
 
     def _describe(self) -> str:
-        return f"{self._name}, {rplidar.STREAM_NAMES[self.parser.kind or rplidar.STANDARD]} scan"
+        return f"{self._name} ({rplidar.STREAM_NAMES[self.parser.kind or rplidar.STANDARD]} scan)"
 
 
 class YdlidarDriver(SpinningDriver[ydlidar.YdlidarParser]):
@@ -274,6 +273,4 @@ class YdlidarDriver(SpinningDriver[ydlidar.YdlidarParser]):
             command = steps[0][1 if rate < wanted else 2]
 
     def _describe(self) -> str:
-        model = self.parser.model
-        name = "" if model is None else ydlidar.MODEL_NAMES.get(model, f"model {model}")
-        return f"YDLIDAR {name}".strip()
+        return ydlidar.sensor_name(self.parser.model)

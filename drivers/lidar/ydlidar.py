@@ -12,15 +12,20 @@ GET_RATE, TENTH_UP, TENTH_DOWN, HERTZ_UP, HERTZ_DOWN = 0x0D, 0x09, 0x0A, 0x0B, 0
 HEADER = b"\xaa\x55"
 STREAM = 0x81
 INFO_SIZE = 20
-MODEL_NAMES = {6: "X4", 14: "G2A", 15: "G2", 140: "T-mini", 150: "T-mini Pro", 151: "T-mini Plus"}
 MODEL_BYTES = {"x2": 4, "x4": 6, "g2": 15, "t-mini": 150}
 T_MINI = range(140, 160)
 """The model bytes of the T-minis. They time their pulse, so their angles need no correction."""
 FIRST_OTHER_MODEL = 50
 """From this model byte on, all but the T-minis have other units or another protocol."""
 
+_NAMES = {6: "X4", 14: "G2A", 15: "G2", 140: "T-mini", 150: "T-mini Pro", 151: "T-mini Plus"}
 _HEAD = struct.Struct("<2xBBHH2x")
 _TURN = 360 * 64
+
+
+def sensor_name(model: int | None) -> str:
+    """The name that a model byte stands for, such as "YDLIDAR X4"."""
+    return "YDLIDAR" if model is None else f"YDLIDAR {_NAMES.get(model, f'model {model}')}"
 
 
 def checksum(packet: bytes, width: int) -> int:

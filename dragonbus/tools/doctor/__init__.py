@@ -23,9 +23,11 @@ def examine(config: Config, client: Client | None, seconds: float) -> list[Check
     if client:
         results += listen(client, config, seconds)
     else:
-        settings = [spec.config for spec in config.specs(without=SIMULATED)]
-        with ThreadPoolExecutor(len(settings) or 1) as pool:
-            for found in pool.map(lambda each: probe(config, each, seconds), settings):
+        specs = config.specs(without=SIMULATED)
+        with ThreadPoolExecutor(len(specs) or 1) as pool:
+            for found in pool.map(
+                lambda spec: probe(config, spec.config, seconds, spec.name), specs
+            ):
                 results += found
         remedy = "start it with `dragonbus up`, and run the doctor again"
         results.append(CheckResult("topics", "skipped", "the robot is not running", remedy))

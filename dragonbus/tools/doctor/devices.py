@@ -10,21 +10,19 @@ from collections.abc import Iterator
 from typing import Any
 
 from bus import InputError, Port
-from configs.sections import Can, Devices
+from configs.sections import Can, Devices, Robot
 from dragonbus.config import Config
 from dragonbus.launch.folder import lock_motors
 from dragonbus.tools.doctor.check_result import CheckResult, from_lamp
+from dragonbus.tools.doctor.lidars import probe_lidar
 from drivers.camera.port import GRAB
 from drivers.can.frames import ERROR, ID_MASK, unpack_frames
 from drivers.errors import PortError
-from drivers.lidar.driver import LIDAR_DRIVERS
-from drivers.lidar.sweep import Sweep
 from services.cand import CanSettings
 from services.cand.reader import FrameReader
 from services.cand.settings import FrameMap
 from services.rangefinder import RangefinderSettings
 from services.recognizer import RecognizerSettings, decode_picture, shape_problem
-from services.topics import SCAN
 
 _POLL = 0.05
 _START_UP = 3.0
@@ -32,12 +30,14 @@ _WIRING = "check the boards' power, CAN-H and CAN-L, both 120 ohm terminators an
 _FIRMWARE = "check that the board runs the code of `dragonbus firmware`, at this baud rate"
 
 
-def probe(config: Config, settings: Any, seconds: float) -> list[CheckResult]:
-    """The findings on the device of a service with these settings, if it has one."""
+def probe(
+    config: Config, settings: Any, seconds: float, name: str = "rangefinder"
+) -> list[CheckResult]:
+    """The findings on the device of a service with these settings and this name, if it has one."""
     if isinstance(settings, CanSettings):
         device, results = "can", _probe_can(settings, seconds)
     elif isinstance(settings, RangefinderSettings):
-        device, results = "rangefinder", _probe_rangefinder(settings, seconds)
+        device, results = name, probe_lidar(name, settings, seconds)
     elif isinstance(settings, RecognizerSettings):
         device, results = "camera", _probe_camera(settings, seconds)
     else:
@@ -53,7 +53,11 @@ def probe(config: Config, settings: Any, seconds: float) -> list[CheckResult]:
 
 
 def remedy_for(device: str, config: Config, code: int | None = None) -> str:
-    address = getattr(config.section(Devices), device)
+    devices = config.section(Devices)
+    if device in config.section(Robot).rangefinders:
+        address, device = devices.lidar(device), f"rangefinders.{device}"
+    else:
+        address = getattr(devices, device)
     if device == "can":
         interface, _, address = address.partition(":")
         if interface == "socketcan":
@@ -133,37 +137,6 @@ def _probe_can(settings: CanSettings, seconds: float) -> Iterator[CheckResult]:
     for part, rules in mapped.lamps.items():
         level, text = rules.judge(reader.heard, now, waiting=True)
         yield from_lamp(part, level, ", ".join(filter(None, (*rules.measured(reader.heard), text))))
-
-
-def _probe_rangefinder(settings: RangefinderSettings, seconds: float) -> Iterator[CheckResult]:
-    sweeps: list[Sweep] = []
-    arrivals: list[float] = []
-    with _opened(settings.port()) as port:
-        driver = LIDAR_DRIVERS[settings.protocol](port.write)
-        driver.restart(time.monotonic())
-        end = time.monotonic() + _START_UP
-        while time.monotonic() < (arrivals[0] + seconds if arrivals else end):
-            for sweep in driver.feed(port.read(_POLL), time.monotonic()):
-                sweeps.append(sweep)
-                arrivals.append(time.monotonic())
-            driver.poll(time.monotonic())
-    if not sweeps:
-        detail = driver.last_error or f"{settings.devices.rangefinder} opens, but gives no scans"
-        remedy = f"check its power, and that it speaks rangefinder.protocol ({settings.protocol})"
-        yield CheckResult("rangefinder", "failed", detail, remedy)
-        return
-    ranges, rate = sweeps[-1].ranges, (len(sweeps) - 1) / seconds
-    echoes = int((ranges > 0).sum())
-    detail = f"{rate:.1f} scans a second, {echoes} echoes in {len(ranges)} beams"
-    if rate * (SCAN.deadline or 0) < 1:
-        remedy = "the guard would stop the robot: check the cable, or raise rangefinder.baudrate"
-        yield CheckResult("rangefinder", "failed", detail, remedy)
-    elif not echoes:
-        yield CheckResult(
-            "rangefinder", "warning", detail, "take its cover off and clean its window"
-        )
-    else:
-        yield CheckResult("rangefinder", "ok", detail)
 
 
 def _probe_camera(settings: RecognizerSettings, seconds: float) -> Iterator[CheckResult]:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from bus import Client, Topic
-from configs.sections import Devices
+from configs.sections import Devices, Robot
 from dragonbus.config import SIMULATED, Config
 from dragonbus.support.declared_topics import topics_in
 from dragonbus.tools.doctor.check_result import CheckResult, Status, from_lamp
@@ -16,7 +16,6 @@ from services import topics
 from services.cand import CanSettings
 
 _STEADY: dict[str, tuple[Topic[Any], ...]] = {
-    "rangefinder": (topics.SCAN,),
     "localizer": (topics.POSE,),
     "guard": (topics.WHEELS, topics.POWER),
     "strategy": (topics.STRATEGY,),
@@ -37,11 +36,12 @@ def listen(client: Client, config: Config, seconds: float) -> list[CheckResult]:
     time.sleep(seconds)
     ended = client.now
     results = list(_processes(client, config))
+    devices = (*Devices.__struct_fields__, *config.section(Robot).rangefinders)
     for lamp in list(lamps.values()):
         text, remedy = lamp.text, ""
         if lamp.part == "battery" and (battery := client.latest(topics.BATTERY)):
             text = ", ".join(filter(None, (f"volts {battery.volts:.4g}", text)))
-        if lamp.level == "red" and lamp.part in Devices.__struct_fields__:
+        if lamp.level == "red" and lamp.part in devices:
             remedy = remedy_for(lamp.part, config)
         results.append(from_lamp(lamp.part, lamp.level, text, remedy))
     for topic, service in expected.items():
@@ -57,6 +57,8 @@ def _steady_topics(config: Config) -> Iterator[tuple[Topic[Any], str]]:
     standard = topics_in(topics)
     for spec in config.specs(without=SIMULATED):
         yield from ((topic, spec.name) for topic in _STEADY.get(spec.name, ()))
+        if spec.name in config.section(Robot).lidars:
+            yield topics.scan_topic(spec.name), spec.name
         if isinstance(spec.config, CanSettings):
             mapped = spec.config.input_topics
             if not spec.config.robot.proximity:
