@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bus import NonNegative, Service, Settings, every
-from configs.sections import Devices
+from configs.sections import Devices, Robot
 from drivers.lidar.base_driver import DriverOptions, LidarDriver, Send
 from drivers.lidar.device_clock import DeviceClock
 from drivers.lidar.driver import LIDAR_DRIVERS
@@ -45,6 +45,7 @@ class RangefinderSettings(Settings):
     """Turns a second, for an RPLIDAR C or S, or a YDLIDAR G2 or T-mini."""
     motor_pwm: Annotated[int, msgspec.Meta(ge=1, le=1023)] = 660
     """The motor's drive, for an RPLIDAR A2 or A3."""
+    robot: Robot = Robot()
 
     def __post_init__(self) -> None:
         usual = MODELS[self.protocol][model_name(self.protocol, self.model)]
@@ -69,8 +70,12 @@ class RangefinderSettings(Settings):
             sectors.append((math.radians(start), math.radians(start + width)))
         return tuple(sectors)
 
+    def lidar_of(self, service: str) -> str:
+        """Which of `robot.lidars` a service reads. The first one's may have any name."""
+        return service if service in self.robot.rangefinders else "rangefinder"
+
     def port(self, lidar: str = "rangefinder") -> LidarPort:
-        """The line to the lidar whose service has this name."""
+        """The line to one of `robot.lidars`."""
         address = self.devices.lidar(lidar)
         return LidarPort(address, self.baudrate or 0, LIDAR_DRIVERS[self.protocol])
 
@@ -86,7 +91,7 @@ class Rangefinder(Service[RangefinderSettings]):
     """
 
     def start(self) -> None:
-        name = self.name
+        name = self.config.lidar_of(self.name)
         self._driver = self.config.driver(lambda data: self.write(name, data))
         self._topic = scan_topic(name)
         self._clock = DeviceClock()

@@ -7,6 +7,7 @@ import msgspec
 from bus import NonNegative, Positive, Settings
 from configs.can_mapping import CanMapping
 from configs.mechanisms import MechanismTable
+from configs.lidars import LidarSetup
 from configs.sections import Can, Devices, Match, Robot, Table
 from sim.topics import Fault, SimCommand
 
@@ -93,6 +94,7 @@ class SimSettings(Settings):
     mechanisms: MechanismTable = MechanismTable()
     robot_mass: Annotated[float, msgspec.Meta(ge=0.1, le=200)] = 8.0
     """kg. Times `traction`, it is the most force with which the robot pushes rigid pieces."""
+    lidars: dict[str, LidarSetup] = {}
 
     def __post_init__(self) -> None:
         name = self.opponent.lower()

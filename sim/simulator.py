@@ -13,7 +13,7 @@ from configs.names import UnknownName
 from drivers.camera.port import GRAB
 from sim.devices.boards import Boards
 from sim.devices.camera import Camera
-from sim.devices.rangefinder import EmulatedRangefinder
+from sim.devices.lidars import make_lidars
 from sim.devices.sensors import Sensors
 from sim.devices.servers import MjpegServer, SlcanServer, StreamServer
 from sim.referee import Referee
@@ -109,8 +109,7 @@ class Simulator(Service[C]):
         self.team = config.match.team
         self.round = -1
         self._sensors = Sensors(config.robot, self.body, self.boards, self.noise)
-        scan_noise = Noise(scans, config.noise)
-        self._rangefinder = EmulatedRangefinder(config.robot.rangefinder, self.body, scan_noise)
+        self._lidars = make_lidars(config, self.body, scans)
         self._pressed = dict.fromkeys(BUTTONS, False)
         self._unplugged: set[str] = set()
         self._timers: list[Timer] = []
@@ -121,7 +120,9 @@ class Simulator(Service[C]):
         self._reset()
         self._warm_up()
         self.serve("can", SlcanServer(config.devices.can), self._hear_can)
-        self.serve("rangefinder", StreamServer(config.devices.rangefinder), self._hear_rangefinder)
+        for name in self._lidars:
+            server = StreamServer(config.devices.lidar(name))
+            self.serve(name, server, functools.partial(self._hear_lidar, name))
         self.serve("camera", MjpegServer(config.devices.camera), self._hear_camera)
         self.repeat(STEP, self._step)
 
@@ -210,7 +211,9 @@ class Simulator(Service[C]):
         self._declared.report(step)
         self._sensors.measure(world, step)
         self.write("can", boards.flush(step))
-        self.write("rangefinder", self._rangefinder.poll(world, now))
+        for name, lidar in self._lidars.items():
+            if name not in self._unplugged:
+                self.write(name, lidar.poll(world, now))
         if step % _STEPS_PER_BYSTANDER_MOVE == 0:
             place_bystanders(world, self.config.bystanders, self._crowd)
         verdict_due = self.referee.finished and not self._judged
@@ -283,8 +286,8 @@ class Simulator(Service[C]):
     def _hear_can(self, chunk: bytes) -> None:
         self.boards.receive(chunk, self.now)
 
-    def _hear_rangefinder(self, data: bytes) -> None:
-        self.write("rangefinder", self._rangefinder.receive(data, self.now))
+    def _hear_lidar(self, name: str, data: bytes) -> None:
+        self.write(name, self._lidars[name].receive(data, self.now))
 
     def _hear_camera(self, data: bytes) -> None:
         if GRAB in data:
@@ -356,8 +359,8 @@ class Simulator(Service[C]):
         if plugged:
             self._unplugged.discard(device)
             return
-        if device == "rangefinder":
-            scan = self._rangefinder.poll(self.world, self.now, early=True)
+        if lidar := self._lidars.get(device):
+            scan = lidar.poll(self.world, self.now, early=True)
             self.write(device, scan[: len(scan) // 2])
-            self._rangefinder.power_cycle()
+            lidar.power_cycle()
         self._unplugged.add(device)

@@ -1,5 +1,6 @@
 """A further lidar is named in three tables, and a mistake in any would leave a side unwatched."""
 
+import re
 from collections.abc import Iterable
 
 from bus import ServiceSpec
@@ -22,13 +23,15 @@ def check_lidars(
         key = ("robot", "rangefinders", name)
         if name == _FIRST:
             raise layers.error(key, "the first lidar's mount is robot.rangefinder")
-        if name in _DEVICES or name != name.lower():
-            raise layers.error(key, "name a lidar in lower case, and not after another device")
+        if name in _DEVICES or not re.fullmatch(r"[a-z0-9_-]+", name):
+            cause = "a lidar's name is lower-case letters, digits, _ and -, and no other device's"
+            raise layers.error(key, cause)
         if name not in classes:
             line = f'{name} = "services.rangefinder:Rangefinder"'
             raise layers.error(key, f"no service reads this lidar; add {line} to [services]")
-    for name in ours:
-        if name not in robot.lidars:
+    unlisted = [name for name in ours if name not in robot.lidars]
+    for name in unlisted:
+        if _FIRST in classes or name != unlisted[0]:
             cause = f"this lidar has no mount; give robot.rangefinders.{name} its x, y and height"
             raise layers.error(("services", name), cause)
     taken = {devices.rangefinder: _FIRST} if _FIRST in classes else {}
@@ -41,6 +44,6 @@ def check_lidars(
             raise layers.error(key, f"{address} is the address of {taken[address]} too")
     if devices.rangefinder != Devices().rangefinder:
         for name in ours:
-            if name != _FIRST and name not in devices.rangefinders:
+            if name in robot.rangefinders and name not in devices.rangefinders:
                 cause = f"this lidar has no address; set devices.rangefinders.{name}"
                 raise layers.error(("services", name), cause)

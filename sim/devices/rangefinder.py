@@ -1,14 +1,13 @@
-"""The rangefinder: a Hokuyo URG-04LX when spoken to in SCIP, a SICK TiM571 in CoLa."""
+"""A Hokuyo URG-04LX when spoken to in SCIP, and a SICK TiM571 or TiM240 in CoLa."""
 
 import math
 import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-from configs.sections import Mount
 from drivers.lidar import cola, scip
-from sim.robots.body import Body
-from sim.world.geometry import Floats, Pose, ahead_of, blur_ranges, cast_fan
+from sim.devices.lidar_beam import LidarBeam
+from sim.world.geometry import Floats, blur_ranges
 from sim.world.noise import Noise
 from sim.world.world import World
 
@@ -30,6 +29,7 @@ class _ScanGeometry(NamedTuple):
 _TIM = _ScanGeometry(
     math.radians(-135), math.radians(1 / 3), 811, 1 / 15, (0.05, 25.0), (0.008, 5e-4)
 )
+_TIM240 = _ScanGeometry(math.radians(-120), math.radians(1), 241, 1 / 14.5, (0.05, 10), (0.02, 0))
 
 
 class _ScanRequest(NamedTuple):
@@ -39,8 +39,9 @@ class _ScanRequest(NamedTuple):
 
 
 class EmulatedRangefinder:
-    def __init__(self, mount: Mount, body: Body, noise: Noise) -> None:
-        self._mount, self._body, self._noise = mount, body, noise
+    def __init__(self, beam: LidarBeam, noise: Noise, model: str = "") -> None:
+        self._beam, self._noise = beam, noise
+        self._tim, self._ahead_deg = (_TIM240, 0) if model == "tim240" else (_TIM, 90)
         self.power_cycle()
 
     def power_cycle(self) -> None:
@@ -69,16 +70,11 @@ class EmulatedRangefinder:
         self._due = max(self._due + geometry.period, now) if self._sent < scans else math.inf
         span = geometry.angle_step * (geometry.beams - 1)
         began = now - min(geometry.period, 60 / _URG.rpm) * span / math.tau
-        first = self._ray(self._body.pose_at(began), geometry.first_angle)
-        last = self._ray(self._body.pose, geometry.first_angle + span)
-        ranges = cast_fan(*world.section(self._mount.height), first, last, geometry.beams)
+        first = geometry.first_angle
+        ranges = self._beam.fan(world, began, first, first + span, geometry.beams)
         flaws = (*geometry.limits, *geometry.deviation, _DROPOUT)
         blur_ranges(ranges, self._noise.normals(geometry.beams), flaws)
         return encode(ranges, began)
-
-    def _ray(self, pose: Pose, angle: float) -> Pose:
-        mount = self._mount
-        return *ahead_of(pose, mount.x, mount.y), pose[2] + math.radians(mount.heading_deg) + angle
 
     def _begin(self, request: _ScanRequest | None, now: float) -> None:
         self._request, self._sent = request, 0
@@ -135,16 +131,25 @@ class EmulatedRangefinder:
         return "00"
 
     def _answer_cola(self, telegram: cola.Telegram, now: float) -> bytes:
-        kind = "sRA" if telegram.kind == "sRN" else "sSN"
+        kind, tim = "sRA" if telegram.kind == "sRN" else "sSN", self._tim
 
         def encode(ranges: Floats, began: float) -> bytes:
-            return cola.encode_scan(ranges, began, self._sent, kind=kind)
+            return cola.encode_scan(
+                ranges,
+                began,
+                self._sent,
+                kind=kind,
+                first_angle=tim.first_angle,
+                angle_step=tim.angle_step,
+                rate=1 / tim.period,
+                ahead_deg=self._ahead_deg,
+            )
 
         match telegram.kind, telegram.name, telegram.arguments:
             case "sRN", "LMDscandata", ():
-                self._begin(_ScanRequest(_TIM, encode, 1), now)
+                self._begin(_ScanRequest(tim, encode, 1), now)
                 return b""
             case "sEN", "LMDscandata", ("0" | "1" as switch,):
-                self._begin(_ScanRequest(_TIM, encode, math.inf) if switch == "1" else None, now)
+                self._begin(_ScanRequest(tim, encode, math.inf) if switch == "1" else None, now)
                 return cola.encode_telegram(f"sEA LMDscandata {switch}")
         return cola.encode_telegram("sFA 3")

@@ -13,6 +13,7 @@ from bus.recording.settings import RecorderSettings
 from dragonbus.config import load_config, shipped_configs
 from dragonbus.config.binding import holds_lidar_tables, section_of
 from dragonbus.config.watchdog import WatchdogSettings
+from services.board import BoardSettings
 from services.recognizer import RecognizerSettings
 from tools.reference.kinds import Record, in_words, records_in
 from tools.reference.markdown import document, table
@@ -72,7 +73,7 @@ def _parent(name: str) -> str:
 
 def _keys_of(name: str) -> dict[tuple[str, str], Key]:
     config = load_config(name)
-    further = {"recognizer": RecognizerSettings()}  # the core has only the base class
+    further = {"recognizer": RecognizerSettings(), "board": BoardSettings()}  # base classes
     tables = {spec.name: spec.config for spec in config.specs() if spec.config is not None}
     tables |= {
         cls.section: config.section(cls)

@@ -37,7 +37,8 @@ def probe(
     if isinstance(settings, CanSettings):
         device, results = "can", _probe_can(settings, seconds)
     elif isinstance(settings, RangefinderSettings):
-        device, results = name, probe_lidar(name, settings, seconds)
+        device = settings.lidar_of(name)
+        results = probe_lidar(device, settings, seconds)
     elif isinstance(settings, RecognizerSettings):
         device, results = "camera", _probe_camera(settings, seconds)
     else:

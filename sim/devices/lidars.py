@@ -1,0 +1,31 @@
+"""An emulator for each lidar of the robot, of the make and model that its own table names."""
+
+import numpy as np
+
+from configs.lidars import LidarSetup
+from drivers.lidar.models import MODELS, model_name
+from sim.devices.lidar_beam import LidarBeam
+from sim.devices.rangefinder import EmulatedRangefinder
+from sim.devices.spinning_lidars import Ldrobot, Rplidar, SpinningLidar, Ydlidar
+from sim.robots.body import Body
+from sim.settings import SimSettings
+from sim.world.noise import Noise
+
+EmulatedLidar = EmulatedRangefinder | SpinningLidar
+
+_SPINNING = {"ldrobot": Ldrobot, "rplidar": Rplidar, "ydlidar": Ydlidar}
+
+
+def make_lidars(
+    config: SimSettings, body: Body, random: np.random.Generator
+) -> dict[str, EmulatedLidar]:
+    """By the name of each lidar's service, which is also the name of its device."""
+    lidars: dict[str, EmulatedLidar] = {}
+    for name, mount in config.robot.lidars.items():
+        setup = config.lidars.get(name, LidarSetup())
+        protocol = setup.protocol.lower()
+        model = model_name(protocol, setup.model) if protocol in MODELS else ""
+        beam = LidarBeam(mount, body, setup.upside_down)
+        noise = Noise(random.spawn(1)[0] if lidars else random, config.noise)
+        lidars[name] = _SPINNING.get(protocol, EmulatedRangefinder)(beam, noise, model)
+    return lidars
