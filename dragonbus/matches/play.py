@@ -89,7 +89,7 @@ def play(
     if "sim" not in config.services:
         raise InputError(f"{config.name}: services.sim is off, so there is nothing to play against")
     faults = parse_faults(faults)
-    config = config.with_overrides(playing_overrides(faults))
+    config = config.with_overrides(playing_overrides(faults)).simulated()
     verdicts: list[Result] = []
     started = False
 
