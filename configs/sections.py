@@ -111,7 +111,7 @@ class Robot(Settings):
     """Where the rangefinder's beam starts."""
     camera: Camera = Camera()
     """Where the camera looks from."""
-    proximity: Annotated[tuple[Mount, ...], msgspec.Meta(max_length=4)] = ()
+    proximity: Annotated[tuple[Mount, ...], msgspec.Meta(max_length=256)] = ()
     """Single-beam distance sensors that cover the rangefinder's blind side."""
     drive: Literal["differential", "omni3", "omni4", "mecanum"] = "differential"
     """The kind of wheels. All but `differential` also move sideways."""

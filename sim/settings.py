@@ -95,6 +95,10 @@ class SimSettings(Settings):
     robot_mass: Annotated[float, msgspec.Meta(ge=0.1, le=200)] = 8.0
     """kg. Times `traction`, it is the most force with which the robot pushes rigid pieces."""
     lidars: dict[str, LidarSetup] = {}
+    opponent_mast: Annotated[float, msgspec.Meta(ge=0, le=1)] = 0.0
+    """The diameter of its mast, which is all that a beam above 0.35 m then sees. 0 is no mast."""
+    bystander_distance: tuple[NonNegative, NonNegative] = (0.4, 1.2)
+    """The least and the most from the border to a person's middle. People are 0.34 m across."""
 
     def __post_init__(self) -> None:
         name = self.opponent.lower()

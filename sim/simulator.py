@@ -162,7 +162,7 @@ class Simulator(Service[C]):
         self.world.robot = self.body
         self.world.teams = config.match.teams
         self.world.paint_zones()
-        place_bystanders(self.world, config.bystanders, self._crowd)
+        place_bystanders(self.world, config, self._crowd)
         self.mechanisms = self.make_mechanisms()
         self.boards.on_command = self.mechanisms.command
         for frame, signals in self.boards.commands.items():
@@ -215,7 +215,7 @@ class Simulator(Service[C]):
             if name not in self._unplugged:
                 self.write(name, lidar.poll(world, now))
         if step % _STEPS_PER_BYSTANDER_MOVE == 0:
-            place_bystanders(world, self.config.bystanders, self._crowd)
+            place_bystanders(world, self.config, self._crowd)
         verdict_due = self.referee.finished and not self._judged
         if verdict_due or (step % _STEPS_PER_SCENE == 0 and self._scene_due(step)):
             self.publish(SCENE, self._scene())

@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from bus.recording import Recorded
 from bus.recording.file_format import to_nanoseconds
-from configs.sections import Mount
+from configs.sections import Mount, Robot
 from services.topics import POSE, Frame, Map, Place, Scan
 
 _TABLE, _ROBOT = "table", "robot"
@@ -82,7 +82,7 @@ class CompressedImage(Struct):
     format: str
 
 
-def drawable(message: Recorded, rangefinder: Mount) -> Iterator[tuple[str, Struct]]:
+def drawable(message: Recorded, robot: Robot) -> Iterator[tuple[str, Struct]]:
     """Topics and messages that show this one in a viewer. Raises MessageError on a look-alike."""
     stamp = Time(*divmod(to_nanoseconds(message.envelope.sent), 10**9))
     topic = f"foxglove/{message.topic}"
@@ -95,7 +95,8 @@ def drawable(message: Recorded, rangefinder: Mount) -> Iterator[tuple[str, Struc
                 motion = (pose.position, pose.orientation)
                 yield "foxglove/tf", FrameTransform(stamp, _TABLE, _ROBOT, *motion)
         case "Scan":
-            yield topic, _laser_scan(message.decode(Scan), rangefinder)
+            mount = robot.lidars.get(message.topic.removesuffix("/scan"), robot.rangefinder)
+            yield topic, _laser_scan(message.decode(Scan), mount)
         case "Map":
             cells: Map = message.decode(Map)
             if min(cells.columns, cells.rows) > 0 and cells.columns * cells.rows <= _MAX_CELLS:

@@ -33,7 +33,7 @@ _logger = logging.getLogger("dragonbus.export")
 def write_for_viewers(selection: Selection, path: Path) -> int:
     """Every message as it is, and those that a viewer can draw once more under `foxglove/`."""
     config = recorded_config(selection.recording)
-    rangefinder = (config.section(Robot) if config else Robot()).rangefinder
+    robot = config.section(Robot) if config else Robot()
     writer = McapWriter(path, {})
 
     @functools.cache
@@ -57,7 +57,7 @@ def write_for_viewers(selection: Selection, path: Path) -> int:
                 text = msgspec.json.encode(plain)
             writer.add(number, *stamps, text)
             with contextlib.suppress(MessageError):
-                for topic, shown in drawable(message, rangefinder):
+                for topic, shown in drawable(message, robot):
                     name, text = f"foxglove.{type(shown).__name__}", msgspec.json.encode(shown)
                     if not _has_null(text):  # a pose that is NaN cannot be drawn
                         writer.add(channel(topic, name, schema(type(shown)))[0], *stamps, text)

@@ -32,6 +32,7 @@ class Opponent(Mover):
         radius, height = settings.opponent_radius, settings.opponent_height
         super().__init__("opponent", "#8e5bd0", x, y, radius=radius, height=height)
         self.name = settings.opponent
+        self.mast_radius = settings.opponent_mast / 2
         self.heading = math.atan2(world.table.size[1] / 2 - y, world.table.size[0] / 2 - x)
         self.world, self.random = world, random
         self.top_speed = settings.opponent_speed

@@ -41,6 +41,8 @@ class Solid:
 
     rim: bytes = b""
     """Grey levels that are spread evenly round a cylinder's side, counter-clockwise."""
+    mast_radius = 0.0
+    """If it is set, a beam that passes over a robot's body meets only a mast of this radius."""
 
     def __init__(
         self,

@@ -15,6 +15,7 @@ from sim.world.solids import STEP, Contact, Mover, Piece, Solid, Touch
 
 WALL_THICKNESS = 0.022
 BEACON_HEIGHT = 0.51
+MAST_FOOT = 0.35
 _GLANCING = 0.3  # a mover skids along what it meets at less than about this angle
 _SQUEEZE = 0.002  # how far a jammed piece gives
 _LONGEST_CHAIN = 6
@@ -328,7 +329,9 @@ def _cut(solids: Iterable[Solid], height: float, onto: Section = _NOTHING) -> Se
     edges, discs = [], []
     for solid in solids:
         if solid.z <= height <= solid.z + solid.height:
-            if solid.points:
+            if solid.mast_radius and height > MAST_FOOT:
+                discs.append((solid.x, solid.y, solid.mast_radius))
+            elif solid.points:
                 corners = placed(solid.outline, *solid.pose).tolist()
                 edges += [corners[i - 1] + corner for i, corner in enumerate(corners)]
             else:

@@ -37,12 +37,21 @@ OWN_FAULTS = (
     "bouncing_cord",
 )
 KINDS = (*(fault for fault in FAULTS if fault != "jammed_lift"), *OWN_FAULTS)  # it has no lift
+MAST = (
+    "robot.rangefinder.height=0.39",
+    "robot.rangefinder.mast_reach=0.22",
+    "sim.opponent_radius=0.22",
+    "sim.opponent_mast=0.07",
+)
 ROBOTS = (
-    *[()] * 4,
+    *[()] * 3,
+    ("rangefinder.protocol=rplidar",),
+    ("rangefinder.protocol=ydlidar", "rangefinder.model=x2", "robot.proximity=[]"),
+    ("rangefinder.protocol=ldrobot", *MAST),
     ("robot.control=velocity",),
     ("robot.control=goals",),
     ("robot.drive=omni3",),
-    ("robot.drive=mecanum", "robot.control=velocity"),
+    ("robot.drive=mecanum", "rangefinder.protocol=ldrobot", "robot.control=velocity"),
 )
 TIME_TO_REST = 0.75
 """After a stop: a command's 0.3 s of life if the guard is down, and braking from 1 m/s."""
