@@ -6,8 +6,8 @@ import msgspec
 
 from bus import NonNegative, Positive, Settings
 from configs.can_mapping import CanMapping
-from configs.mechanisms import MechanismTable
 from configs.lidars import LidarSetup
+from configs.mechanisms import MechanismTable
 from configs.sections import Can, Devices, Match, Robot, Table
 from sim.topics import Fault, SimCommand
 

@@ -306,8 +306,8 @@ class Simulator(Service[C]):
                 self._rearrange(command)
             case (("unplug" | "replug"), device):
                 self._plug(device, command.action == "replug")
-            case action, "dead_rangefinder":
-                self._plug("rangefinder", action == "repair")
+            case action, name if name.startswith("dead_rangefinder"):
+                self._kill_lidar(name.partition(":")[2] or "rangefinder", action == "fault")
             case action, "jammed_lift":
                 self.mechanisms.jam(action == "fault")
                 if "lift" in self.body.mechanisms:
@@ -354,6 +354,13 @@ class Simulator(Service[C]):
             staying.append(Solid("placed", "#e8772e", x, y, radius=radius, height=0.5, name=name))
         world.fixtures = [solid for solid in world.fixtures if solid.kind != "placed"] + staying
         world.changed()
+
+    def _kill_lidar(self, name: str, dead: bool) -> None:
+        if name in self._lidars:
+            self._plug(name, not dead)
+        else:
+            listed = ", ".join(self._lidars)
+            self.log(f"dead_rangefinder: {name!r} is not one of: {listed}", logging.WARNING)
 
     def _plug(self, device: str, plugged: bool) -> None:
         if plugged:

@@ -94,7 +94,8 @@ class SimCommand(Message):
     `name`: stop (the default), left or right. `place` puts the round obstacle `name` at (x, y), or
     moves it there, and `remove` takes it away (no name: all of them). `unplug` and `replug` name
     one of DEVICES; `fault` and `repair` name one of FAULTS. `jammed_mechanism:NAME` jams one
-    of the config's mechanisms, and with no name all of them.
+    of the config's mechanisms, and with no name all of them. `dead_rangefinder:NAME` strikes a
+    further lidar.
     """
 
     action: Literal[
@@ -117,8 +118,9 @@ class SimCommand(Message):
 
     def __post_init__(self) -> None:
         choices = _NAMES.get(self.action)
-        one_jam = self.name.startswith("jammed_mechanism:")
-        if choices and ("jammed_mechanism" if one_jam else self.name) not in choices:
+        kind = self.name.partition(":")[0]
+        of_one = kind in ("jammed_mechanism", "dead_rangefinder")
+        if choices and (kind if of_one else self.name) not in choices:
             listed = ", ".join(filter(None, choices))
             raise ValueError(f"{self.action}: name {self.name!r} is not one of: {listed}")
         if not (abs(self.x) <= 1000 and abs(self.y) <= 1000 and 0 < self.radius <= 10):

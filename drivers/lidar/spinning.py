@@ -56,6 +56,7 @@ class SpinningDriver(LidarDriver, Generic[P]):
         self._answers = b""
         self._saw_all_round = False
         self._health_warning = ""
+        self._trusted = True
         self._forget()
 
     def _forget(self) -> None:
@@ -102,7 +103,7 @@ class SpinningDriver(LidarDriver, Generic[P]):
         for reply in parser.replies:
             if self._steps and reply.kind in self._answers:
                 self._next_step(reply, now)
-        if samples is None or parser is not self.parser:
+        if samples is None or parser is not self.parser or not self._trusted:
             return []
         splitter = self._stream[0] if self._stream else TurnSplitter(180 + parser.echo_lag_deg)
         turns = splitter.add(samples)
@@ -156,7 +157,8 @@ class SpinningDriver(LidarDriver, Generic[P]):
             self.last_error = f"the sensor reports an error (status {status}, code {code:#06x})"
         warned = status == _WARNING < error
         self._health_warning = f"the sensor reports a warning (code {code:#06x})" if warned else ""
-        return status < error
+        self._trusted = status < error
+        return self._trusted
 
 
 class LdrobotDriver(SpinningDriver[LdrobotParser]):
@@ -246,6 +248,7 @@ class YdlidarDriver(SpinningDriver[ydlidar.YdlidarParser]):
             self.sensor = self._describe()
         if model >= ydlidar.FIRST_OTHER_MODEL and model not in ydlidar.T_MINI:
             self.last_error = f"YDLIDAR model {model} is not an X, G or T-mini model"
+            self._trusted = False
             return False
         # Each bit of a T-mini's status is a part that has failed.
         if not self._is_healthy(health, 1 if model in ydlidar.T_MINI else _ERROR):
