@@ -40,6 +40,7 @@ def pose_error(live):
         fresh = live.client.now - max(map(live.client.age, (topics.POSE, SCENE))) > since
         if fresh and abs(pose.speed) < 0.03:
             return math.hypot(pose.x - robot.x, pose.y - robot.y) + 1e-9
+        return None
 
     return wait_for(error, "a pose at rest")
 
