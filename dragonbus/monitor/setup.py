@@ -5,7 +5,7 @@ import logging
 import msgspec
 
 from bus import InputError
-from configs.sections import LidarMount, Match, Point, Robot, Table
+from configs.sections import LidarMount, Match, Point, Robot, Table, Wheel
 from dragonbus.config import Config
 from services.support.panel import PARTS
 
@@ -25,6 +25,9 @@ class Setup(msgspec.Struct, frozen=True):
     teams: tuple[str, ...] = ()
     strategies: tuple[str, ...] = ()
     lamps: tuple[str, ...] = PARTS
+    wheels: tuple[Wheel, ...] = ()
+    wheel_diameter: float = 0.0
+    holonomic: bool = False
 
 
 def setup_from(text: str) -> Setup:
@@ -46,6 +49,9 @@ def setup_from(text: str) -> Setup:
             match.teams,
             tuple(match.strategies),
             msgspec.convert(lamps, tuple[str, ...]),
+            robot.driven_wheels(),
+            robot.wheel_diameter,
+            robot.holonomic,
         )
     except (InputError, msgspec.MsgspecError, TypeError, AttributeError, RecursionError) as error:
         log.warning("the robot's config cannot be read: %s", error)

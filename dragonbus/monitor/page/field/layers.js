@@ -86,11 +86,31 @@ function drawRoute(brush, { points }, colour) {
   brush.fill(disc(...goal, 3 * brush.pixel), colour);
 }
 
+const radians = (degrees) => (degrees * Math.PI) / 180;
+
+/** From above, with the axles of the rollers that touch the floor. */
+function drawWheel(brush, { x, y, heading_deg, roller_deg }, colour) {
+  const { wheel_diameter, holonomic } = store.sections.setup;
+  const [long, wide] = [wheel_diameter / 2, wheel_diameter / 5];
+  const tyre = new Path2D();
+  tyre.rect(-long, -wide, 2 * long, 2 * wide);
+  brush.at({ x, y, heading: radians(heading_deg) }, () => {
+    brush.fill(tyre, "rgb(8 14 24 / 0.75)");
+    brush.stroke(tyre, colour, 1);
+    const [dx, dy] = [Math.cos, Math.sin].map((of) => 0.6 * wide * of(radians(roller_deg)));
+    for (const middle of holonomic ? [-0.65 * long, 0, 0.65 * long] : []) {
+      const axle = polyline([-1, 1].map((end) => [middle + end * dx, end * dy]));
+      brush.stroke(axle, colour, 1);
+    }
+  });
+}
+
 function drawFootprint(brush, pose, colour) {
   const outline = polyline(store.sections.setup.footprint, true);
   brush.at(pose, () => {
     brush.fill(outline, "rgb(255 255 255 / 0.14)");
     brush.cased(outline, colour, 2);
+    for (const wheel of store.sections.setup.wheels) drawWheel(brush, wheel, colour);
   });
 }
 
