@@ -9,6 +9,7 @@ from configs.can_mapping import CanMapping
 from configs.lidars import LidarSetup
 from configs.mechanisms import MechanismTable
 from configs.sections import Can, Devices, Match, Robot, Table
+from sim.robots.wiring import WiringFault
 from sim.topics import Fault, SimCommand
 
 Error = Annotated[float, msgspec.Meta(ge=-0.2, le=0.2)]
@@ -99,6 +100,10 @@ class SimSettings(Settings):
     """The diameter of its mast, which is all that a beam above 0.35 m then sees. 0 is no mast."""
     bystander_distance: tuple[NonNegative, NonNegative] = (0.4, 1.2)
     """The least and the most from the border to a person's middle. People are 0.34 m across."""
+    wiring: tuple[WiringFault, ...] | None = None
+    """Faults for `doctor --drive --sim` to find. Unset, `[wiring]` is left out of a simulation."""
+    lidar_yaw_deg: Annotated[float, msgspec.Meta(ge=-360, le=360)] | None = None
+    """The way that the lidar really faces on the robot. Unset: as `robot.rangefinder` says."""
 
     def __post_init__(self) -> None:
         name = self.opponent.lower()

@@ -134,10 +134,11 @@ class TopicSender:
         topic: Topic[Any],
         frames: Sequence[OutputFrame],
         on_refusal: Callable[[str], object],
+        cure: Callable[[Message], Message] | None = None,
     ) -> None:
         self._senders = [_Sender(daemon, frame) for frame in frames]
         self._on_refusal = on_refusal
-        daemon.subscribe(topic, self._send)
+        daemon.subscribe(topic, (lambda command: self._send(cure(command))) if cure else self._send)
 
     @property
     def repeated(self) -> bytes:

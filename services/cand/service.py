@@ -2,14 +2,16 @@
 
 import logging
 import math
+from typing import Any
 
-from bus import Service, every
+from bus import Message, Service, Topic, every
 from drivers.can.frames import ERROR, unpack_frames
 from drivers.can.port import OVERFLOW
 from services.cand.outputs import DEVICE, TopicSender
 from services.cand.reader import FrameReader
 from services.cand.settings import CanSettings, FrameMap
 from services.lamps import Lamp
+from services.support.wiring import Rewiring
 from services.topics import MATCH
 
 _PERIOD = 0.1
@@ -26,8 +28,13 @@ class CanDaemon(Service[CanSettings]):
 
     def start(self) -> None:
         self._frames = frames = FrameMap(self.config)
-        self._reader = FrameReader(frames, self.publish)
-        self._senders = [TopicSender(self, *each, self._note_value) for each in frames.commands]
+        self._rewiring = Rewiring(self.config.robot, self.config.wiring)
+        cures = self._rewiring.cures
+        self._reader = FrameReader(frames, self._publish_cured if cures else self.publish)
+        self._senders = [
+            TopicSender(self, topic, sent, self._note_value, cures.get(topic.name))
+            for topic, sent in frames.commands
+        ]
         self._lamps = [(Lamp(self, part), rules) for part, rules in frames.lamps.items()]
         self._bus_lamp = Lamp(self, "can")
         self._unknown_ids: set[int] = set()
@@ -37,6 +44,9 @@ class CanDaemon(Service[CanSettings]):
         self._fault: str | None = "not opened yet"
         self._sent_once: set[str] = set()
         self.open_device(DEVICE, self.config.port(), self._receive, self._note_state)
+
+    def _publish_cured(self, topic: Topic[Any], message: Message) -> None:
+        self.publish(topic, self._rewiring.cure(topic.name, message))
 
     def _note_state(self, fault: str | None) -> None:
         self._fault = fault

@@ -11,6 +11,7 @@ from configs.can_defaults import inputs_for, outputs_for
 from configs.can_mapping import Input, Inputs, Output, each_input
 from configs.layouts import dbc_of
 from configs.sections import Can, Devices, Robot
+from configs.wiring import Wiring
 from drivers.can.board_port import BoardPort
 from drivers.can.dbc import Dbc, FrameCodec
 from drivers.can.port import CanPort
@@ -18,6 +19,7 @@ from services.cand.frame_lamps import Condition, FrameLamp, LampSettings
 from services.cand.inputs import Source, sources_of
 from services.cand.messages import linked_topic, message_type
 from services.cand.outputs import OutputFrame
+from services.support.wiring import Rewiring
 
 
 class CanSettings(Settings):
@@ -32,12 +34,14 @@ class CanSettings(Settings):
     options: dict[str, str | int | float | bool] = {}
     """Further arguments for python-can's Bus, such as `tty_baudrate`."""
     robot: Robot = Robot()
+    wiring: Wiring = Wiring()
 
     def __post_init__(self) -> None:
         force_setattr(self, "inputs", inputs_for(self.robot, self.inputs))
         force_setattr(self, "outputs", outputs_for(self.robot, self.outputs))
         self.port()
         FrameMap(self)
+        Rewiring(self.robot, self.wiring)
 
     @property
     def dbc(self) -> Dbc:

@@ -7,6 +7,7 @@ from typing import Any
 from configs.layouts import base_frames
 from configs.sections import Robot
 from sim.robots.body import Body, Motion
+from sim.robots.wiring import at_inputs
 from sim.world.geometry import Pose, ahead_of
 
 Send = Callable[..., None]
@@ -22,7 +23,8 @@ _ORDINALS = ("first", "second", "third", "fourth")
 class _Encoders:
     """They start shortly before their wrap, as on a board that has been on for a long time."""
 
-    def __init__(self, metres: list[float], counts_per_metre: float) -> None:
+    def __init__(self, metres: list[float], counts_per_metre: float, wiring: Sequence[str]) -> None:
+        self._wiring = wiring
         self._metres = metres
         self._scale = counts_per_metre
         self._zero: Sequence[float] = (0.5, 0.9, 0.7, 0.3)
@@ -36,7 +38,10 @@ class _Encoders:
         """The counts for the next frame."""
         self.uptime = (self.uptime + 1) % _UPTIME_WRAP
         pairs = zip(self._metres, self._zero, strict=False)
-        return [round((metres - zero) * self._scale) % _WRAP for metres, zero in pairs]
+        counts = [round((metres - zero) * self._scale) % _WRAP for metres, zero in pairs]
+        if self._wiring:
+            return [int(count) % _WRAP for count in at_inputs(counts, self._wiring)]
+        return counts
 
 
 class DriveBoard:
@@ -48,8 +53,10 @@ class DriveBoard:
         """The name of the frame that it obeys."""
         self._signals = _ORDINALS[: len(body.speeds)] if robot.holonomic else ("left", "right")
         per_metre = robot.odometry_counts / (math.pi * robot.odometry_diameter)
-        self.odometry = _Encoders(body.rolled, per_metre)
-        self.motors = _Encoders(body.driven, robot.wheel_counts / (math.pi * robot.wheel_diameter))
+        self._trailing = robot.odometry_wheels and not robot.holonomic
+        self.odometry = _Encoders(body.rolled, per_metre, body.wiring)
+        per_metre = robot.wheel_counts / (math.pi * robot.wheel_diameter)
+        self.motors = _Encoders(body.driven, per_metre, () if self._trailing else body.wiring)
 
     def wheel_targets(self, command: Mapping[str, Any], dt: float) -> list[float]:
         """Rim speeds for the next `dt` seconds. `command` is empty if the wheels must stop."""
@@ -89,7 +96,6 @@ class VelocityBoard(DriveBoard):
         self.pose: Pose = (0.0, 0.0, 0.0)
         """In its own frame, which drifts from the table's. The heading is within ±π."""
         self.uptime = _FIRST_UPTIME
-        self._trailing = robot.odometry_wheels and not robot.holonomic
         self._metres = body.rolled if self._trailing else body.driven
         self._counted = list(self._metres)
 
@@ -115,7 +121,7 @@ class VelocityBoard(DriveBoard):
         if self._metres == self._counted:
             return
         travel = [now - before for now, before in zip(self._metres, self._counted, strict=True)]
-        self._counted = list(self._metres)
+        self._counted, travel = list(self._metres), at_inputs(travel, self.body.wiring)
         if self._trailing:
             left, right = travel
             motion = (left + right) / 2, 0.0, (right - left) / self.robot.odometry_track

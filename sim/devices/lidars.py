@@ -1,6 +1,7 @@
 """An emulator for each lidar of the robot, of the make and model that its own table names."""
 
 import numpy as np
+from msgspec.structs import replace
 
 from configs.lidars import LidarSetup
 from drivers.lidar.models import MODELS, model_name
@@ -26,6 +27,10 @@ def make_lidars(
         protocol = setup.protocol.lower()
         model = model_name(protocol, setup.model) if protocol in MODELS else ""
         beam = LidarBeam(mount, body, setup.upside_down)
+        if name == "rangefinder" and config.wiring is not None:
+            beam.mirrored = "lidar_mirrored" in config.wiring
+        if name == "rangefinder" and config.lidar_yaw_deg is not None:
+            beam.mount = replace(mount, heading_deg=config.lidar_yaw_deg)
         noise = Noise(random.spawn(1)[0] if lidars else random, config.noise)
         lidars[name] = _SPINNING.get(protocol, EmulatedRangefinder)(beam, noise, model)
     return lidars

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sim.robots.wiring import at_motors
 from sim.settings import SimSettings
 from sim.world.geometry import Pose, between
 from sim.world.noise import Noise
@@ -54,6 +55,8 @@ class Body(Mover):
         self.blocked = False
         self.braked = False
         """The emergency stop locks the motors, so that only traction limits the stop."""
+        self.wiring = settings.wiring or ()
+        """The faults of its wires."""
         self._settings = settings
         self._noise = noise
         self._slip = [0.0] * count
@@ -119,7 +122,7 @@ class Body(Mover):
     def turn_wheels(self, world: World, targets: Sequence[float], dt: float, now: float) -> None:
         """The same for any drive, with a speed for each of `robot.driven_wheels()`."""
         if any(targets) or any(self.speeds):
-            travel = []
+            travel, targets = [], at_motors(targets, self.wiring) if self.wiring else targets
             for wheel, was in enumerate(self.speeds):
                 self.speeds[wheel] = speed = self._follow(was, targets[wheel], dt)
                 travel.append((was + speed) / 2 * dt)

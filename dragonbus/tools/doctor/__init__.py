@@ -8,6 +8,8 @@ from pathlib import Path
 from bus import Client
 from bus.recording.settings import RecorderSettings
 from dragonbus.config import SIMULATED, Config
+from dragonbus.config.boards import is_board
+from dragonbus.tools.doctor.boards import check_watchdog
 from dragonbus.tools.doctor.check_result import CheckResult
 from dragonbus.tools.doctor.devices import probe
 from dragonbus.tools.doctor.live_robot import listen
@@ -31,6 +33,8 @@ def examine(config: Config, client: Client | None, seconds: float) -> list[Check
                 results += found
         remedy = "start it with `dragonbus up`, and run the doctor again"
         results.append(CheckResult("topics", "skipped", "the robot is not running", remedy))
+    for spec in filter(is_board, config.specs(without=SIMULATED)):
+        results += check_watchdog(spec)
     return [*results, _disk(config.section(RecorderSettings))]
 
 

@@ -12,12 +12,15 @@ from typing import Any
 from bus import InputError, Port
 from configs.sections import Can, Devices, Robot
 from dragonbus.config import Config
+from dragonbus.config.boards import is_board, is_serial
 from dragonbus.launch.folder import lock_motors
+from dragonbus.tools.doctor.boards import probe_board
 from dragonbus.tools.doctor.check_result import CheckResult, from_lamp
 from dragonbus.tools.doctor.lidars import probe_lidar
 from drivers.camera.port import GRAB
 from drivers.can.frames import ERROR, ID_MASK, unpack_frames
 from drivers.errors import PortError
+from services.board import BoardSettings
 from services.cand import CanSettings
 from services.cand.reader import FrameReader
 from services.cand.settings import FrameMap
@@ -39,6 +42,8 @@ def probe(
     elif isinstance(settings, RangefinderSettings):
         device = settings.lidar_of(name)
         results = probe_lidar(device, settings, seconds)
+    elif isinstance(settings, BoardSettings) and is_board(spec := config.spec(name)):
+        device, results = name, probe_board(config, spec, seconds)
     elif isinstance(settings, RecognizerSettings):
         device, results = "camera", _probe_camera(settings, seconds)
     else:
@@ -57,6 +62,10 @@ def remedy_for(device: str, config: Config, code: int | None = None) -> str:
     devices = config.section(Devices)
     if device in config.section(Robot).rangefinders:
         address, device = devices.lidar(device), f"rangefinders.{device}"
+    elif device in config.services and is_board(spec := config.spec(device)):
+        if not is_serial(spec):
+            return "check its power and wires, and that you may use its library's device"
+        address, device = spec.config.port_address, "board"
     else:
         address = getattr(devices, device)
     if device == "can":

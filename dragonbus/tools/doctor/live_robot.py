@@ -9,15 +9,18 @@ from typing import Any
 from bus import Client, Topic
 from configs.sections import Devices, Robot
 from dragonbus.config import SIMULATED, Config
+from dragonbus.config.boards import is_board
 from dragonbus.support.declared_topics import topics_in
 from dragonbus.tools.doctor.check_result import CheckResult, Status, from_lamp
 from dragonbus.tools.doctor.devices import remedy_for
 from services import topics
+from services.board.commands import drives
 from services.cand import CanSettings
+from services.support.wiring import command_topic, odometry_topic
 
 _STEADY: dict[str, tuple[Topic[Any], ...]] = {
     "localizer": (topics.POSE,),
-    "guard": (topics.WHEELS, topics.POWER),
+    "guard": (topics.POWER,),
     "strategy": (topics.STRATEGY,),
 }
 
@@ -57,6 +60,10 @@ def _steady_topics(config: Config) -> Iterator[tuple[Topic[Any], str]]:
     standard = topics_in(topics)
     for spec in config.specs(without=SIMULATED):
         yield from ((topic, spec.name) for topic in _STEADY.get(spec.name, ()))
+        if spec.name == "guard":
+            yield command_topic(config.section(Robot)), spec.name
+        if is_board(spec) and drives(spec.service_class):
+            yield odometry_topic(config.section(Robot)), spec.name
         if spec.name in config.section(Robot).lidars:
             yield topics.scan_topic(spec.name), spec.name
         if isinstance(spec.config, CanSettings):
