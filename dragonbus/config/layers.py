@@ -17,6 +17,10 @@ SHIPPED = Path(configs.__file__).parent
 
 Key = tuple[str, ...]
 
+_MOST_LEVELS = 32
+_TOO_DEEP = f"tables and lists may nest at most {_MOST_LEVELS} deep"
+_KEY_PART = r"""[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+"""
+_LONG_KEY = re.compile(rf"(?:\.{_KEY_PART}){{{4 * _MOST_LEVELS}}}")
 _TOML_HINTS = (
     (r"[\u2018-\u201f]", 'write typographic quotes as plain "'),
     (r"[^\S \t]", "the line has a no-break or other special space; type it again"),
@@ -30,6 +34,20 @@ _TOML_HINTS = (
 
 def shipped_configs() -> list[str]:
     return sorted(path.stem for path in SHIPPED.glob("*.toml"))
+
+
+def _parse(text: str) -> dict[str, Any]:
+    """Raises ValueError for tables so deep that all which walks them would run out of stack."""
+    if long_key := _LONG_KEY.search(text):  # the parser's time grows with the square of its length
+        raise ValueError(f"{_TOO_DEEP} (at line {text.count(chr(10), 0, long_key.start()) + 1})")
+    tree = tomllib.loads(text)
+    level: list[Any] = [tree]
+    for _ in range(_MOST_LEVELS):
+        inner = (each.values() if isinstance(each, dict) else each for each in level)
+        level = [value for values in inner for value in values if isinstance(value, dict | list)]
+    if level:
+        raise ValueError(_TOO_DEEP)
+    return tree
 
 
 def _toml_hint(text: str, error: str) -> str:
@@ -92,7 +110,7 @@ class Layers:
         self.files.append(path.resolve())
         origin = Origin(str(path), path.parent, read_text(path))
         try:
-            tree = tomllib.loads(origin.text)
+            tree = _parse(origin.text)
         except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
             hint = _toml_hint(origin.text, str(error))
             raise InputError(f"{path}: not valid TOML: {error}{hint}") from None
@@ -117,8 +135,10 @@ class Layers:
         key = tuple(part.strip() for part in dotted.split("."))
         if not equals or len(key) < 2 or not all(key):
             raise InputError(f"--set {override}: expected section.key=value")
+        if len(key) > _MOST_LEVELS:
+            raise InputError(f"--set {override[:60]}...: {_TOO_DEEP}")
         try:
-            value = tomllib.loads(f"value = {typed}")["value"]
+            value = _parse(f"value = {typed}")["value"]
         except (tomllib.TOMLDecodeError, RecursionError, ValueError):
             value = typed.strip()
         for part in reversed(key):

@@ -1,12 +1,16 @@
 """A camera through OpenCV capture: write GRAB, then read one fresh picture as a JPEG."""
 
 import errno
+import logging
 import os
 import threading
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from drivers.camera import pi_camera
+from drivers.camera.pi_camera import PiCamera
+from drivers.camera.streams import StreamOpener, is_mjpeg
 from drivers.errors import PortError
 
 if TYPE_CHECKING:
@@ -16,17 +20,16 @@ GRAB = b"grab"
 IDLE_RELEASE = 1.5
 """Seconds without a request after which a live source is let go, and costs nothing."""
 
-_STREAM_TIMEOUT_MS = 1500
 _JPEG_QUALITY = 92
 _JPEG_START = b"\xff\xd8"
 _PICTURE_SUFFIXES = (".jpg", ".jpeg", ".png", ".bmp")
-# By default FFmpeg studies a stream for seconds, then hands those stale pictures over.
-_FFMPEG_OPTIONS = "probesize;32|analyzeduration;1"
+_logger = logging.getLogger("dragonbus.camera")
 
 
 class CameraPort:
     """`source` is a device (0, /dev/video0), a stream's URL, a video file or a folder of pictures.
 
+    `rpicam`, or `rpicam:1` for the second, is a Raspberry Pi's camera module.
     A file or folder gives its next picture at each request, and starts again after the last.
     `size` is the (width, height) to ask of a device.
     """
@@ -37,6 +40,9 @@ class CameraPort:
         self._is_stream = "://" in source
         self._is_device = self.source.startswith("/dev/") and not source.startswith("/dev/shm/")
         self._capture: cv2.VideoCapture | None = None
+        self._streams = StreamOpener(source)
+        self._pi_camera: PiCamera | None = None
+        self._reconnects_quickly = True
         self._pictures: list[Path] = []
         self._wanted = threading.Event()
         self._last_wanted = 0.0
@@ -46,10 +52,13 @@ class CameraPort:
     def open(self) -> None:
         self.close()
         if Path(self.source).is_dir():
-            files = sorted(Path(self.source).iterdir())
+            # A Mac leaves a hidden `._a.jpg`, which is no picture, beside each file that it copies.
+            files = sorted(Path(self.source).glob("[!.]*"))
             self._pictures = [path for path in files if path.suffix.lower() in _PICTURE_SUFFIXES]
             if not self._pictures:
                 raise PortError(self.source, "holds no pictures")
+        elif pi_camera.ADDRESS.fullmatch(self.source):
+            self._pi_camera = PiCamera(self.source, self.size)
         else:
             self._capture = self._connect()
         self._last_wanted = time.monotonic()
@@ -63,8 +72,10 @@ class CameraPort:
     def read(self, timeout: float) -> bytes:
         self._require_open()
         deadline = time.monotonic() + timeout
+        if self._pi_camera:
+            return self._from_pi_camera(self._pi_camera, deadline)
         while (self._is_stream or self._is_device) and self._capture and not self._wanted.is_set():
-            if time.monotonic() - self._last_wanted > IDLE_RELEASE:
+            if self._reconnects_quickly and time.monotonic() - self._last_wanted > IDLE_RELEASE:
                 self._release()
             elif time.monotonic() >= deadline:
                 return b""
@@ -83,6 +94,9 @@ class CameraPort:
         self._is_open = False
         self._wanted.clear()
         self._release()
+        camera, self._pi_camera = self._pi_camera, None
+        if camera is not None:
+            camera.close()
 
     def _connect(self) -> "cv2.VideoCapture":
         import cv2
@@ -91,12 +105,11 @@ class CameraPort:
         cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
         os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
         if self._is_stream:
-            os.environ.setdefault("OPENCV_FFMPEG_CAPTURE_OPTIONS", _FFMPEG_OPTIONS)
-            limits = [cv2.CAP_PROP_OPEN_TIMEOUT_MSEC, _STREAM_TIMEOUT_MS]
-            limits += [cv2.CAP_PROP_READ_TIMEOUT_MSEC, _STREAM_TIMEOUT_MS]
-            capture = cv2.VideoCapture(self.source, cv2.CAP_FFMPEG, limits)
+            capture = self._streams.open()
         else:
             self._check_readable()  # OpenCV would not say what is wrong
+            if self._is_device and pi_camera.is_module(self.source):
+                raise PortError(self.source, pi_camera.ADVICE)
             backend = cv2.CAP_V4L2 if self._is_device else cv2.CAP_ANY
             capture = cv2.VideoCapture(os.path.realpath(self.source), backend)
         if not capture.isOpened():
@@ -105,9 +118,9 @@ class CameraPort:
             capture.set(cv2.CAP_PROP_FRAME_WIDTH, self.size[0])
             capture.set(cv2.CAP_PROP_FRAME_HEIGHT, self.size[1])
         # An MJPEG stream's packets are JPEGs already: pass them on without decoding.
-        codec = int(capture.get(cv2.CAP_PROP_FOURCC)).to_bytes(4, "little", signed=True)
-        is_mjpeg = self._is_stream and codec.upper() in (b"MJPG", b"MJPE")
-        self._undecoded = is_mjpeg and capture.set(cv2.CAP_PROP_FORMAT, -1)
+        mjpeg = self._is_stream and is_mjpeg(capture)
+        self._undecoded = mjpeg and capture.set(cv2.CAP_PROP_FORMAT, -1)
+        self._reconnects_quickly = mjpeg or not self._is_stream  # else it waits for a key frame
         return capture
 
     def _next_frame(self) -> bytes:
@@ -122,17 +135,23 @@ class CameraPort:
         return picture.tobytes() if self._undecoded else _to_jpeg(picture)
 
     def _next_file(self) -> bytes:
-        import cv2
+        while self._pictures:
+            path = self._pictures.pop(0)
+            if picture := _read_picture(path):
+                self._pictures.append(path)
+                return picture
+            _logger.warning("%s is not a picture, and is left out", path)
+        raise PortError(self.source, "holds no pictures")
 
-        path = self._pictures.pop(0)
-        self._pictures.append(path)
-        data = path.read_bytes()
-        if data.startswith(_JPEG_START):
-            return data
-        picture = cv2.imread(str(path))
-        if picture is None:
-            raise PortError(str(path), "not a picture")
-        return _to_jpeg(picture)
+    def _from_pi_camera(self, camera: PiCamera, deadline: float) -> bytes:
+        """It runs all the time, since it takes seconds to start and to find its exposure."""
+        while not self._wanted.is_set():
+            if time.monotonic() >= deadline:
+                return b""
+            camera.wait_for_picture()
+        self._wanted.clear()
+        camera.wait_for_picture()
+        return camera.newest
 
     def _check_readable(self) -> None:
         try:
@@ -153,6 +172,20 @@ class CameraPort:
 
     def _no_picture(self) -> OSError:
         return PortError(self.source, "gives no picture")
+
+
+def _read_picture(path: Path) -> bytes:
+    """As a JPEG, or nothing if the file is gone or is no picture."""
+    import cv2
+
+    try:
+        data = path.read_bytes()
+    except OSError:
+        return b""
+    if data.startswith(_JPEG_START):
+        return data
+    picture = cv2.imread(str(path))
+    return b"" if picture is None else _to_jpeg(picture)
 
 
 def _to_jpeg(picture: "cv2.typing.MatLike") -> bytes:

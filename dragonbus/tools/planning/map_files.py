@@ -17,6 +17,8 @@ from planner.maps.raster import Cells
 
 _FREE_THRESHOLD = 0.196
 """For a plain picture; as in ROS, it leaves the grey of unknown cells blocked."""
+_UNKNOWN = 50 / 255
+"""The occupancy of grey 205, in which ROS saves an unknown cell."""
 _PNM_HEAD = re.compile(
     rb"P([1-6])" + rb"(?:(?:\s|#[^\n]*\n)+(\d{1,12}))" * 2 + rb"(?:(?:\s|#[^\n]*\n)+(\d{1,5}))?"
 )
@@ -138,6 +140,8 @@ def read_ros_map(path: Path) -> tuple[Grid, Pose]:
     else:
         occupancy = lightness if negate in ("1", "true") else 1 - lightness
     blocked = ~(opaque & (occupancy < free))
+    if mode == "trinary":  # Nav2 saves a free_thresh of 0.25, which its own unknown cells pass
+        blocked |= np.abs(occupancy - _UNKNOWN) < 0.5 / 255
     if yaw:
         return Grid(blocked, resolution), Pose(x, y, yaw)
     return Grid(blocked, resolution, (x, y)), Pose(0.0, 0.0, 0.0)
