@@ -17,6 +17,7 @@ from dragonbus.launch.folder import lock_motors
 from dragonbus.tools.doctor.boards import probe_board
 from dragonbus.tools.doctor.check_result import CheckResult, from_lamp
 from dragonbus.tools.doctor.lidars import probe_lidar
+from drivers.camera import pi_camera
 from drivers.camera.port import GRAB
 from drivers.can.frames import ERROR, ID_MASK, unpack_frames
 from drivers.errors import PortError
@@ -76,6 +77,14 @@ def remedy_for(device: str, config: Config, code: int | None = None) -> str:
                 f"type can bitrate {config.section(Can).bitrate} restart-ms 100`; if not, plug "
                 "the adapter in or enable its overlay"
             )
+    if device == "camera" and pi_camera.ADDRESS.fullmatch(address):
+        return "check the ribbon cable, and that `rpicam-hello --list-cameras` lists the camera"
+    remedy = _remedy_at(address, device, code)
+    is_video_device = address.isdecimal() or address.startswith("/dev/")
+    return f"{remedy}; {pi_camera.ADVICE}" if device == "camera" and is_video_device else remedy
+
+
+def _remedy_at(address: str, device: str, code: int | None) -> str:
     if "//127.0.0.1" in address:
         return (
             "this is the simulator's address: start it with `dragonbus up --sim`, or set "
