@@ -20,7 +20,8 @@ MATCH = Match(duration=10, strategies={"a": "x:A", "b": "x:B"})
 class Surroundings(Service[None]):
     """Everything that the guard listens to; each value is repeated until it is set to None."""
 
-    reads = (topics.WHEELS, topics.POWER, topics.MATCH, topics.GUARD)
+    reads = (topics.WHEELS, topics.WHEEL_SPEEDS, topics.BASE_VELOCITY, topics.POWER)
+    reads += (topics.MATCH, topics.GUARD, topics.COVERAGE)
 
     def start(self):
         self.values = {
@@ -46,8 +47,8 @@ def scan(ahead=math.nan):
 
 
 class Rig:
-    def __init__(self):
-        settings = GuardSettings(robot=ROBOT, match=MATCH)
+    def __init__(self, robot=ROBOT, **changes):
+        settings = GuardSettings(robot=robot, match=MATCH, **changes)
         self.runner = Lockstep([ServiceSpec("guard", Guard, settings)])
         self.outside = self.runner.add(ServiceSpec("outside", Surroundings))
         self.runner.run(0.2)
@@ -55,6 +56,15 @@ class Rig:
     def set(self, topic, value, then=0.1):
         self.outside.values[topic] = value
         self.runner.run(then)
+
+    def send(self, topic, message, then=0.0):
+        """Once."""
+        self.runner.act("outside", lambda: self.outside.publish(topic, message))
+        self.runner.run(then)
+
+    @property
+    def verdict(self):
+        return self.outside.latest(topics.GUARD)
 
     def command(self, *words, **names):
         message = MatchCommand(*words, **names)

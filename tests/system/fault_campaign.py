@@ -36,7 +36,7 @@ OWN_FAULTS = (
     "repeated_scan",
     "bouncing_cord",
 )
-KINDS = (*(fault for fault in FAULTS if fault != "jammed_lift"), *OWN_FAULTS)  # it has no lift
+KINDS = (*(fault for fault in FAULTS if "jammed" not in fault), *OWN_FAULTS)  # it has no lift
 MAST = (
     "robot.rangefinder.height=0.39",
     "robot.rangefinder.mast_reach=0.22",
@@ -60,7 +60,7 @@ _SENSELESS = (math.nan, math.inf, -math.inf, 1e300)
 
 
 class Dash(State[Player]):
-    """Drives at the obstacle, mostly with no plan. Whenever it is stopped, it takes a new run-up."""
+    """Drives at the obstacle, mostly with no plan. Once stopped, it takes a new run-up."""
 
     async def run(self) -> None:
         robot, planned = self.context, self.context.service.seed % 4 == 0

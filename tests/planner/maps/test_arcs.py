@@ -57,3 +57,12 @@ def test_open_space_behind_a_thing_gives_the_same_arc_as_a_wall():
 
 def test_an_empty_scan_has_none():
     assert find_arcs(Beams(0.0, STEP, np.empty(0), SENSOR, SENSOR), (0.02, 0.04), 0.04, 4.0) == []
+
+
+@pytest.mark.parametrize("bearing", [math.pi, 0.0, -3.13, 2.0])
+def test_a_whole_turn_with_most_samples_lost_shows_a_post_once_on_its_seam_too(bearing):
+    angles, random = -math.pi + STEP * np.arange(1080), np.random.default_rng(2)
+    ranges = np.where(np.cos(angles - bearing) > math.cos(0.033 / 0.5), 0.48, 2.0)
+    ranges[random.random(1080) < 0.65] = math.nan
+    [arc] = find_arcs(Beams(-math.pi, STEP, ranges, SENSOR, SENSOR), (0.025, 0.04), 0.04, 4.0)
+    assert SENSOR.moved(0, 0, bearing).moved(0.506).distance_to(arc.x, arc.y) < 0.015
