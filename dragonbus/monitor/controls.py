@@ -55,6 +55,10 @@ class Controls:
                     self._move_task.cancel()  # motion drops the old goal for the new one
                 move = MoveRequest("go_to", ((request.x, request.y),))
                 self._move_task = asyncio.create_task(self._move(move))
+            case requests.Mechanism():
+                self._start_practice()
+                asked = topics.MechanismRequest(request.name, request.position, "monitor")
+                self._feed.publish(topics.MECHANISM_REQUEST, asked)
             case requests.Drive():
                 self._drive(request)
 

@@ -57,6 +57,11 @@ class Go(_Request, frozen=True):
     y: float
 
 
+class Mechanism(_Request, frozen=True):
+    name: _Name
+    position: _Name
+
+
 class Drive(_Request, frozen=True):
     """Repeated while a key is held. `seen` is the bus time of the page's newest update."""
 
@@ -65,7 +70,7 @@ class Drive(_Request, frozen=True):
     seen: float
 
 
-Control = Match | Sim | Event | Go | Drive
+Control = Match | Sim | Event | Go | Mechanism | Drive
 Request = Ack | Watch | Seek | Play | Control
 
 decode_request = msgspec.json.Decoder(Request).decode

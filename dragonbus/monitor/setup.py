@@ -5,11 +5,20 @@ import logging
 import msgspec
 
 from bus import InputError
+from configs.colours import zone_colour
+from configs.mechanisms import MechanismTable
 from configs.sections import LidarMount, Match, Point, Robot, Table, Wheel
 from dragonbus.config import Config
 from services.support.panel import PARTS
 
 log = logging.getLogger("dragonbus.monitor")
+
+
+class DrawnZone(msgspec.Struct, frozen=True):
+    name: str
+    colour: str
+    centre: Point
+    corners: tuple[Point, ...]
 
 
 class Setup(msgspec.Struct, frozen=True):
@@ -28,6 +37,20 @@ class Setup(msgspec.Struct, frozen=True):
     wheels: tuple[Wheel, ...] = ()
     wheel_diameter: float = 0.0
     holonomic: bool = False
+    zones: tuple[DrawnZone, ...] = ()
+    mechanisms: dict[str, tuple[str, ...]] = {}
+    """The positions of each."""
+
+
+def _zones(table: Table, teams: tuple[str, ...]) -> tuple[DrawnZone, ...]:
+    drawn = []
+    for mirrored in (False, True)[: len(teams)]:
+        for name, zone in table.zones.items():
+            points = [zone.centre, *zone.corners(48)]
+            centre, *corners = [table.mirror(*at)[:2] for at in points] if mirrored else points
+            colour = zone_colour(zone, table.size[0], teams, mirrored)
+            drawn.append(DrawnZone(name, colour, centre, tuple(corners)))
+    return tuple(drawn)
 
 
 def setup_from(text: str) -> Setup:
@@ -38,6 +61,7 @@ def setup_from(text: str) -> Setup:
         config = Config.from_json(text, folders=())
         robot, table, match = config.section(Robot), config.section(Table), config.section(Match)
         lamps = msgspec.json.decode(text)["tables"].get("display", {}).get("parts", PARTS)
+        declared = config.section(MechanismTable).by_name
         return Setup(
             config.name,
             table.size,
@@ -52,6 +76,8 @@ def setup_from(text: str) -> Setup:
             robot.driven_wheels(),
             robot.wheel_diameter,
             robot.holonomic,
+            zones=_zones(table, match.teams),
+            mechanisms={name: tuple(each.positions) for name, each in declared.items()},
         )
     except (InputError, msgspec.MsgspecError, TypeError, AttributeError, RecursionError) as error:
         log.warning("the robot's config cannot be read: %s", error)

@@ -10,6 +10,11 @@ from services.chart_topics import LAYOUT_PREFIX, STEP_PREFIX, ChartStep, Machine
 from sim import topics as sim_topics
 
 _STANDARD = {topic.name: topic for topic in topics_in(topics, chart_topics, sim_topics)}
+_OF_A_MECHANISM = {
+    "command": topics.MechanismCommand,
+    "report": topics.MechanismReport,
+    "state": topics.MechanismState,
+}
 DEADLINES = {name: topic.deadline for name, topic in _STANDARD.items() if topic.deadline}
 
 
@@ -17,6 +22,8 @@ def type_of(topic: str) -> Any:
     """The message class of a standard topic, and `Any` for the others."""
     if topic in _STANDARD:
         return _STANDARD[topic].type
+    if topic.startswith("mechanisms/") and topic.count("/") == 2:
+        return _OF_A_MECHANISM.get(topic.rpartition("/")[2], Any)
     if topic.startswith(STEP_PREFIX):
         return ChartStep
     return MachineLayout if topic.startswith(LAYOUT_PREFIX) else Any

@@ -113,8 +113,9 @@ def drift(feed: Feed) -> list[tuple[float, float, float]]:
     seconds = history[-1].sent - history[-2].sent
     if not (before and after and seconds > 0 and before.round == after.round):
         return []
-    pairs = zip((*before.robots, *before.pieces), (*after.robots, *after.pieces), strict=False)
-    count = None if len(before.pieces) == len(after.pieces) else len(after.robots)
+    old, new = ((*each.robots, *each.mechanisms, *each.pieces) for each in (before, after))
+    pairs = zip(old, new, strict=False)
+    count = None if len(old) == len(new) else len(new) - len(after.pieces)
     return [_velocity(*pair, seconds) for pair in pairs][:count]
 
 

@@ -4,15 +4,12 @@ from collections.abc import Callable
 from typing import Any
 
 from bus import Service
-from fsm import TimedOut, sleep
 from services import topics
+from services.strategy import PoweredWait
 
 _LIFT_TIMEOUT = 4.0
 _PUSHER_TIMEOUT = 4.0
 _SAME_HEIGHT = 0.0003
-_POLL = 0.04
-_SILENCE = 0.25  # the guard repeats its power command every 0.1 s
-_CATCH_UP = 0.3  # for commands that were held up to reach the boards
 
 
 class Actuators:
@@ -26,7 +23,7 @@ class Actuators:
         service.subscribe(topics.LIFT_STATUS)
         service.subscribe(topics.PUSHER_STATUS)
         service.subscribe(topics.PUCK_SWITCH)
-        service.subscribe(topics.POWER)
+        self._wait = PoweredWait(service)
 
     @property
     def reporting(self) -> bool:
@@ -64,19 +61,8 @@ class Actuators:
         self._service.publish(topics.PUSHER, topics.Pusher(out))
 
     async def wait_for(self, condition: Callable[[], bool], seconds: float) -> bool:
-        """Whether the condition comes true within so long of the mechanisms working.
-
-        While the power is off or the link is down they do not, and the count starts again.
-        """
-        left = seconds
-        while not condition():
-            if left <= 0:
-                return False
-            await sleep(_POLL)
-            power = self._service.latest(topics.POWER)
-            working = power and power.enabled and self._service.age(topics.POWER) < _SILENCE
-            left = left - _POLL if working else seconds + _CATCH_UP
-        return True
+        """Whether the condition comes true within so long of the mechanisms having power."""
+        return await self._wait.until(condition, seconds)
 
     async def dwell(self, seconds: float) -> None:
         """Gives an open-loop mechanism its time."""
@@ -87,15 +73,11 @@ class Actuators:
             status = self._service.latest(topics.LIFT_STATUS)
             return bool(status and status.arrived and abs(status.target - height) < _SAME_HEIGHT)
 
-        self.set_lift(height)
-        if not await self.wait_for(arrived, _LIFT_TIMEOUT):
-            raise TimedOut("the lift did not arrive")
+        await self._wait.command(topics.LIFT, topics.Lift(height), arrived, _LIFT_TIMEOUT)
 
     async def move_pusher(self, *, out: bool) -> None:
         def arrived() -> bool:
             status = self._service.latest(topics.PUSHER_STATUS)
             return bool(status and status.arrived and status.out == out)
 
-        self.set_pusher(out=out)
-        if not await self.wait_for(arrived, _PUSHER_TIMEOUT):
-            raise TimedOut("the pusher did not arrive")
+        await self._wait.command(topics.PUSHER, topics.Pusher(out), arrived, _PUSHER_TIMEOUT)

@@ -1,5 +1,6 @@
 """What a strategy is written with: a chart of `State[Player]` classes, run by `Strategy`."""
 
+from services.strategy.chooser import TaskChooser
 from services.strategy.mechanism import Mechanism, MechanismFailed
 from services.strategy.pieces import KnownPiece, PieceMap
 from services.strategy.player import (
@@ -11,7 +12,9 @@ from services.strategy.player import (
     arrive_along,
     facing,
 )
+from services.strategy.powered import PoweredWait
 from services.strategy.service import Strategy, StrategySettings
+from services.strategy.task_order import Task
 
 __all__ = [
     "Blocked",
@@ -22,8 +25,11 @@ __all__ = [
     "MoveFailed",
     "PieceMap",
     "Player",
+    "PoweredWait",
     "Strategy",
     "StrategySettings",
+    "Task",
+    "TaskChooser",
     "Unreachable",
     "arrive_along",
     "facing",

@@ -136,6 +136,7 @@ from services.topics.sensors import (
     Scan,
     scan_topic,
 )
+from services.topics.tasks import TASKS, Tasks, TaskWorth
 
 __all__ = [
     "BASE_GOAL",
@@ -186,6 +187,7 @@ __all__ = [
     "START_CORD",
     "STRATEGY",
     "SWITCHES",
+    "TASKS",
     "TRACKS",
     "VELOCITY",
     "VOLTAGES",
@@ -247,6 +249,8 @@ __all__ = [
     "StartCord",
     "StrategyStatus",
     "Switches",
+    "TaskWorth",
+    "Tasks",
     "Track",
     "Tracks",
     "Velocity",

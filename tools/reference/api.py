@@ -47,7 +47,6 @@ _INTERNAL = {
     "Grid": "bits in_cells",
     "Lockstep": "interfere journal_for",
     "MatchResult": "of",
-    "Mechanisms": "command report",
     "PointPlanner": "expanded grown prepare way_out",
     "Recording": "everything",
     "Referee": "result touch watch",
@@ -55,7 +54,10 @@ _INTERNAL = {
     "Service": "settings_class",
     "Shape": "paint starts",
     "Topic": "publication subscription",
-    "World": "figures on_contact scenery section version",
+    "SimulatedMechanism": "advance",
+    "RigidPiece": "set_pose",
+    "Boards": "drive drive_board flush frames on_command receive restart",
+    "World": "figures grip on_contact paint_zones release scenery section step version",
 }
 """Members that our other modules call, so that they have no underscore, but that no team needs."""
 

@@ -14,7 +14,7 @@ from planner.localization.pose_history import PoseHistory
 from planner.maps.arcs import find_arcs
 from services import topics as standard
 from services.maps import solid_grid_of
-from services.strategy import Player, Strategy, StrategySettings
+from services.strategy import Player, PoweredWait, Strategy, StrategySettings
 from services.support.scan_shape import is_sound, with_blind_beams_at_zero
 from services.support.scans import add_estimate, beams_on_table
 
@@ -38,6 +38,7 @@ class Hunter(Player):
         super().__init__(service, config.robot, config.table, config.match)
         self.touching = config.robot.radius + rules.GRIPPER_REACH + rules.CAN_RADIUS
         """Between the centres, when the feeler touches a can."""
+        self._wait = PoweredWait(service, every=0.02)
         self._history = PoseHistory()
         self._beams: Beams | None = None
         self._forget()
@@ -136,10 +137,11 @@ class Hunter(Player):
 
     async def move_gripper(self, *, stow: bool) -> None:
         """Raises TimedOut."""
-        self.service.publish(topics.GRIPPER, topics.Gripper(stow))
-        await until(
+        await self._wait.command(
+            topics.GRIPPER,
+            topics.Gripper(stow),
             lambda: self.gripper.stowed if stow else self.gripper.lowered,
-            timeout=rules.GRIPPER_TIME + 2.0,
+            rules.GRIPPER_TIME + 2.0,
         )
 
     def _turn_towards(self, thing: Candidate) -> float:

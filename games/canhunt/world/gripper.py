@@ -3,16 +3,13 @@
 import math
 
 from games.canhunt import rules
-from sim import Body, Mechanisms, Piece, World
-from sim.devices.boards import Boards, Signals
-from sim.robots.mechanisms import Axis
+from sim import Axis, Boards, Body, CustomMechanisms, Piece, Signals, World
 
 
-class CanGripper(Mechanisms):
+class CanGripper(CustomMechanisms):
     """It grips as it begins to rise and lets go once it is down, whatever the thing is."""
 
     def __init__(self, world: World, body: Body) -> None:
-        super().__init__()
         self.held: list[Piece] = []
         self.gripped: list[Piece] = []
         """All that it has ever lifted."""

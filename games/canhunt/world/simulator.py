@@ -10,7 +10,7 @@ from games.canhunt.world.cans import scatter
 from games.canhunt.world.furniture import Furnisher
 from games.canhunt.world.gripper import CanGripper
 from games.canhunt.world.referee import HuntReferee
-from sim import Mechanisms, Referee, SimSettings, Simulator, World
+from sim import CustomMechanisms, Referee, SimSettings, Simulator, World
 
 _FLOORS = ("#b9a27f", "#a9adb0", "#d5d0c4", "#7f8b7a")
 _HOME = "#7fc4e8"
@@ -43,7 +43,7 @@ class Room(Simulator[RoomSettings]):
         scatter(world, self.body, self.draw, config.cans, config.decoys)
         return world
 
-    def make_mechanisms(self) -> Mechanisms:
+    def make_mechanisms(self) -> CustomMechanisms:
         self.gripper = CanGripper(self.world, self.body)
         return self.gripper
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from games.dance.choreography import HEADINGS, Choreography, Crossing, GridPose
 from games.dance.world.floor import IN_PLACE, Floor
-from sim import Body, Mechanisms, Referee, World
+from sim import Body, CustomMechanisms, Referee, World
 
 ON_CROSSING = 0.04
 """The robot is on a crossing while its axis is this near."""
@@ -46,7 +46,7 @@ class DanceReferee(Referee):
         self,
         world: World,
         body: Body,
-        mechanisms: Mechanisms,
+        mechanisms: CustomMechanisms,
         team: str,
         duration: float,
         floor: Floor,

@@ -6,7 +6,7 @@ from typing import TypeVar
 from configs.sections import Point
 from games.eurobot import jaws
 from games.eurobot.world.simulator import EurobotSettings, EurobotSimulator
-from sim import Mechanisms, Mover, Piece, Solid, World
+from sim import Mover, Piece, ReferenceMechanisms, Solid, World
 
 _GRIP = 0.8
 _JAW_HEIGHT = 0.015
@@ -34,7 +34,7 @@ class JawSettings(EurobotSettings):
         with_bay(self.robot.footprint)
 
 
-class Gripper(Mechanisms):
+class Gripper(ReferenceMechanisms):
     """The puck switch tells whether the jaws hold something."""
 
     def __init__(self, world: World, body: Mover, footprint: Sequence[Point]) -> None:
@@ -95,6 +95,6 @@ C = TypeVar("C", bound=JawSettings)
 
 
 class JawSimulator(EurobotSimulator[C]):
-    def make_mechanisms(self) -> Mechanisms:
+    def make_mechanisms(self) -> ReferenceMechanisms:
         self.gripper = Gripper(self.world, self.body, self.config.robot.footprint)
         return self.gripper

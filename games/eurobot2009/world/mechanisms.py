@@ -4,14 +4,14 @@ import math
 
 from games.eurobot2009 import rules
 from games.eurobot2009.rules import PUCK_HEIGHT, PUCK_RADIUS
-from sim import Mechanisms, Mover, Piece, Solid, World
+from sim import Mover, Piece, ReferenceMechanisms, Solid, World
 
 _JAWS_GRIP = 0.8
 _JAWS_HALF_WIDTH = 0.06
 _PLAY = 0.003
 
 
-class PuckHandler(Mechanisms):
+class PuckHandler(ReferenceMechanisms):
     def __init__(self, world: World, body: Mover) -> None:
         super().__init__()
         self.lift.position = self.lift.target = rules.LIFT_TRANSPORT

@@ -12,7 +12,7 @@ from games.eurobot2009.topics import CARD, Card
 from games.eurobot2009.world.mechanisms import PuckHandler
 from games.eurobot2009.world.referee import AtlantisReferee
 from games.eurobot2009.world.rival import TowerBuilder
-from sim import Mechanisms, Piece, Referee, Solid, World
+from sim import Piece, Referee, ReferenceMechanisms, Solid, World
 
 _DISPENSER_HEIGHT = 0.14  # its top puck stands proud, and shows the colour
 
@@ -91,7 +91,7 @@ class Atlantis(EurobotSimulator[AtlantisSettings]):
         self.card: int = self.config.game.card or card + 1
         return set_table(self.config.table, self.card, dispenser)
 
-    def make_mechanisms(self) -> Mechanisms:
+    def make_mechanisms(self) -> ReferenceMechanisms:
         self.handler = PuckHandler(self.world, self.body)
         return self.handler
 

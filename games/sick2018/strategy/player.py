@@ -5,12 +5,11 @@ import math
 from msgspec.structs import astuple
 
 from bus import Settings
-from fsm import until
 from games.sick2018 import rules, topics
 from games.sick2018.strategy import traffic
 from games.sick2018.strategy.transporter_tracker import TransporterTracker
 from planner.geometry import Point, Pose
-from services.strategy import Player, Strategy, StrategySettings
+from services.strategy import Player, PoweredWait, Strategy, StrategySettings
 from services.topics import (
     MARKERS,
     RECOGNIZE,
@@ -75,6 +74,7 @@ class Collector(Player):
         """Between the centres, when the transporter has stopped for us."""
         self.cruise = 0.8 * config.robot.max_speed
         self._forget()
+        self._wait = PoweredWait(service, every=0.1)
         service.subscribe(topics.HAND_STATUS)
         service.subscribe(topics.SIGHTING)
         service.subscribe(TRACKS, self._note_tracks, min_separation=_TRACKING_PERIOD)
@@ -191,9 +191,8 @@ class Collector(Player):
             return status is not None and status.finished == task
 
         before = self.held
-        self.service.publish(topics.HAND, topics.Hand(task))
         try:
-            await until(finished, timeout=_HAND_TIMEOUT, every=0.1)
+            await self._wait.command(topics.HAND, topics.Hand(task), finished, _HAND_TIMEOUT)
         finally:
             self.service.publish(topics.HAND, topics.Hand(topics.REST))
         self.failed_goals.clear()

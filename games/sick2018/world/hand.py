@@ -4,8 +4,7 @@ import math
 
 from games.sick2018 import rules, topics
 from games.sick2018.world.transporter import Transporter
-from sim import Body, Mechanisms, Piece, Solid, World
-from sim.devices.boards import Boards, Signals
+from sim import Boards, Body, CustomMechanisms, Piece, Signals, Solid, World
 
 
 class Store:
@@ -42,11 +41,10 @@ class Store:
         self._world.changed()
 
 
-class BallHand(Mechanisms):
+class BallHand(CustomMechanisms):
     """A task takes three seconds at rest. To pick up, the transporter must be there throughout."""
 
     def __init__(self, body: Body, store: Store, transporter: Transporter) -> None:
-        super().__init__()
         self.store = store
         self._body, self._transporter = body, transporter
         self._task = self._finished = topics.REST

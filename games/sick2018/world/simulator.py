@@ -11,7 +11,7 @@ from games.sick2018.world.hand import BallHand, Store
 from games.sick2018.world.referee import ArenaReferee
 from games.sick2018.world.rival import CollectingRival, Spoiler
 from games.sick2018.world.transporter import Transporter
-from sim import Mechanisms, Opponent, Referee, SimSettings, Simulator, World
+from sim import CustomMechanisms, Opponent, Referee, SimSettings, Simulator, World
 
 _FLOOR, _BOX, _STATION = "#b9bbb6", "#b59a63", "#8f938c"
 _PLACES = 100
@@ -54,7 +54,7 @@ class Arena(Simulator[ArenaSettings]):
         clear = (p for p in places if all(math.dist(circuit.pose(p)[:2], s) > room for s in starts))
         return next(clear, place)
 
-    def make_mechanisms(self) -> Mechanisms:
+    def make_mechanisms(self) -> CustomMechanisms:
         self.hand = BallHand(
             self.body, Store(self.world, self.body, self.mirrored), self.transporter
         )

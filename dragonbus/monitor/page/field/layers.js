@@ -64,6 +64,14 @@ function drawMarkers(brush, { markers }) {
   }
 }
 
+function drawTasks(brush, { tasks }, colour) {
+  const left = tasks.filter(({ status }) => status !== "done");
+  const tint = ({ status }) => ({ chosen: "#4ff06a", open: colour })[status] ?? "#9aa3af";
+  drawMarkers(brush, {
+    markers: left.map((task) => ({ ...task, label: task.name, colour: tint(task) })),
+  });
+}
+
 function drawScan(brush, _, colour) {
   const points = store.sections.echoes?.points ?? [];
   const side = 3.5 * brush.pixel;
@@ -125,10 +133,14 @@ const LAYERS = [
   layer("Map", "#ff8f3d", "mapper/map", drawBlocked),
   layer("Truth", "#f2b632", "sim/scene", figures("robots")),
   layer("Pieces", "#4fa833", "sim/scene", figures("pieces")),
+  layer("Mechanisms", "#d1452f", "sim/scene", figures("mechanisms"), {
+    offered: () => data("sim/scene").mechanisms.length > 0,
+  }),
   layer("Map", "#ff8f3d", "mapper/map", drawSeen),
   layer("Tracks", "#d9b8ff", "mapper/tracks", drawTracks, { lasts: 1 }),
   layer("Scan", "#ff4f70", "rangefinder/scan", drawScan),
   layer("Markers", "#ffe14d", "strategy/markers", drawMarkers),
+  layer("Tasks", "#ffffff", "strategy/tasks", drawTasks),
   layer("Path", "#4ff0c4", "motion/route", drawRoute),
   layer("Footprint", "#ffffff", "localizer/pose", drawFootprint),
   layer("Motor odometry", "#ff9df0", "localizer/motor_pose", pointer(8), { staleAfter: 1 }),
@@ -146,7 +158,9 @@ const COMES_WITH = { "mapper/tracks": "mapper/map", "motion/reference": "motion/
 
 /** The layers that this robot has, each once. */
 export function legend() {
-  const possible = LAYERS.filter(({ topic }) => data(topic) || data(COMES_WITH[topic]));
+  const possible = LAYERS.filter(({ topic }) => data(topic) || data(COMES_WITH[topic])).filter(
+    ({ offered }) => offered?.() ?? true,
+  );
   const entry = (each) => ({ ...each, stale: data(each.topic) && isOld(each) });
   const entries = new Map(possible.map((each) => [each.name, entry(each)]));
   return [{ name: "Grid", colour: "#8593a6" }, ...entries.values()];

@@ -35,15 +35,28 @@ export function drawFigure(brush, figure, edged = true) {
   if (figure.label) brush.label(figure.label, figure.x, figure.y, figure.colour);
 }
 
+/** The simulator's scenery has them painted already, and then they only get their names. */
+function drawZones(brush, painted) {
+  for (const zone of store.sections.setup?.zones ?? []) {
+    const outline = polyline(zone.corners, true);
+    if (!painted) brush.fill(outline, zone.colour);
+    brush.stroke(outline, EDGE, 1, [4, 4]);
+  }
+  for (const { name, centre, colour } of store.sections.setup?.zones ?? [])
+    brush.label(name, ...centre, colour);
+}
+
 export function drawTable(brush, size) {
   const scenery = data("sim/scenery");
   const floor = box(0, 0, ...size);
   brush.fill(floor, scenery?.floor ?? themeColour("--floor"));
   if (scenery) {
     scenery.paint.forEach((figure) => drawFigure(brush, figure, false));
+    drawZones(brush, true);
     scenery.fixtures.forEach((figure) => drawFigure(brush, figure));
     return;
   }
+  drawZones(brush, false);
   const { obstacles, beacons, beacon_side: side } = store.sections.setup;
   const solids = [
     ...obstacles.map((corners) => polyline(corners, true)),
@@ -77,12 +90,13 @@ export function drawGrid(brush, [across, along]) {
 /** The scene's robots and pieces where they are by now. Only ten scenes come a second. */
 export function figuresNow() {
   const scene = data("sim/scene");
-  if (!scene) return { robots: [], pieces: [] };
+  if (!scene) return { robots: [], mechanisms: [], pieces: [] };
   const ahead = Math.max(0, Math.min(age("sim/scene"), LONGEST_GUESS));
-  const moved = [...scene.robots, ...scene.pieces].map((figure, index) => {
+  const moved = [...scene.robots, ...scene.mechanisms, ...scene.pieces].map((figure, index) => {
     const [vx, vy, turn] = store.sections.drift?.[index] ?? [0, 0, 0];
     const heading = (figure.heading ?? 0) + turn * ahead;
     return { ...figure, x: figure.x + vx * ahead, y: figure.y + vy * ahead, heading };
   });
-  return { robots: moved.splice(0, scene.robots.length), pieces: moved };
+  const robots = moved.splice(0, scene.robots.length);
+  return { robots, mechanisms: moved.splice(0, scene.mechanisms.length), pieces: moved };
 }

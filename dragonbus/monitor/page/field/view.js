@@ -7,6 +7,7 @@ import { redraw } from "../core/link.js";
 import { loadPreference, savePreference } from "../core/preferences.js";
 import { age, data, isStale, locked, playhead } from "../core/store.js";
 import { eventsCard, healthCard, ownCard, statesCard } from "../parts/cards.js";
+import { GAME_TOPICS, mechanismsCard, tasksCard } from "../parts/game.js";
 import { empty, icon, iconButton } from "../parts/widgets.js";
 import { background } from "./background.js";
 import { Brush } from "./brush.js";
@@ -29,7 +30,7 @@ const NEEDS = { go: "motion/route", obstacle: "sim/scene" };
 const hidden = new Set(loadPreference("hidden layers", []));
 
 export const wants = () => ({
-  topics: ["sim/scenery", ...LAYER_TOPICS],
+  topics: ["sim/scenery", ...LAYER_TOPICS, ...GAME_TOPICS],
   sections: ["echoes", "drift", "panel", "steps", "own"],
 });
 
@@ -140,7 +141,7 @@ export function render() {
       ),
       h(".legend", { role: "group", "aria-label": "Layers" }, legend().map(layerSwitch)),
     ),
-    h("aside", statesCard(), healthCard(), eventsCard(), ownCard()),
+    h("aside", statesCard(), healthCard(), mechanismsCard(), tasksCard(), eventsCard(), ownCard()),
   ];
 }
 

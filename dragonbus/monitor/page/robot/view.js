@@ -4,11 +4,12 @@ import { h } from "../core/dom.js";
 import { brief } from "../core/format.js";
 import { data, store } from "../core/store.js";
 import { ownCard } from "../parts/cards.js";
+import { GAME_TOPICS, mechanismsCard } from "../parts/game.js";
 import { card } from "../parts/widgets.js";
 import { cameraCard, FRAME } from "./camera.js";
 import { panel } from "./panel.js";
 
-export const wants = () => ({ topics: [FRAME], sections: ["panel", "own"] });
+export const wants = () => ({ topics: [FRAME, ...GAME_TOPICS], sections: ["panel", "own"] });
 
 function lampsCard() {
   const row = ({ name, text, level }) => [
@@ -38,6 +39,6 @@ export function render() {
   const link = h("a", { href: "panel", target: "_blank" }, "Open as a page");
   return [
     h(".column", card(".display", "Display panel", link, panel()), lampsCard()),
-    h(".column", cameraCard(), verdictCard(), ownCard()),
+    h(".column", mechanismsCard(), cameraCard(), verdictCard(), ownCard()),
   ];
 }
