@@ -10,6 +10,7 @@ import msgspec
 
 from bus import BrokerSettings, InputError, Service, ServiceSpec
 from bus.recording.settings import RecorderSettings
+from configs.mechanisms import MechanismTable
 from configs.sections import Devices, Match, Robot
 from dragonbus.config import boards
 from dragonbus.config.binding import Binder, S
@@ -121,6 +122,13 @@ class Config:
         if names:
             boards.replace_boards(changed._layers.tree, names)
         return changed.with_overrides((), check=False)
+
+    def require_devices(self) -> None:
+        """Raises InputError for a mechanism that exists only in simulation."""
+        for name, mechanism in self.section(MechanismTable).by_name.items():
+            if mechanism.device is None:
+                cause = "on a real robot it needs a device, such as device = { feetech = 3 }"
+                raise self._layers.error(("mechanisms", name), f"{cause}; to simulate, add --sim")
 
     def to_json(self) -> str:
         """The resolved config. After `check`, it needs none of the files that it came from."""

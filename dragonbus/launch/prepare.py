@@ -5,6 +5,7 @@ import sys
 from collections.abc import Collection
 
 from bus import BusError, InputError, bus_address
+from configs.mechanisms import MechanismTable
 from dragonbus.config import Config, load_config
 from dragonbus.launch.folder import RunFolder, lock_motors
 from dragonbus.launch.ports import is_local, is_served
@@ -28,6 +29,8 @@ def prepare(
     if sim:
         config = with_simulated_devices(config)
     else:
+        if MechanismTable.section in names:
+            config.require_devices()
         for port in filter(None, (motor_port(config, name) for name in names)):
             os.close(lock_motors(port, ORPHAN_TIMEOUT))
     folder.begin(config.to_json(), address, sim=sim)

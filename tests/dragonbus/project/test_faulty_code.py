@@ -25,11 +25,11 @@ from services.strategy import Player
 ODOMETRY = Topic("can/odometry", topics.ODOMETRY.type)
 PLACES = {f"place {n}": (0.6 + n / 20, 0.4 + n / 50) for n in range(20)}
 
-class Tour(State[Player], sequence=["Work"]):
+class Collect(State[Player], sequence=["Work"]):
     def on_failure(self, failure: Failure) -> type[Next]:
         return Next
 
-class Work(State[Player], parent=Tour):
+class Work(State[Player], parent=Collect):
     async def run(self) -> type[Next]:
 """
 PLACE = f"strategy.py:{STRATEGY.count(chr(10)) + 1}"

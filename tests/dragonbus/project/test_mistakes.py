@@ -11,6 +11,31 @@ from dragonbus.config import load_config
 from dragonbus.tools.chart_targets import load_charts
 from fsm import check
 
+TOUR = """\
+from fsm import Next, State
+from services.strategy import MoveFailed, Player
+
+class Tour(State[Player], sequence=["Leave", "GoHome"]):
+    def on_move_failed(self, failure: MoveFailed) -> type[Next]:
+        return Next
+
+class Leave(State[Player], parent=Tour):
+    async def run(self) -> type[Next]:
+        return Next
+
+class GoHome(State[Player], parent=Tour):
+    async def run(self) -> type[Next]:
+        return Next
+"""
+
+
+@pytest.fixture
+def project(project):
+    """With a strategy of several states."""
+    (project / "strategy.py").write_text(TOUR)
+    mistype(project / "robot.toml", "strategy:Collect", "strategy:Tour")
+    return project
+
 
 @pytest.fixture(autouse=True)
 def own_imports(monkeypatch):
@@ -39,7 +64,7 @@ def mistype(file, right, wrong):
         ("strategy.py", '"GoHome"]', '"GoHom"]', r"strategy.py:\d+: Tour has no child named GoHom"),
         ("strategy.py", "failure: MoveFailed", "failure", "no annotation for its event"),
         ("robot.toml", "strategy:Tour", "strategy:GoHome", "is a state of Tour, not a chart"),
-        ("robot.toml", "strategy:Tour", "odometer:Odometer", "tour: .* is no statechart"),
+        ("robot.toml", "strategy:Tour", "odometer:Odometer", "collect: .* is no statechart"),
         ("robot.toml", "[display]", "[match.strategies]", "heading that is already there"),
     ],
 )
