@@ -47,6 +47,8 @@ class PacketParser(ABC):
 
     echo_lag_deg = 0.0
     """How far a distant echo lies behind the head."""
+    held_deg = 0.0
+    """How far the head is past the newest sample, for which the next packet had to come."""
 
     def __init__(self) -> None:
         self.pending = b""

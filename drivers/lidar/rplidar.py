@@ -1,5 +1,6 @@
 """Slamtec's RPLIDAR: its requests, its replies, and its five kinds of stream."""
 
+import functools
 import re
 import struct
 from itertools import pairwise
@@ -76,25 +77,31 @@ def _express(rows: _Bytes, _following: _Bytes) -> tuple[Floats, Floats | float]:
     return (words >> 2).ravel().astype(np.float64), eighths.ravel() / 8
 
 
-def _ultra(rows: _Bytes, following: _Bytes) -> tuple[Floats, Floats | float]:
-    words = np.hstack((rows[:, 4:], following[:, 4:8])).view("<i4")
-    codes = words & 0xFFF
-    shifts = ULTRA_CODES.searchsorted(codes, "right") - 1
-    majors = ULTRA_BASES[shifts] + (codes - ULTRA_CODES[shifts] << shifts)
-    own, later = majors[:, :-1], majors[:, 1:]
-    second, third = words[:, :-1] << 10 >> 22, words[:, :-1] >> 22
-    ranges = np.empty((*own.shape, 3), np.int64)
-    ranges[..., 0] = own
-    ranges[..., 1] = np.where(
-        own, own + (second << shifts[:, :-1]), later + (second << shifts[:, 1:])
-    )
-    ranges[..., 2] = later + (third << shifts[:, 1:])
-    ranges[..., 1] *= (second > -512) & (second < 511)
-    ranges[..., 2] *= (third > -512) & (third < 511)
-    millimetres = np.maximum(ranges.ravel(), 0)
+@functools.cache
+def _ultra_tables() -> tuple[Floats, Floats, Floats, Floats]:
+    """Millimetres and step by range code; the value by delta code; degrees of lag by range."""
+    codes, deltas, millimetres = np.arange(4096), np.arange(1024.0), np.arange(40000)
+    rows = ULTRA_CODES.searchsorted(codes, "right") - 1
+    deltas[512:] -= 1024
+    deltas[511:513] = -np.inf  # no echo
     k = 98361 // (4 * np.maximum(millimetres, 1))
-    lag = np.where(millimetres < 50, 7.5, np.degrees((9150 - 64 * k - k**3 // 98304) / 65536))
-    return millimetres.astype(np.float64), lag
+    lags = np.where(millimetres < 50, 7.5, np.degrees((9150 - 64 * k - k**3 // 98304) / 65536))
+    steps = 2.0**rows
+    return ULTRA_BASES[rows] + (codes - ULTRA_CODES[rows]) * steps, steps, deltas, lags
+
+
+def _ultra(rows: _Bytes, following: _Bytes) -> tuple[Floats, Floats | float]:
+    majors, steps, deltas, lags = _ultra_tables()
+    both = np.concatenate((rows[:, 4:], following[:, 4:8]), axis=1).view("<u4").astype(np.intp)
+    words = both[:, :-1].ravel()
+    own, later = words & 0xFFF, both[:, 1:].ravel() & 0xFFF
+    base = np.where(own, own, later)
+    ranges = np.empty(3 * len(words))
+    ranges[0::3] = majors[own]
+    ranges[1::3] = majors[base] + deltas[words >> 12 & 0x3FF] * steps[base]
+    ranges[2::3] = majors[later] + deltas[words >> 22] * steps[later]
+    ranges = np.maximum(ranges, 0)
+    return ranges, lags[ranges.astype(np.intp)]
 
 
 def _dense(rows: _Bytes, _following: _Bytes) -> tuple[Floats, Floats | float]:
@@ -181,6 +188,7 @@ class RplidarParser(PacketParser):
             span = (start - held_start) % _TURN
             if span < 1.7 * self._span + 64:  # or else a whole capsule was lost between the two
                 self._capsules.append((held, capsule, held_start, span))
+                self.held_deg = span / 64
             self._span = min(span, _TURN // 4)
         self._held = capsule, start
         self.packets += 1

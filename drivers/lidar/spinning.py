@@ -117,7 +117,8 @@ class SpinningDriver(LidarDriver, Generic[P]):
             clock.measure(now, splitter.turned)
         elif now - self._turned_at > _STALL:
             self.last_error = "the motor stands still, or barely turns"
-        dated = ((turn, clock.ended(turn, now, splitter.turned)) for turn in turns if turn.whole)
+        turned = splitter.turned + parser.held_deg / 360
+        dated = ((turn, clock.ended(turn, now, turned)) for turn in turns if turn.whole)
         made = [self._sweep(*each, clock.period) for each in dated] if clock.period else []
         sweeps = [sweep for sweep in made if sweep]
         if sweeps:
@@ -128,8 +129,7 @@ class SpinningDriver(LidarDriver, Generic[P]):
 
     def _sweep(self, turn: Turn, ended: float, period: float) -> Sweep | None:
         earlier, self._earlier = self._earlier or turn.samples, turn.samples
-        if not self._is_new(turn.samples.head_deg.tobytes() + turn.samples.millimetres.tobytes()):
-            return None
+        is_new = self._is_new(turn.samples.head_deg.tobytes() + turn.samples.millimetres.tobytes())
         if period > SLOWEST_TURN:
             self.last_error = "the motor turns too slowly"
             return None
@@ -143,6 +143,8 @@ class SpinningDriver(LidarDriver, Generic[P]):
             self._saw_all_round = np.count_nonzero(sides) >= _MOST_SIDES
         elif self._saw_all_round:  # things on all sides do not leave at once
             self.last_error = "every echo has vanished: it is covered, or its laser has failed"
+            return None
+        if not is_new:
             return None
         self.warning = self._health_warning if len(echoes) else "no echo at all: is it covered?"
         ranges, lost = on_grid(samples, self.parser.echo_lag_deg)
