@@ -3,6 +3,7 @@
 It shares nothing with the map and the planner, so that a fault there cannot blind it.
 """
 
+import bisect
 import itertools
 import math
 from collections.abc import Sequence
@@ -69,9 +70,10 @@ class BrakingTest:
         """No point of the robot moves faster than this."""
         return math.hypot(speed, sideways) + abs(turn_rate) * self.radius
 
-    def reach(self, rim_speed: float) -> float:
+    def reach(self, rim_speed: float, delay: float = 0.0) -> float:
         """Nothing farther than this from the axis matters at that speed."""
-        return float(self._reaches[self._speeds_to_test(rim_speed) - 1])
+        last = self._speeds_to_test(rim_speed) - 1
+        return float(self._reaches[last] + (self._speeds[last] + self._approach_speed) * delay)
 
     def safe_scale(
         self,
@@ -92,15 +94,13 @@ class BrakingTest:
             return 1.0
         count = self._speeds_to_test(rim)
         travels, margins = self._travels[: count + 1], self._margins[:count]
-        reach = self._reaches[count - 1] + body
         if delay:
             travels = travels + np.append(0.0, _TEST_SPEEDS[:count] * delay)
             # At a crawl the robot stops at once, and so may still come nearly to the margin.
             closing = np.minimum(self._approach_speed, _TEST_SPEEDS[:count, None])
             margins = margins + closing * delay
-            reach += (self._speeds[count - 1] + self._approach_speed) * delay
         offsets = points.view(np.complex128)[:, 0] - complex(pose.x, pose.y)
-        near = offsets[np.abs(offsets) < reach]
+        near = offsets[np.abs(offsets) < self.reach(rim, delay) + body]
         if not len(near):
             return 1.0
         near *= complex(math.cos(pose.heading), -math.sin(pose.heading))
@@ -127,5 +127,4 @@ class BrakingTest:
         return min(1.0, self._speeds[first - 1] / rim) if first else 0.0
 
     def _speeds_to_test(self, rim_speed: float) -> int:
-        below = sum(speed < rim_speed for speed in self._speeds)
-        return min(below + 1, len(self._speeds))
+        return min(bisect.bisect_left(self._speeds, rim_speed) + 1, len(self._speeds))

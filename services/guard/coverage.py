@@ -65,6 +65,29 @@ class CoverageMap:
         """The directions that are not covered, from and to, within ±pi."""
 
 
+class FrontCoverage:
+    """A differential robot may reverse blind, but not drive into a sector that a lidar has lost."""
+
+    def __init__(self, robot: Robot) -> None:
+        self._fronts = {name: -mount.pose[2] for name, mount in robot.lidars.items()}
+        self._scans_hidden = dict.fromkeys(self._fronts, 0)
+        self._sees = dict.fromkeys(self._fronts, False)
+
+    def note(self, lidar: str, scan: Scan) -> None:
+        front, narrowest = self._fronts[lidar], math.radians(_NARROWEST)
+        hidden = any(
+            last - first >= narrowest
+            and (front - first + narrowest) % math.tau <= last - first + 2 * narrowest
+            for first, last in scan.blind
+        )
+        self._scans_hidden[lidar] = self._scans_hidden[lidar] + 1 if hidden else 0
+        around = math.copysign(1.0, scan.angle_step) * (front - scan.first_angle) % math.tau
+        self._sees[lidar] = not hidden and around <= abs(scan.angle_step) * len(scan.ranges)
+
+    def covers(self, ahead: float, sideways: float) -> bool:
+        return ahead < 0 or any(self._sees.values()) or max(self._scans_hidden.values()) < 2
+
+
 def _strips(robot: Robot) -> Points:
     """For each direction from -pi on, points that the robot is about to sweep."""
     hull = convex_hull(robot.footprint)

@@ -79,8 +79,6 @@ class Decider:
     def _clear_share(self, ahead: float, sideways: float, turn: float) -> float:
         """The share at which the robot can stop short of all that is seen."""
         seen, now = self._surroundings, self._guard.now
-        if not (groups := seen.echoes()):
-            return 1.0
         pose, delay, share = seen.poses.at(now), seen.delay(now), 1.0
         if speed := math.hypot(ahead, sideways):
             # Echoes are brought up to date by the pose's speeds. If those lag far behind the
@@ -89,7 +87,8 @@ class Decider:
             lag = speed - (reported.speed * ahead + reported.sideways * sideways) / speed
             if lag > _USUAL_LAG:
                 delay += seen.age(now) * min(lag / speed, 3.0)
-        for points, reach, fixed in groups:
+        within = self._braking.reach(self._braking.rim_speed(ahead, turn, sideways), delay)
+        for points, reach, fixed in seen.echoes(pose, within):
             braking = self._braking_for_fixed if fixed else self._braking
             pairs = points.view(np.float64).reshape(-1, 2)
             share = min(share, braking.safe_scale(pairs, pose, ahead, turn, sideways, delay, reach))

@@ -12,7 +12,7 @@ _FARTHEST = 1e4
 _TOO_FAST = 5.0  # times the robot's limits
 _LONGEST_GUESS = 0.3
 _RECENT = 0.1
-_JUMP = (0.03, 0.05)  # metres and radians from where the last pose's speeds lead
+_JUMP = (0.03, 0.05)  # metres and radians from the last pose, and from where its speeds lead
 
 
 class _Sample(NamedTuple):
@@ -23,8 +23,15 @@ class _Sample(NamedTuple):
     turn_rate: float = 0.0
 
     def at(self, time: float) -> Pose:
+        if time == self.time:
+            return self.pose
         lead = max(-_LONGEST_GUESS, min(_LONGEST_GUESS, time - self.time))
         return self.pose.moved(self.speed * lead, self.sideways * lead, self.turn_rate * lead)
+
+
+def _apart(one: Pose, other: Pose) -> bool:
+    far = math.hypot(one.x - other.x, one.y - other.y) > _JUMP[0]
+    return far or abs(wrap(one.heading - other.heading)) > _JUMP[1]
 
 
 class RecentPoses:
@@ -49,9 +56,7 @@ class RecentPoses:
             self.fault = "the pose makes no sense"
             return
         self.fault = None
-        expected = self.newest.at(time)
-        turned = abs(wrap(heading - expected.heading))
-        if expected.distance_to(x, y) > _JUMP[0] or turned > _JUMP[1]:
+        if _apart(self.newest.pose, pose) and _apart(expected := self.newest.at(time), pose):
             self._move_past(expected, pose)
         self.newest = _Sample(time, pose, estimate.speed, estimate.sideways, estimate.turn_rate)
         self._samples.appendleft(self.newest)

@@ -1,6 +1,7 @@
 """All that the sensors see, sorted by how far the robot must keep from it."""
 
 import functools
+import math
 import operator
 from typing import Any, NamedTuple
 
@@ -9,9 +10,9 @@ from msgspec.structs import astuple
 from numpy.typing import NDArray
 
 from bus import Service, Topic
-from planner.geometry import FloatArray
+from planner.geometry import FloatArray, Pose
 from services import topics
-from services.guard.coverage import CoverageMap, Sectors
+from services.guard.coverage import CoverageMap, FrontCoverage, Sectors
 from services.guard.lidar_view import LidarView
 from services.guard.outline import Edges, Points
 from services.guard.poses import RecentPoses
@@ -41,10 +42,13 @@ class Surroundings:
         self._proximity = ProximityView(robot, poses)
         self._lidars: list[LidarView] = []
         self._fixed: list[Edges] = []
-        self.coverage = CoverageMap(robot) if robot.holonomic and "scan" in config.needs else None
+        self.coverage: CoverageMap | FrontCoverage | None = None
+        if "scan" in config.needs:
+            self.coverage = CoverageMap(robot) if robot.holonomic else FrontCoverage(robot)
         self._unseen: Sectors | None = None
         self._sources: list[Points] = []
         self._echoes: list[Echoes] = []
+        self._sorted_at, self._nearest = 0j, math.inf
         half = table.beacon_side / 2
         square = ((-half, -half), (half, -half), (half, half), (-half, half))
         beacons = [tuple((x + dx, y + dy) for dx, dy in square) for x, y in table.beacons]
@@ -80,8 +84,8 @@ class Surroundings:
         """Seconds since the oldest beam that the robot goes by."""
         return max([lidar.age(now) for lidar in self._lidars])
 
-    def echoes(self) -> list[Echoes]:
-        """What is nearby, on the table. No group is empty."""
+    def echoes(self, pose: Pose, within: float) -> list[Echoes]:
+        """What is seen, on the table; or nothing, if all is over `within` metres from `pose`."""
         sources = [lidar.points() for lidar in self._lidars] + [self._proximity.points()]
         if not (self._sources and all(map(operator.is_, sources, self._sources))):
             self._sources, plain, groups = sources, [sources[-1]], []
@@ -94,7 +98,13 @@ class Surroundings:
                     plain.append(points)
             groups.append(Echoes(np.concatenate(plain)))
             self._echoes = [group for group in groups if len(group.points)]
-        return self._echoes
+            self._sorted_at = here = complex(*self.poses.newest.pose[:2])
+            gaps = [
+                float(np.abs(group.points - here).min()) - group.reach for group in self._echoes
+            ]
+            self._nearest = min(gaps, default=math.inf)
+        far = self._nearest - abs(complex(pose.x, pose.y) - self._sorted_at) > within
+        return [] if far else self._echoes
 
     def _on_open_table(self, points: Points, fixed: Edges) -> NDArray[np.bool_]:
         """Without a pose that could be true, every echo counts as a mast."""
@@ -116,7 +126,7 @@ class Surroundings:
         view.add(scan, self._sent(topics.scan_topic(name)))
         if self.coverage and is_sound(scan):
             self.coverage.note(name, scan)
-            if self.coverage.unseen != self._unseen:
+            if isinstance(self.coverage, CoverageMap) and self.coverage.unseen != self._unseen:
                 self._unseen, creep_speed = self.coverage.unseen, self._guard.config.creep_speed
                 self._guard.publish(topics.COVERAGE, topics.Coverage(self._unseen, creep_speed))
 

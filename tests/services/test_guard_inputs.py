@@ -105,6 +105,13 @@ def test_nothing_in_range_is_free(rig, far):
     assert rig.wheels == DRIVING
 
 
+def test_a_robot_only_creeps_into_a_sector_that_its_lidar_keeps_losing(rig):
+    rig.set(SCAN, replace(scan(), blind=((0.6, 1.0), (-0.05, 0.05))))
+    assert rig.wheels == DRIVING
+    rig.set(SCAN, replace(scan(), blind=((-0.1, 0.3),)))
+    assert (rig.wheels, rig.verdict.detail) == ((0.1, 0.1), "no sensor looks that way")
+
+
 def test_the_same_scan_over_and_over_goes_stale(rig):
     rig.set(SCAN, replace(scan(), time=rig.runner.now), then=0.56)
     assert (rig.wheels, rig.verdict.detail) == (STILL, "no fresh scan")

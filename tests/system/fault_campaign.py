@@ -166,6 +166,7 @@ def play_one(seed: int) -> Outcome:
         f"match.duration={DURATION}",
         "match.strategies.dash=tests.system.fault_campaign:Dash",
         "match.strategy=dash",
+        "services.display=false",
         "table.start=[0.45, 1.05]",
         "starter.delay=1.5",  # so that the cord comes just before the earliest bus fault
     )
