@@ -16,7 +16,7 @@ class Scan(Message):
     angle_step: float
     ranges: Float32Array
     duration: float = 0.0  # from the first beam to the last; negative if the last came first
-    blind: tuple[tuple[float, float], ...] = ()  # angles, from and to, that the robot itself hides
+    blind: tuple[tuple[float, float], ...] = ()  # angles, from and to, hidden or not measured
 
 
 class Recognize(Message):
