@@ -1,4 +1,4 @@
-"""The reference experiment: both planners beside pyastar2d with cv2.dilate, on the same cases.
+"""The reference experiment: the planners beside pyastar2d with cv2.dilate, on the same cases.
 
 Every case has a new map, and each contender's time starts from that map's array of cells.
 Times are the CPU time of this thread.
@@ -15,7 +15,16 @@ import numpy as np
 import pyastar2d
 
 from configs.sections import Robot
-from planner import Footprint, FootprintPlanner, Grid, PointPlanner, Pose, Shape, collides
+from planner import (
+    Footprint,
+    FootprintPlanner,
+    Grid,
+    HolonomicPlanner,
+    PointPlanner,
+    Pose,
+    Shape,
+    collides,
+)
 from planner.geometry import FloatArray
 from planner.maps.collision import drive_is_free
 from planner.search.plans import PathPlanner
@@ -82,6 +91,10 @@ def experiment(title: str, count: int, resolution: float, ends: Ends = "any") ->
     rng, table = np.random.default_rng(2012), Grid.empty(*TABLE, resolution)
     judge = PointPlanner(FOOTPRINT)
     contenders = {"footprint planner": ours(FootprintPlanner(FOOTPRINT))}
+    contenders["holonomic planner"] = ours(HolonomicPlanner(FOOTPRINT))
+    half_blind = HolonomicPlanner(FOOTPRINT)
+    half_blind.avoid_directions([(math.radians(100), math.radians(260))])
+    contenders["the same, half blind"] = ours(half_blind)
     if ends != "tight":
         contenders["point planner"] = ours(PointPlanner(FOOTPRINT))
         contenders["pyastar2d + dilate"] = peer(resolution)
@@ -107,6 +120,8 @@ def experiment(title: str, count: int, resolution: float, ends: Ends = "any") ->
     own = times["footprint planner"]
     if ends != "tight":
         print(f"footprint mean / peer mean: {own.mean() / times['pyastar2d + dilate'].mean():.2f}")
+    for name in ("holonomic planner", "the same, half blind"):
+        print(f"{name}, mean / footprint mean: {times[name].mean() / own.mean():.2f}")
     print(f"footprint p99 / its mean: {np.percentile(own, 99) / own.mean():.1f}")
     return own
 

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from planner.maps.collision import Footprint, collides, first_collision
     from planner.maps.grid import Grid, Shape
     from planner.search.footprint_planner import FootprintPlanner
+    from planner.search.holonomic_planner import HolonomicPlanner
     from planner.search.plans import Plan
     from planner.search.point_planner import PointPlanner
 
@@ -19,6 +20,7 @@ __all__ = [
     "Footprint",
     "FootprintPlanner",
     "Grid",
+    "HolonomicPlanner",
     "Plan",
     "PointPlanner",
     "Pose",
@@ -34,6 +36,7 @@ _MODULES = (
     "search.plans",
     "search.point_planner",
     "search.footprint_planner",
+    "search.holonomic_planner",
 )
 
 

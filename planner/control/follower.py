@@ -1,11 +1,15 @@
-"""Feedback that keeps a differential drive on a trajectory."""
+"""Feedback that keeps a robot on a trajectory."""
 
+import cmath
 import math
 from typing import NamedTuple
 
 from planner.geometry import Pose, wrap
+from planner.kinematics import Twist
 from planner.trajectory import Trajectory
-from planner.trajectory.segments import Segment
+from planner.trajectory.glide import TURN_LENGTH
+from planner.trajectory.limits import WheelLimits
+from planner.trajectory.segments import AnySegment
 
 _AIM_FADE_SPEED = 0.2
 _LARGEST_SPEED_CORRECTION = 0.2
@@ -51,7 +55,7 @@ class Follower:
     def finished(self) -> bool:
         return self.time >= self.trajectory.duration
 
-    def remaining(self) -> tuple[list[Segment], float]:
+    def remaining(self) -> tuple[list[AnySegment], float]:
         """What is left of the trajectory, and the reference's true rate along it."""
         segments, rate = self.trajectory.remaining(self.time)
         return segments, rate * self.pace
@@ -69,18 +73,14 @@ class Follower:
 
     def catch_up(self, pose: Pose) -> None:
         """Skips the reference towards a robot that has rolled on past it."""
-        target, speed, turn_rate, _, _ = self.reference
-        if speed:
-            lead = target.local(pose.x, pose.y)[0] / speed
-        else:
-            lead = wrap(pose.heading - target.heading) / turn_rate if turn_rate else 0.0
+        lead = self._lead(pose)
         if lead > 0:
             self.time += min(lead, _LONGEST_SKIP)
             self.reference = self.trajectory.at(self.time)
 
     def steer(self, pose: Pose) -> tuple[float, float]:
         """The speed and the turn rate to command. It also sets `error`."""
-        target, speed, turn_rate, acceleration, turn_acceleration = self.reference
+        target, speed, turn_rate, acceleration, turn_acceleration = self.reference[:5]
         gains, pace, limits = self.gains, self.pace, self.trajectory.limits
         if pace < 1.0:
             acceleration = acceleration * pace * pace + speed * self._pace_growth
@@ -101,17 +101,102 @@ class Follower:
             _clamp(turn_rate, limits.angular_speed * _CATCH_UP_ALLOWANCE),
         )
 
-    def _fastest_pace_growth(self) -> float:
-        _, speed, turn_rate, acceleration, turn_acceleration = self.reference
-        limits, growth = self.trajectory.limits, math.inf
-        for rate, change, limit in (
+    def twist(self, pose: Pose) -> Twist:
+        """What `steer` gives, for any drive."""
+        speed, turn_rate = self.steer(pose)
+        return Twist(speed, 0.0, turn_rate)
+
+    def _lead(self, pose: Pose) -> float:
+        """Seconds by which the robot is ahead of the reference."""
+        target, speed, turn_rate = self.reference[:3]
+        if speed:
+            return target.local(pose.x, pose.y)[0] / speed
+        return wrap(pose.heading - target.heading) / turn_rate if turn_rate else 0.0
+
+    def _limited_rates(self) -> list[tuple[float, float, float]]:
+        """Each speed of the reference, its acceleration, and the limit of that."""
+        _, speed, turn_rate, acceleration, turn_acceleration = self.reference[:5]
+        limits = self.trajectory.limits
+        return [
             (speed, acceleration, limits.acceleration),
             (turn_rate, turn_acceleration, limits.angular_acceleration),
-        ):
+        ]
+
+    def _fastest_pace_growth(self) -> float:
+        growth = math.inf
+        for rate, change, limit in self._limited_rates():
             if rate:
                 spare = limit - self.pace**2 * (change if rate > 0 else -change)
                 growth = min(growth, max(spare, 0.0) / abs(rate))
         return growth
+
+
+class HolonomicFollower(Follower):
+    """Closes an error to the side by moving sideways, and keeps each wheel within its speed."""
+
+    def __init__(self, trajectory: Trajectory, gains: Gains, wheels: WheelLimits) -> None:
+        super().__init__(trajectory, gains)
+        self._wheels = wheels
+        self._own_share = 1.0
+
+    def advance(self, seconds: float, share: float = 1.0) -> None:
+        """The reference also waits for wheels that were asked for more than they may give."""
+        super().advance(seconds, share * self._own_share)
+
+    def twist(self, pose: Pose) -> Twist:
+        reference, gains, pace = self.reference, self.gains, self.pace
+        target, limits = reference.pose, self.trajectory.limits
+        error = complex(*pose.local(target.x, target.y))
+        turn = wrap(target.heading - pose.heading)
+        self.error = TrackingError(error.real, error.imag, turn)
+        of_rate, of_change = pace + gains.lag * self._pace_growth, gains.lag * pace * pace
+        velocity = of_rate * complex(reference.speed, reference.sideways)
+        velocity += of_change * complex(reference.acceleration, reference.sideways_acceleration)
+        velocity *= cmath.rect(1.0, turn)
+        velocity += _shorten(gains.along * error, _LARGEST_SPEED_CORRECTION)
+        velocity = _shorten(velocity, limits.speed * _CATCH_UP_ALLOWANCE)
+        turn_rate = of_rate * reference.turn_rate + of_change * reference.turn_acceleration
+        turn_rate += _clamp(gains.heading * turn, _LARGEST_TURN_CORRECTION)
+        turn_rate = _clamp(turn_rate, limits.angular_speed * _CATCH_UP_ALLOWANCE)
+        wanted = Twist(velocity.real, velocity.imag, turn_rate)
+        fastest = max(map(abs, self._wheels.kinematics.wheel_speeds(wanted)))
+        self._own_share = self._wheels.speed / max(fastest, self._wheels.speed)
+        return Twist(*(part * self._own_share for part in wanted))
+
+    def _lead(self, pose: Pose) -> float:
+        target, speed, turn_rate = self.reference[:3]
+        (ahead, left), sideways = target.local(pose.x, pose.y), self.reference.sideways
+        turning = TURN_LENGTH**2 * turn_rate
+        lead = ahead * speed + left * sideways + wrap(pose.heading - target.heading) * turning
+        square = speed**2 + sideways**2 + turn_rate * turning
+        return lead / square if square else 0.0
+
+    def _limited_rates(self) -> list[tuple[float, float, float]]:
+        _, ahead, turn, gain, turn_gain = self.reference[:5]
+        sideways, side_gain = self.reference.sideways, self.reference.sideways_acceleration
+        limits, wheels = self.trajectory.limits, self._wheels
+        speed = math.hypot(ahead, sideways)
+        along = (ahead * gain + sideways * side_gain) / speed if speed else 0.0
+        rims = wheels.kinematics.wheel_speeds(Twist(ahead, sideways, turn))
+        changes = wheels.kinematics.wheel_speeds(Twist(gain, side_gain, turn_gain))
+        return [
+            (speed, along, limits.acceleration),
+            (turn, turn_gain, limits.angular_acceleration),
+            *(
+                (rim, change, wheels.acceleration)
+                for rim, change in zip(rims, changes, strict=True)
+            ),
+        ]
+
+
+def follower_of(trajectory: Trajectory, gains: Gains) -> Follower:
+    """The follower for the drive that the trajectory was timed for."""
+    wheels = trajectory.limits.wheels
+    return HolonomicFollower(trajectory, gains, wheels) if wheels else Follower(trajectory, gains)
+
+
+def _shorten(vector: complex, longest: float) -> complex:
+    return vector * (longest / max(abs(vector), longest))
 
 
 def _clamp(value: float, bound: float) -> float:

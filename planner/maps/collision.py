@@ -31,9 +31,14 @@ class Footprint:
         self.points: FloatArray = np.array(self.shape.points)
         self.radius = max(math.hypot(x, y) for x, y in self.shape.points)
         """Of the circle that a turn on the spot sweeps."""
-        # After the pieces comes the axis, from which the kernels grow that circle.
-        self.corners = np.vstack([self.shape.corners, [(0.0, 0.0)]])
-        self.outline = np.empty((len(self.corners) + 4, OUTLINE_WIDTH))
+        # After the pieces comes room for a turned copy of them, and last the axis, from which the
+        # kernels grow that circle.
+        self.corners = np.vstack([self.shape.corners, self.shape.corners, [(0.0, 0.0)]])
+        self.outline = np.empty((len(self.corners), OUTLINE_WIDTH))
+
+    def turned(self, angle: float) -> "Footprint":
+        """The outline of a robot whose x axis lies `angle` radians to the left of this one's."""
+        return Footprint(Pose(0.0, 0.0, -angle).place(self.points).tolist())
 
 
 class CollisionSpace(NamedTuple):
@@ -74,7 +79,7 @@ def _any_set(bits: Bits, low: int, high: int) -> bool:
 
 
 @kernel
-def _piece_hits(
+def piece_hits(
     space: CollisionSpace,
     first: int,
     end: int,
@@ -110,7 +115,7 @@ def drive_hits(
     cos, sin = space.scale * math.cos(heading), space.scale * math.sin(heading)
     for piece in range(len(space.starts) - 1):
         first, end = space.starts[piece], space.starts[piece + 1]
-        if _piece_hits(space, first, end, x, y, cos, sin, distance / space.scale, margin):
+        if piece_hits(space, first, end, x, y, cos, sin, distance / space.scale, margin):
             return True
     return False
 
@@ -119,7 +124,7 @@ def drive_hits(
 def circle_hits(space: CollisionSpace, x: float, y: float, margin: float) -> bool:
     """False where the robot has room to face any way."""
     axis = len(space.corners) - 1
-    return _piece_hits(space, axis, axis + 1, x, y, 1.0, 0.0, 0.0, space.radius + margin)
+    return piece_hits(space, axis, axis + 1, x, y, 1.0, 0.0, 0.0, space.radius + margin)
 
 
 @kernel

@@ -23,12 +23,14 @@ def escape(
     footprint: Footprint,
     start: Pose,
     is_acceptable: Callable[[Pose], bool],
+    sideways: bool = False,
 ) -> list[Pose] | None:
     """A turn, perhaps, and a straight drive from `start` to a pose that `is_acceptable`, or None.
 
     `solid` is the part of `grid` that is known to be there, without margins and guesses. The way
     leads away from what the robot overlaps, and enters no solid cell that is not under it already.
-    Of such ways it is the one that sweeps the least of the rest.
+    Of such ways it is the one that sweeps the least of the rest. A robot that can move
+    `sideways` may also slide out.
     """
     longest = 2 * footprint.radius + 0.1
     blocked, firm = (_window(whole, start, longest + footprint.radius) for whole in (grid, solid))
@@ -43,21 +45,26 @@ def escape(
     towards -= np.argwhere(under).mean(axis=0)
 
     ways: list[tuple[float, list[Pose]]] = []
-    for angle in _TURNS:
+    # A slide is a straight drive of the same outline with its x axis turned.
+    slides = [(0.0, side * math.pi / 4) for side in (1, 2, 3) if sideways]
+    for angle, side in [(angle, 0.0) for angle in _TURNS] + slides:
         if not turn_is_free(firm, footprint, start, angle):
             continue
         turned = start.moved(0.0, turn=angle) if angle else start
-        ahead = towards @ (math.sin(turned.heading), math.cos(turned.heading))
+        outline, aimed = (
+            (footprint.turned(side), start.moved(0.0, turn=side)) if side else (footprint, turned)
+        )
+        ahead = towards @ (math.sin(aimed.heading), math.cos(aimed.heading))
         for way in (-1, 1):
             if way * ahead > 1:
                 continue
-            distance = _way_out(blocked, firm, footprint, turned, way * longest, is_acceptable)
+            distance = _way_out(blocked, firm, outline, aimed, side, way * longest, is_acceptable)
             if not distance:
                 continue
-            swept = swept_cells(blocked, footprint, turned, distance)
+            swept = swept_cells(blocked, outline, aimed, distance)
             entered = np.count_nonzero(swept & blocked.blocked & ~under) * grid.resolution
             cost = abs(distance) + 2 * abs(angle) * footprint.radius + entered
-            end = Pose(*turned.moved(distance)[:2], turned.heading)
+            end = Pose(*aimed.moved(distance)[:2], turned.heading)
             ways.append((cost, [start, turned, end] if angle else [start, end]))
     return min(ways)[1] if ways else None
 
@@ -67,17 +74,18 @@ def _way_out(
     firm: Grid,
     footprint: Footprint,
     pose: Pose,
+    side: float,
     longest: float,
     is_acceptable: Callable[[Pose], bool],
 ) -> float:
-    """The signed length of the drive to a free pose, or 0."""
+    """The signed length of the drive to a free pose, or 0. The robot faces `side` to its right."""
     out = 0.0
     for step in range(1, int(abs(longest) / _STEP) + 1):
         distance = math.copysign(step * _STEP, longest)
         if not drive_is_free(firm, footprint, pose, distance):
             break
         end = pose.moved(distance)
-        if is_acceptable(end):
+        if is_acceptable(end._replace(heading=end.heading - side)):
             if not collides(grid, footprint, end, _ROOM):
                 return distance
             out = out or distance

@@ -14,6 +14,9 @@ from planner.search.move_costs import ROOMY, TOUCHING
 from planner.search.plans import PathPlanner, Plan, plan_along
 from planner.search.shorten import best_link, shorten
 
+End = tuple[float, float, float]
+"""A pose in cells. A heading of NaN stands for any."""
+
 
 class FootprintPlanner(PathPlanner):
     """Searches (x, y, heading), then straightens what it finds.
@@ -39,9 +42,9 @@ class FootprintPlanner(PathPlanner):
         target = (*grid.in_cells(*goal), math.nan if heading is None else wrap(heading))
         if not find_roots(space, *source, self._pivots[0]):
             return Plan("start_blocked")
-        route = _direct(space, margins, source, target, ROOMY)
+        route = self._direct(space, margins, source, target, ROOMY)
         if route is None and math.dist(start[:2], goal) < TOUCH_MARGIN:
-            route = _direct(space, margins, source, target, TOUCHING)
+            route = self._direct(space, margins, source, target, TOUCHING)
         if route is None:
             goal_roots = find_roots(space, *target, self._pivots[1])
             if goal_roots:
@@ -49,31 +52,38 @@ class FootprintPlanner(PathPlanner):
                 self._searched = True
                 route = lattice.search(grid, space, self._pivots, 1, goal_roots)
             if route is not None:
-                route = shorten(space, margins, np.array(route), heading is None).tolist()
-            elif (route := _direct(space, margins, source, target, TOUCHING)) is None:
+                route = self._shortened(space, margins, np.array(route), heading is None).tolist()
+            elif (route := self._direct(space, margins, source, target, TOUCHING)) is None:
                 return Plan("no_path" if goal_roots else "goal_blocked")
         (left, bottom), side = grid.origin, grid.resolution
         in_metres = [(left + x * side, bottom + y * side, facing) for x, y, facing in route]
-        return plan_along(start, goal, heading, in_metres)
+        return self._plan_along(start, goal, heading, in_metres)
 
     def prepare(self, grid: Grid) -> Lattice:
         if self._lattice is None or self._made_for != (grid.columns, grid.rows, grid.resolution):
-            self._lattice = Lattice(self.footprint, grid, self._margins / grid.resolution)
+            self._lattice = self._new_lattice(grid, self._margins / grid.resolution)
             self._made_for = (grid.columns, grid.rows, grid.resolution)
         return self._lattice
 
     def expanded(self) -> Cells | None:
         return self._lattice.expanded() if self._lattice and self._searched else None
 
+    def _new_lattice(self, grid: Grid, margins: FloatArray) -> Lattice:
+        return Lattice(self.footprint, grid, margins)
 
-def _direct(
-    space: CollisionSpace,
-    margins: FloatArray,
-    source: tuple[float, float, float],
-    target: tuple[float, float, float],
-    lowest: int,
-) -> PoseList | None:
-    cost, along, after = best_link(space, margins, *source, *target, 1.0, lowest, math.inf)
-    if cost == math.inf:
-        return None
-    return [(*source[:2], along), (*target[:2], along), (*target[:2], after)]
+    def _direct(
+        self, space: CollisionSpace, margins: FloatArray, source: End, target: End, lowest: int
+    ) -> PoseList | None:
+        """The route that needs no search, if it is at the level `lowest` or better."""
+        cost, along, after = best_link(space, margins, *source, *target, 1.0, lowest, math.inf)
+        if cost == math.inf:
+            return None
+        return [(*source[:2], along), (*target[:2], along), (*target[:2], after)]
+
+    def _shortened(
+        self, space: CollisionSpace, margins: FloatArray, route: FloatArray, any_last: bool
+    ) -> FloatArray:
+        return shorten(space, margins, route, any_last)
+
+    def _plan_along(self, start: Pose, goal: Point, heading: float | None, route: PoseList) -> Plan:
+        return plan_along(start, goal, heading, route)

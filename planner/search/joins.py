@@ -15,6 +15,7 @@ from planner.geometry import FloatArray
 from planner.maps.collision import CollisionSpace, circle_hits, drive_hits, free_turn
 from planner.search.move_costs import (
     BLOCKED,
+    FIRST,
     ROOMY,
     TIGHT,
     TOUCHING,
@@ -39,22 +40,22 @@ _MAX_JOINS = 8192
 _LOOK_AHEAD = (-7.0, -2.0, 2.0, 7.0)
 
 
-def new_pivots() -> FloatArray:
-    return np.empty((_MAX_PIVOTS, SPENT + 1))
+def new_pivots(extra: int = 0) -> FloatArray:
+    return np.empty((_MAX_PIVOTS + extra, SPENT + 1))
 
 
-def new_joins() -> FloatArray:
-    return np.empty((_MAX_JOINS, TESTED + 1))
+def new_joins(extra: int = 0) -> FloatArray:
+    return np.empty((_MAX_JOINS + extra, TESTED + 1))
 
 
 @kernel
-def _has_room(space: CollisionSpace, margins: FloatArray, x: float, y: float) -> bool:
+def has_room(space: CollisionSpace, margins: FloatArray, x: float, y: float) -> bool:
     """Whether the robot can turn freely here, at this cell's centre, and between the two."""
     return not circle_hits(space, x, y, margins[TIGHT] + 0.75)
 
 
 @kernel
-def _set_pivot(
+def set_pivot(
     pivots: FloatArray, index: int, x: float, y: float, heading: float, parent: float, spent: float
 ) -> None:
     pivots[index, X], pivots[index, Y], pivots[index, HEADING] = x, y, heading
@@ -76,7 +77,7 @@ def find_roots(
             degrees = (attempt + 1) // 2 * (1 if attempt % 2 else -1)
             facing = heading if given else sector * EIGHTH + math.radians(degrees)
             if not drive_hits(space, x, y, facing, 0.0, 0.0):
-                _set_pivot(pivots, count, x, y, facing, -1.0, 0.0)
+                set_pivot(pivots, count, x, y, facing, -1.0, 0.0)
                 count += 1
                 break
     return count
@@ -102,7 +103,7 @@ def _chain(
             level = max(TOUCHING, turn_level(space, margins, x, y, heading, angle, TIGHT))
             heading += angle
             spent += turn_cost(space.radius, angle, level)
-            _set_pivot(pivots, count, x, y, heading, float(parent), spent)
+            set_pivot(pivots, count, x, y, heading, float(parent), spent)
             parent, count = count, count + 1
         distance, level = way * stride * (2 if side else 1), BLOCKED
         for _ in range(5):
@@ -113,9 +114,9 @@ def _chain(
         if level != BLOCKED:
             x, y = x + distance * math.cos(heading), y + distance * math.sin(heading)
             spent += drive_cost(time * distance, level)
-            _set_pivot(pivots, count, x, y, heading, float(parent), spent)
+            set_pivot(pivots, count, x, y, heading, float(parent), spent)
             parent, count = count, count + 1
-            if _has_room(space, margins, x, y):
+            if has_room(space, margins, x, y):
                 return count, True
         if abs(distance) < stride:
             if not side:
@@ -125,7 +126,7 @@ def _chain(
 
 
 @kernel
-def _propose(
+def propose(
     joins: FloatArray,
     count: int,
     pivot: int,
@@ -155,7 +156,7 @@ def find_joins(
 ) -> int:
     """Grow pivots from the roots and propose their joins. `time` is -1 at the goal, else 1."""
     pivot_count = roots
-    found_room = _has_room(space, margins, pivots[0, X], pivots[0, Y])
+    found_room = has_room(space, margins, pivots[0, X], pivots[0, Y])
     for sides in ((0.0, math.nan), (-1.0, 1.0)):
         if found_room:
             break
@@ -168,18 +169,18 @@ def find_joins(
                         )
                         found_room |= found
 
-    count = 0
+    count = FIRST
     for pivot in range(pivot_count):
         x, y, heading = pivots[pivot, X], pivots[pivot, Y], pivots[pivot, HEADING]
         if count + 40 > len(joins) or not (0 <= x < space.columns and 0 <= y < space.rows):
             continue
-        roomy = _has_room(space, margins, x, y)
+        roomy = has_room(space, margins, x, y)
         level = max(TOUCHING, drive_level(space, margins, x, y, heading, 0.0, TIGHT))
         dx, dy = int(x) + 0.5 - x, int(y) + 0.5 - y
         cos, sin = math.cos(heading), math.sin(heading)
         turn, distance = aim(heading, dx, dy, math.copysign(1.0, dx * cos + dy * sin))
         for direction in range(8):
-            _propose(joins, count, pivot, int(x), int(y), direction, heading + turn, turn, distance)
+            propose(joins, count, pivot, int(x), int(y), direction, heading + turn, turn, distance)
             # Where there is room, shortening takes out the jog to the cell's centre.
             straight_on = turn_cost(space.radius, shorter(direction * EIGHTH - heading), level)
             joins[count, COST], joins[count, TESTED] = pivots[pivot, SPENT] + straight_on, roomy
@@ -198,7 +199,7 @@ def find_joins(
                 cost = turn_cost(space.radius, turn, level) + drive_cost(time * distance, level)
                 below = math.floor(along / EIGHTH)
                 for direction in range(below, below + 2):
-                    last = _propose(
+                    last = propose(
                         joins, count, pivot, column, row, direction, along, turn, distance
                     )
                     joins[count, COST] = (

@@ -9,10 +9,23 @@ from planner.compiled import kernel
 from planner.geometry import FloatArray
 from planner.maps.collision import CollisionSpace, Footprint
 from planner.maps.grid import Bits, Grid
-from planner.maps.raster import Cells, paint
+from planner.maps.raster import Cells
 from planner.search import joins as j
 from planner.search.joins import EIGHTH
-from planner.search.mask_layers import MaskLayers, blank_mask, is_set
+from planner.search.lattice_moves import (
+    DIAGONAL,
+    DX,
+    DY,
+    FROM_END,
+    MASK,
+    PRICE,
+    STRAIGHT,
+    TURN,
+    Moves,
+    move_masks,
+    move_table,
+)
+from planner.search.mask_layers import MaskLayers, is_set
 from planner.search.move_costs import (
     BLOCKED,
     PENALTY,
@@ -20,55 +33,31 @@ from planner.search.move_costs import (
     ROOMY,
     TIGHT,
     TOUCHING,
-    TURNING,
     link,
 )
 
 IntArray = NDArray[np.int32]
 PoseList = list[tuple[float, float, float]]
 
-_DX = np.array((1, 1, 0, -1, -1, -1, 0, 1))
-_DY = np.roll(_DX, 2)
-_TURN_SAMPLES = 400
-
-# Whole-number costs, for the bucket queue: 7 / 5 is close to the root of 2.
-_STRAIGHT, _DIAGONAL = 5, 7
 # The estimate is overstated, which trades a little length, most of it won back by shortening,
 # for a much smaller search.
 _HEURISTIC_WEIGHT = 1.4
 _EXTRA_EXPANSIONS = 400
 """States to expand, after the goal is first reached, in search of a better way into it."""
 
-# How a state was reached. A queue entry is a state and a move, or a join and _FROM_START.
-_AHEAD, _BACK, _LEFT, _RIGHT, _FROM_START = range(1, 6)
-_MOVE, _HAS_JOIN = 7, 8
+# How a state was reached: by a move, counted from 1, or from the start.
+# A queue entry is a state and a move, or a join and _FROM_START.
+_MOVES = _HAS_JOIN = 16
+_MOVE = _FROM_START = _MOVES - 1
 _TAKEN = 2
 _NO_PATH, _QUEUE_FULL = -1, -2
 _NEXT, _ITEM, _SPENT = range(3)
 
 
-def _masks(footprint: Footprint, scale: float, margins: FloatArray) -> list[Cells]:
-    """For each level from TIGHT up: the eight steps, then the eight turns to the left."""
-    shape, radius = footprint.shape, footprint.radius * scale
-    blank = blank_mask(radius + margins[ROOMY] + 1)
-    middle, part = len(blank) / 2, EIGHTH / _TURN_SAMPLES
-    masks: list[Cells] = []
-    for margin in margins[TIGHT:].tolist():
-        steps, turns = (blank.copy(), blank.copy()), (blank.copy(), blank.copy())
-        place = (shape.corners, shape.starts, middle, middle)
-        for i in range(2):
-            paint(steps[i], *place, i * EIGHTH, scale, math.hypot(1, i) / scale, margin)
-            for sample in range(_TURN_SAMPLES):
-                heading = i * EIGHTH + (sample + 0.5) * part
-                paint(turns[i], *place, heading, scale, 0.0, margin + radius * part / 2)
-        masks += [np.rot90(pair[i % 2], -(i // 2)) for pair in (steps, turns) for i in range(8)]
-    return masks
-
-
 @kernel
-def _level(blocked: Bits, mask: int, cell: int) -> int:
+def _level(blocked: Bits, per_level: int, mask: int, cell: int) -> int:
     for level in range(ROOMY, TOUCHING, -1):
-        if not is_set(blocked, (level - TIGHT) * 16 + mask, cell):
+        if not is_set(blocked, (level - TIGHT) * per_level + mask, cell):
             return level
     return BLOCKED
 
@@ -77,7 +66,7 @@ def _level(blocked: Bits, mask: int, cell: int) -> int:
 def _heuristic(dx: int, dy: int, direction: int, turn: int) -> int:
     """The cost of moving by (dx, dy) on an empty map, turning first or else reversing."""
     far, near = max(abs(dx), abs(dy)), min(abs(dx), abs(dy))
-    drive = _STRAIGHT * far + (_DIAGONAL - _STRAIGHT) * near
+    drive = STRAIGHT * far + (DIAGONAL - STRAIGHT) * near
     # The goal lies between this direction and the next.
     sector = int(abs(dy) > abs(dx))
     sector = 3 - sector if dx < 0 else sector
@@ -103,6 +92,8 @@ def _test_join(
 def _search(
     space: CollisionSpace,
     margins: FloatArray,
+    moves: Moves,
+    turn: int,
     blocked: Bits,
     stride: int,
     first: int,
@@ -119,9 +110,10 @@ def _search(
 
     A state is its cell's bit index times 8 plus its direction. pivots[0] are the start's, and
     pivots[1] the goal's. The queue is a ring of buckets, each a stack of linked `entries`.
+    `turn` is what the estimate counts for each turn toward the goal.
     """
     goal_x, goal_y = int(pivots[1, 0, j.X]), int(pivots[1, 0, j.Y])
-    turn = max(1, int(_STRAIGHT * space.radius * EIGHTH * TURNING))
+    per_level = len(blocked) // (ROOMY - TOUCHING)
     ring = len(buckets) - 1
     cursor, waiting, used, spare = 1 << 60, 0, 0, -1
     best_join, best_cost, expansions_left = _NO_PATH, math.inf, _EXTRA_EXPANSIONS
@@ -135,8 +127,8 @@ def _search(
         if join >= start_joins:
             came_by[states[join]] = _HAS_JOIN
         else:
-            found[count, 0] = join * 8 + _FROM_START
-            found[count, 1] = int(_STRAIGHT * joins[join, j.COST])
+            found[count, 0] = join * _MOVES + _FROM_START
+            found[count, 1] = int(STRAIGHT * joins[join, j.COST])
             found[count, 2] = _heuristic(goal_x - column, goal_y - row, states[join] & 7, turn)
             count += 1
 
@@ -161,8 +153,8 @@ def _search(
         entry = buckets[cursor & ring]
         buckets[cursor & ring], entries[entry, _NEXT], spare = entries[entry, _NEXT], spare, entry
         item, spent = entries[entry, _ITEM], entries[entry, _SPENT]
-        move, join = item & _MOVE, item >> 3
-        state = states[join] if move == _FROM_START else item >> 3
+        move, join = item & _MOVE, item >> 4
+        state = states[join] if move == _FROM_START else item >> 4
         if came_by[state] & _MOVE:
             continue
         cell, direction = state >> 3, state & 7
@@ -175,7 +167,7 @@ def _search(
             if not joins[join, j.TESTED]:
                 _test_join(space, margins, pivots[0], joins[join], 1.0)
                 if joins[join, j.COST] < math.inf:
-                    found[0, 0], found[0, 1] = item, int(_STRAIGHT * joins[join, j.COST])
+                    found[0, 0], found[0, 1] = item, int(STRAIGHT * joins[join, j.COST])
                     found[0, 2], count = (
                         _heuristic(goal_x - column, goal_y - row, direction, turn),
                         1,
@@ -184,36 +176,30 @@ def _search(
             joins[join, j.TESTED] = _TAKEN
         if came_by[state] & _HAS_JOIN:
             for join in range(start_joins, all_joins):
-                if states[join] == state and spent + _STRAIGHT * joins[join, j.COST] < best_cost:
+                if states[join] == state and spent + STRAIGHT * joins[join, j.COST] < best_cost:
                     _test_join(space, margins, pivots[1], joins[join], -1.0)
-                    if spent + _STRAIGHT * joins[join, j.COST] < best_cost:
-                        best_join, best_cost = join, spent + _STRAIGHT * joins[join, j.COST]
+                    if spent + STRAIGHT * joins[join, j.COST] < best_cost:
+                        best_join, best_cost = join, spent + STRAIGHT * joins[join, j.COST]
         expansions_left -= best_join >= 0
         came_by[state] = move
-        dx, dy = _DX[direction], _DY[direction]
-        step = _DIAGONAL if direction & 1 else _STRAIGHT
-        for move in range(_AHEAD, _RIGHT + 1):
-            # A move back, or to the right, sweeps what the opposite move sweeps from its end.
-            if move <= _BACK:
-                way = 1 if move == _AHEAD else -1
-                to = state + way * (dy * stride + dx) * 8
-                mask, at = direction, cell if move == _AHEAD else to >> 3
-                price = step if move == _AHEAD else step * REVERSING
-            else:
-                way, to = 0, cell * 8 + ((direction + (1 if move == _LEFT else -1)) & 7)
-                mask, at, price = 8 + (direction if move == _LEFT else to & 7), cell, turn
+        for index in range(moves.shape[1]):
+            dx, dy = moves[direction, index, DX], moves[direction, index, DY]
+            to_cell = cell + dy * stride + dx
+            to = to_cell * 8 + ((direction + moves[direction, index, TURN]) & 7)
             if came_by[to] & _MOVE:
                 continue
-            level = _level(blocked, mask, at)
+            at = to_cell if moves[direction, index, FROM_END] else cell
+            level = _level(blocked, per_level, moves[direction, index, MASK], at)
             if level != BLOCKED:
-                found[count, 0], found[count, 1] = to * 8 + move, spent + price * PENALTY[level]
-                left_x, left_y = goal_x - column - way * dx, goal_y - row - way * dy
-                found[count, 2] = _heuristic(left_x, left_y, to & 7, turn)
+                found[count, 0] = to * _MOVES + index + 1
+                found[count, 1] = spent + moves[direction, index, PRICE] * PENALTY[level]
+                found[count, 2] = _heuristic(goal_x - column - dx, goal_y - row - dy, to & 7, turn)
                 count += 1
 
 
 @kernel
 def _follow_back(
+    moves: Moves,
     came_by: NDArray[np.uint8],
     state: int,
     heading: float,
@@ -228,12 +214,12 @@ def _follow_back(
     count = 0
     while came_by[state] & _MOVE != _FROM_START:
         move, direction = came_by[state] & _MOVE, state & 7
-        if move >= _LEFT:
-            undo = 1 if move == _RIGHT else -1
-            state += ((direction + undo) & 7) - direction
-            heading += undo * EIGHTH
-        while move <= _BACK and came_by[state] & _MOVE == move:
-            state += (_DY[direction] * stride + _DX[direction]) * (8 if move == _BACK else -8)
+        step = moves[direction, move - 1]
+        if step[TURN]:
+            state += ((direction - step[TURN]) & 7) - direction
+            heading -= step[TURN] * EIGHTH
+        while not step[TURN] and came_by[state] & _MOVE == move:
+            state -= (step[DY] * stride + step[DX]) * 8
         if count < len(route):
             row, column = divmod((state >> 3) - first, stride)
             route[count, 0], route[count, 1], route[count, 2] = column + 0.5, row + 0.5, heading
@@ -244,11 +230,19 @@ def _follow_back(
 class Lattice:
     """The masks and buffers for one footprint on maps of one size. Lengths are in cells."""
 
+    sides = 1
+    """How many lines through the robot it can step along: see `move_masks`."""
+    extra_joins = 0
+
     def __init__(self, footprint: Footprint, grid: Grid, margins: FloatArray) -> None:
-        masks = _masks(footprint, 1 / grid.resolution, margins)
+        scale = 1 / grid.resolution
+        masks = move_masks(footprint, scale, margins, self.sides)
+        self._radius = footprint.radius * scale
+        self._moves = move_table(self._radius, [(0, 1), (4, REVERSING)])
+        self._turn_estimate = self._moves.item(0, -1, PRICE)
         self._layers = MaskLayers(masks, grid.columns, grid.rows)
         self._margins = margins
-        self._joins = np.concatenate([j.new_joins(), j.new_joins()])
+        self._joins = np.concatenate([j.new_joins(self.extra_joins)] * 2)
         self._states = np.empty(len(self._joins), np.int64)
         self._came_by = np.zeros(self._layers.blocked.shape[1] * 64 * 8, np.uint8)
         # A ring that is too small would only spoil the order, not lose an entry.
@@ -268,23 +262,28 @@ class Lattice:
         layers, joins, half = self._layers, self._joins, len(self._joins) // 2
         layers.update(grid)
         while True:
-            starts = j.find_joins(space, self._margins, pivots[0], start_roots, 1.0, joins[:half])
-            goals = j.find_joins(space, self._margins, pivots[1], goal_roots, -1.0, joins[starts:])
+            starts = self._find_joins(space, pivots[0], start_roots, 1.0, joins[:half])
+            goals = self._find_joins(space, pivots[1], goal_roots, -1.0, joins[starts:])
             self._came_by.fill(0)
             self._buckets.fill(-1)
-            last = _search(
-                *(space, self._margins, layers.blocked, layers.stride, layers.first),
-                *(pivots, joins, starts, starts + goals),
-                *(self._states, self._came_by, self._buckets, self._entries),
-            )
+            rules = (self._margins, self._moves, self._turn_estimate)
+            masks = (layers.blocked, layers.stride, layers.first)
+            ends = (pivots, joins, starts, starts + goals)
+            buffers = (self._states, self._came_by, self._buckets, self._entries)
+            last = _search(space, *rules, *masks, *ends, *buffers)
             if last != _QUEUE_FULL:
                 return None if last == _NO_PATH else self._route(pivots, starts, last)
             self._entries = np.empty((4 * len(self._entries), 3), np.int64)
 
+    def _find_joins(
+        self, space: CollisionSpace, pivots: FloatArray, roots: int, time: float, joins: FloatArray
+    ) -> int:
+        return j.find_joins(space, self._margins, pivots, roots, time, joins)
+
     def _route(self, pivots: FloatArray, start_joins: int, last: int) -> PoseList:
         """Follow the search back from the goal's join, then reverse."""
         route = j.join_route(pivots[1], self._joins[last].tolist())
-        end = (self._came_by, self._states.item(last), route[-1][2])
+        end = (self._moves, self._came_by, self._states.item(last), route[-1][2])
         count, middle = 64, np.empty((0, 3))
         while count > len(middle):
             middle = np.empty((count, 3))

@@ -13,7 +13,10 @@ from planner.compiled import kernel
 from planner.maps.grid import Bits, Grid, pack
 from planner.maps.raster import Cells
 
+Bytes = NDArray[np.uint8]
+
 MAX_REACH = 256
+_BLOCK = 16  # words; a whole number of these leaves the vector loops no slow remainder
 
 
 def blank_mask(reach: float) -> Cells:
@@ -45,8 +48,19 @@ def _or_shifted(target: Bits, source: Bits, first: int, end: int, offset: int) -
 
 
 @kernel
-def _refresh(layers: Bits, old: Bits, new: Bits, runs: NDArray[np.int64], reach: int) -> None:
-    """Recompute the words that a change can affect; no run reaches `reach` words away."""
+def _refresh(
+    layers: Bytes,
+    old: Bits,
+    new: Bits,
+    runs: NDArray[np.int64],
+    reach: int,
+    shifted: Bits,
+    shifted_bytes: Bytes,
+) -> None:
+    """Recompute the words that a change can affect; no run reaches `reach` words away.
+
+    Runs come by length and then by their offset within a byte, so that many share one shift.
+    """
     first, end = 0, len(new)
     while first < end and old[first] == new[first]:
         first += 1
@@ -54,18 +68,27 @@ def _refresh(layers: Bits, old: Bits, new: Bits, runs: NDArray[np.int64], reach:
         end -= 1
     if first == end:
         return
-    first, end = max(first - reach, 2 * reach), min(end + reach, len(new) - 2 * reach)
+    first, end = max(first - reach, 2 * reach), min(end + reach, len(new) - 2 * reach - _BLOCK)
+    end += (first - end) % _BLOCK
+    to, size = np.uint64(8 * first), 8 * (end - first)
     for layer in range(len(layers)):
-        for word in range(first, end):
-            layers[np.uint64(layer), np.uint64(word)] = 0
-    smeared, length = old, 0
+        for step in range(size):
+            layers[np.uint64(layer), to + np.uint64(step)] = 0
+    smeared, length, shift = old, 0, -1
     for word in range(first - reach, end + reach):
         smeared[word] = 0
     for run in range(len(runs)):
         while length < runs[run, 0]:
             _or_shifted(smeared, new, first - reach, end + reach, length)
-            length += 1
-        _or_shifted(layers[runs[run, 1]], smeared, first, end, runs[run, 2])
+            length, shift = length + 1, -1
+        if shift != runs[run, 2] & 7:
+            shift = runs[run, 2] & 7
+            for step in range(end - first + 2 * reach):
+                shifted[np.uint64(first - reach + step)] = 0
+            _or_shifted(shifted, smeared, first - reach, end + reach, shift)
+        row, of = np.uint64(runs[run, 1]), np.uint64(8 * first + (runs[run, 2] >> 3))
+        for step in range(size):
+            layers[row, to + np.uint64(step)] |= shifted_bytes[of + np.uint64(step)]
 
 
 class MaskLayers:
@@ -76,11 +99,12 @@ class MaskLayers:
 
     def __init__(self, masks: Sequence[Cells], columns: int, rows: int) -> None:
         border = len(masks[0]) // 2
-        # One border serves as the right of a row and the left of the next.
-        self.stride = columns + border
+        # One border serves as the right of a row and the left of the next. With whole bytes
+        # to a row, runs above each other share their offset within a byte.
+        self.stride = -(-(columns + border) // 8) * 8
         self._reach = (border * self.stride + 2 * border) // 64 + 2
         self.first = 2 * self._reach * 64
-        self._framed = np.ones(2 * self.first + rows * self.stride + 64, np.bool_)
+        self._framed = np.ones(2 * self.first + rows * self.stride + 64 * (1 + _BLOCK), np.bool_)
         self._shape = (rows, columns)
         self._inside = self.on_map(self._framed)
         self._bits = pack(self._framed)
@@ -90,12 +114,15 @@ class MaskLayers:
         layer, row, left = np.nonzero(edges == 1)
         lengths = np.nonzero(edges == -1)[2] - left
         offsets = (row - border) * self.stride + left - border
-        self._runs = np.column_stack([lengths, layer, offsets])[np.argsort(lengths, kind="stable")]
+        self._runs = np.column_stack([lengths, layer, offsets])[np.lexsort((offsets & 7, lengths))]
+        self._blocked_bytes = self.blocked.view(np.uint8)
+        shifted = np.empty_like(self._bits)
+        self._shifted = (shifted, shifted.view(np.uint8))
 
     def update(self, grid: Grid) -> None:
         self._inside[:] = grid.blocked
         old, self._bits = self._bits, pack(self._framed)
-        _refresh(self.blocked, old, self._bits, self._runs, self._reach)
+        _refresh(self._blocked_bytes, old, self._bits, self._runs, self._reach, *self._shifted)
 
     def on_map(self, flags: Cells) -> Cells:
         """A view by row and column of one flag for each bit."""

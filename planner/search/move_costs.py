@@ -16,6 +16,8 @@ from planner.maps.collision import CollisionSpace, circle_hits, drive_hits, free
 
 # As numpy integers: numba compiles a function anew for each plain constant that it is given.
 BLOCKED, TOUCHING, TIGHT, ROOMY = cast(Iterable[int], np.array((-1, 0, 1, 3)))
+FIRST = cast(int, np.int64(0))
+"""An index of 0 to pass to kernels, for the same reason."""
 PENALTY = np.array((16, 5, 2, 1))
 REVERSING = 3
 TURNING = 0.6

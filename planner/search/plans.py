@@ -16,8 +16,8 @@ from planner.search.escape import escape
 Status = Literal["ok", "start_blocked", "goal_blocked", "no_path", "outside_map"]
 
 # A longer turn is given in parts, so that "the shorter way" is never in doubt.
-_LONGEST_TURN = 3.0
-_SAME = 1e-8
+LONGEST_TURN = 3.0
+SAME = 1e-8
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Plan:
     """Poses from the exact start to the exact goal, or the reason why there are none.
 
     Between two poses the robot either turns on the spot the shorter way, or drives straight
-    along its heading, ahead or back.
+    along its heading, ahead or back. In a holonomic plan x, y and heading all change evenly.
     """
 
     status: Status
@@ -108,11 +108,11 @@ def plan_along(
     facing = wrap(start.heading)
     for x, y, to_heading in route:
         last = poses[-1]
-        if last.distance_to(x, y) > _SAME:
-            arrived = math.hypot(x - goal[0], y - goal[1]) <= _SAME
+        if last.distance_to(x, y) > SAME:
+            arrived = math.hypot(x - goal[0], y - goal[1]) <= SAME
             poses.append(Pose(*(goal if arrived else (x, y)), last.heading))
-        elif abs(angle := to_heading - facing) > _SAME:
-            parts = math.ceil(abs(angle) / _LONGEST_TURN)
+        elif abs(angle := to_heading - facing) > SAME:
+            parts = math.ceil(abs(angle) / LONGEST_TURN)
             for part in range(1, parts + 1):
                 poses.append(Pose(last.x, last.y, wrap(facing + angle * part / parts)))
             facing = to_heading
@@ -129,7 +129,7 @@ def plan_through(start: Pose, points: Sequence[Point], heading: float | None = N
     """The plan that turns toward each point and drives there, and then turns to `heading`."""
     route, facing = [], wrap(start.heading)
     for (x, y), (to_x, to_y) in itertools.pairwise([(start.x, start.y), *points]):
-        if math.hypot(to_x - x, to_y - y) > _SAME:
+        if math.hypot(to_x - x, to_y - y) > SAME:
             facing += wrap(math.atan2(to_y - y, to_x - x) - facing)
             route += [(x, y, facing), (to_x, to_y, facing)]
     if heading is not None:

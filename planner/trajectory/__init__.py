@@ -1,5 +1,6 @@
 """From a path to a motion: `segments` gives it its shape, and `timing` its speeds."""
 
-from planner.trajectory.timing import Limits, Trajectory
+from planner.trajectory.limits import Limits
+from planner.trajectory.timing import Trajectory
 
 __all__ = ["Limits", "Trajectory"]

@@ -3,41 +3,25 @@
 import math
 from bisect import bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
 from itertools import pairwise
 from typing import NamedTuple
 
 from planner.geometry import Pose
+from planner.trajectory.glide import Glide
+from planner.trajectory.limits import Bounds, Limits, bounds_of, twists_at
 from planner.trajectory.segments import (
     NEGLIGIBLE,
+    AnySegment,
     Segment,
     SweepTest,
+    flows_into,
     merged,
     round_corners,
     segments_of,
 )
 
-# In a corner, tightening the curve and changing speed both spend angular acceleration.
-# The first may take this share, so that some is always left for braking.
-_TIGHTENING_SHARE = 0.85
-
-
-@dataclass(frozen=True, slots=True)
-class Limits:
-    """The six limits, in metres, radians and seconds."""
-
-    speed: float = 1.0
-    angular_speed: float = 3.0
-    acceleration: float = 1.0
-    angular_acceleration: float = 6.0
-    centripetal_acceleration: float = 1.0
-    corner_deviation: float = 0.05
-
-    def __post_init__(self) -> None:
-        for field in fields(self):
-            value = getattr(self, field.name)
-            if not (0 < value < math.inf or (field.name, value) == ("corner_deviation", 0)):
-                raise ValueError(f"the limit {field.name} must be above zero, not {value}")
+_LARGEST_PIECE_TURN = 0.3
+"""A glide is timed in pieces, since the wheels' share of it changes with the heading."""
 
 
 class Reference(NamedTuple):
@@ -49,50 +33,29 @@ class Reference(NamedTuple):
     acceleration: float = 0.0
     turn_acceleration: float = 0.0
 
+    @property
+    def sideways(self) -> float:
+        return 0.0
+
+    @property
+    def sideways_acceleration(self) -> float:
+        return 0.0
+
+
+class GlideReference(NamedTuple):
+    """A `Reference` that also moves to its left. Programs unpack that one, so it cannot grow."""
+
+    pose: Pose
+    speed: float
+    turn_rate: float
+    acceleration: float
+    turn_acceleration: float
+    sideways: float
+    sideways_acceleration: float
+
 
 class TooFastError(ValueError):
     """From this starting speed the segments cannot be followed within the limits."""
-
-
-class _Bounds(NamedTuple):
-    """The limits on one segment. A rate is a drive's speed, or a spin's angular speed."""
-
-    top_rate: float
-    acceleration: float
-    bend: float = 0.0
-    sharpness: float = 0.0
-    turn_acceleration: float = 0.0
-
-    def fastest(self, rate: float, extent: float) -> float:
-        """The highest rate at one end of the segment, given the rate at its other end."""
-        square = rate**2 + 2 * extent * self.acceleration
-        if self.bend:
-            reach = 2 * extent / self.bend
-            turning = (rate**2 + reach * self.turn_acceleration) / (1 + reach * self.sharpness)
-            square = min(square, turning)
-        return min(math.sqrt(square), self.top_rate)
-
-    def braking(self, rate: float) -> float:
-        if not self.bend:
-            return self.acceleration
-        spare = self.turn_acceleration - self.sharpness * rate**2
-        return min(self.acceleration, spare / self.bend)
-
-
-def _bounds(segment: Segment, limits: Limits) -> _Bounds:
-    if segment.spin:
-        return _Bounds(limits.angular_speed, limits.angular_acceleration)
-    if segment.is_line:
-        return _Bounds(limits.speed, limits.acceleration)
-    bend = max(abs(segment.curvature), abs(segment.curvature_at(segment.extent)))
-    sharpness = abs(segment.sharpness)
-    top_rate = min(
-        limits.speed,
-        limits.angular_speed / bend,
-        math.sqrt(limits.centripetal_acceleration / bend),
-        math.sqrt(_TIGHTENING_SHARE * limits.angular_acceleration / sharpness),
-    )
-    return _Bounds(top_rate, limits.acceleration, bend, sharpness, limits.angular_acceleration)
 
 
 class _Phase(NamedTuple):
@@ -110,14 +73,18 @@ class Trajectory:
     `rate` is how fast the robot already moves along the first segment.
     """
 
-    def __init__(self, segments: Sequence[Segment], limits: Limits, rate: float = 0.0) -> None:
-        self.segments = merged(segments)
+    def __init__(self, segments: Sequence[AnySegment], limits: Limits, rate: float = 0.0) -> None:
+        self.segments: list[AnySegment] = [
+            piece
+            for each in merged(segments)
+            for piece in (each.pieces(_LARGEST_PIECE_TURN) if isinstance(each, Glide) else [each])
+        ]
         self.limits = limits
         self.end = segments[-1].end
         self.duration = 0.0
         self._phases: list[_Phase] = []
         self._phase_times: list[float] = []
-        bounds = [_bounds(segment, limits) for segment in self.segments]
+        bounds = [bounds_of(segment, limits) for segment in self.segments]
         for index, (entry, leave) in enumerate(pairwise(self._junction_rates(bounds, rate))):
             self._time_segment(index, bounds[index], entry, leave)
 
@@ -126,15 +93,27 @@ class Trajectory:
         cls, path: Sequence[Pose], limits: Limits, is_free: SweepTest | None = None
     ) -> "Trajectory":
         """The smoothed trajectory, from rest, along a path such as the planners give."""
-        segments = round_corners(segments_of(path), limits.corner_deviation, is_free)
+        segments = segments_of(path, holonomic=limits.wheels is not None)
+        segments = round_corners(segments, limits.corner_deviation, is_free)
         return cls(segments or [Segment(path[-1])], limits)
 
-    def at(self, time: float) -> Reference:
+    def at(self, time: float) -> Reference | GlideReference:
         if time >= self.duration:
             return Reference(self.end)
         index, along, rate, acceleration = self._state(time)
         segment = self.segments[index]
         pose = segment.pose_at(along)
+        if isinstance(segment, Glide):
+            twist, change = twists_at(segment, along)
+            return GlideReference(
+                pose,
+                twist.ahead * rate,
+                twist.turn * rate,
+                twist.ahead * acceleration + change.ahead * rate * rate,
+                twist.turn * acceleration + change.turn * rate * rate,
+                twist.sideways * rate,
+                twist.sideways * acceleration + change.sideways * rate * rate,
+            )
         if segment.spin:
             sign = math.copysign(1.0, segment.spin)
             return Reference(pose, 0.0, sign * rate, 0.0, sign * acceleration)
@@ -143,7 +122,7 @@ class Trajectory:
         turning = curvature * acceleration + segment.sharpness * rate * rate
         return Reference(pose, sign * rate, curvature * rate, sign * acceleration, turning)
 
-    def remaining(self, time: float) -> tuple[list[Segment], float]:
+    def remaining(self, time: float) -> tuple[list[AnySegment], float]:
         """What is left at that time, and the rate at which it starts."""
         if time >= self.duration:
             return [Segment(self.end)], 0.0
@@ -159,11 +138,11 @@ class Trajectory:
         along += elapsed * (rate + acceleration * elapsed / 2)
         return _Phase(index, along, rate + acceleration * elapsed, acceleration)
 
-    def _junction_rates(self, bounds: Sequence[_Bounds], rate: float) -> list[float]:
+    def _junction_rates(self, bounds: Sequence[Bounds], rate: float) -> list[float]:
         segments = self.segments
         rates = [0.0] * (len(segments) + 1)
         for index in reversed(range(len(segments))):
-            if index == 0 or segments[index - 1].flows_into(segments[index]):
+            if index == 0 or flows_into(segments[index - 1], segments[index]):
                 highest = bounds[index].fastest(rates[index + 1], segments[index].extent)
                 rates[index] = min(highest, bounds[max(index - 1, 0)].top_rate)
         if rate > rates[0] + 2e-3:
@@ -174,20 +153,9 @@ class Trajectory:
             rates[index + 1] = min(rates[index + 1], reachable)
         return rates
 
-    def _time_segment(self, index: int, bounds: _Bounds, entry: float, leave: float) -> None:
-        extent = self.segments[index].extent
-        if bounds.bend and entry + leave > 0:
-            spans = [(extent, entry, leave)]
-        else:
-            acceleration = bounds.braking(bounds.top_rate)
-            unbounded = math.sqrt(acceleration * extent + (entry**2 + leave**2) / 2)
-            peak = min(bounds.top_rate, unbounded)
-            rising = (peak**2 - entry**2) / (2 * acceleration)
-            falling = (peak**2 - leave**2) / (2 * acceleration)
-            level = extent - rising - falling
-            spans = [(rising, entry, peak), (level, peak, peak), (falling, peak, leave)]
+    def _time_segment(self, index: int, bounds: Bounds, entry: float, leave: float) -> None:
         along = 0.0
-        for distance, first, last in spans:
+        for distance, first, last in bounds.spans(self.segments[index].extent, entry, leave):
             if distance > 1e-12:
                 duration = 2 * distance / (first + last)
                 self._phases.append(_Phase(index, along, first, (last - first) / duration))
@@ -197,17 +165,17 @@ class Trajectory:
 
 
 def split_at_stop(
-    segments: Sequence[Segment], limits: Limits, rate: float
-) -> tuple[list[Segment], list[Segment]]:
+    segments: Sequence[AnySegment], limits: Limits, rate: float
+) -> tuple[list[AnySegment], list[AnySegment]]:
     """The stretch that it takes to brake from `rate`, and what lies beyond it."""
     for index, segment in enumerate(segments):
-        braking = _bounds(segment, limits).braking(rate)
+        braking = bounds_of(segment, limits).braking(rate)
         needed = rate**2 / (2 * braking)
         if needed <= segment.extent + NEGLIGIBLE:
             needed = min(needed, segment.extent)
             beyond = merged([segment.part(needed, segment.extent), *segments[index + 1 :]])
             return [*segments[:index], segment.part(0.0, needed)], beyond
         rate = math.sqrt(rate**2 - 2 * braking * segment.extent)
-        if index + 1 < len(segments) and not segment.flows_into(segments[index + 1]):
+        if index + 1 < len(segments) and not flows_into(segment, segments[index + 1]):
             return list(segments[: index + 1]), list(segments[index + 1 :])
     return list(segments), []

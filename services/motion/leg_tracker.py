@@ -7,7 +7,9 @@ from typing import Literal
 from planner.control.collision_checker import CollisionChecker
 from planner.geometry import Pose, wrap
 from planner.trajectory import Limits
-from planner.trajectory.segments import Segment, merged, split, total_extent
+from planner.trajectory.glide import TURN_LENGTH, Glide
+from planner.trajectory.segments import AnySegment, Segment, merged, split, total_extent
+from services.motion.glide_legs import glide_legs
 from services.motion.move_paths import MovePath
 from services.motion.settings import MotionSettings
 from services.motion.tracker import COASTING_TIME, NEAR_ENOUGH, Outcome, Tracker, has_moved
@@ -28,8 +30,8 @@ class LegTracker(Tracker):
 
     def __init__(self, config: MotionSettings) -> None:
         super().__init__(config)
-        self._path: list[Segment] = []
-        self._left: list[Segment] = []
+        self._path: list[AnySegment] = []
+        self._left: list[AnySegment] = []
         self._leg: Leg | None = None
         self._limits = config.limits()
         self._legs_sent = 0
@@ -47,11 +49,11 @@ class LegTracker(Tracker):
         return self._remaining()[0].start if self._left else self.pose
 
     @property
-    def segments(self) -> Sequence[Segment]:
+    def segments(self) -> Sequence[AnySegment]:
         return self._path or ()
 
     @property
-    def present_segment(self) -> Segment | None:
+    def present_segment(self) -> AnySegment | None:
         turning = self._leg is not None and self._leg.action == "turn"
         return self._left[0] if self._left and not turning else None
 
@@ -83,11 +85,13 @@ class LegTracker(Tracker):
         end = path.segments[-1].end
         # The empty turn at the end trims the heading.
         self._path = [*merged([*self._left, *path.segments]), Segment(end)]
+        if self._config.robot.holonomic:
+            self._path[:-1] = glide_legs(self._path[:-1], _LONGEST_TURN, checker)
         self._left, self._leg, self._held = list(self._path), None, None
         self._mapped_extent = total_extent([*path.body, *path.stretch])
         self._limits = limits
 
-    def way_ahead(self) -> list[Segment]:
+    def way_ahead(self) -> list[AnySegment]:
         if not self._left:
             return []
         segments = self._remaining()
@@ -123,6 +127,8 @@ class LegTracker(Tracker):
     def _next_leg(self) -> Leg | None:
         """The leg for the first segment that is left. None if that needed no leg, and is done."""
         segment, pose = self._left[0], self.pose
+        if segment.length and self._config.robot.holonomic:
+            return self._make_leg("drive", segment.end)
         if segment.length:
             return self._line_leg(segment)
         following = self._left[1] if len(self._left) > 1 else None
@@ -142,7 +148,7 @@ class LegTracker(Tracker):
         self._aimed = leads_on
         return None
 
-    def _line_leg(self, line: Segment) -> Leg | None:
+    def _line_leg(self, line: AnySegment) -> Leg | None:
         aimed = self.pose._replace(heading=self._aim(line))
         distance = aimed.local(line.end.x, line.end.y)[0]
         if distance * math.copysign(1.0, line.length) < self._config.tolerance:
@@ -154,9 +160,11 @@ class LegTracker(Tracker):
             return self._make_leg("turn", aimed)
         return self._make_leg("drive" if distance > 0 else "reverse", aimed.moved(distance))
 
-    def _aim(self, line: Segment) -> float:
+    def _aim(self, line: AnySegment) -> float:
         """The heading for the line's end. On a short line the heading matters more than that."""
         heading, end = line.start.heading, line.end
+        if self._config.robot.holonomic:
+            return heading
         bearing = self.pose.bearing_to(end.x, end.y) + math.pi * (line.length < 0)
         most = _AIM[self.pose.distance_to(end.x, end.y) > _SHORT_LINE]
         return wrap(heading + max(-most, min(most, wrap(bearing - heading))))
@@ -190,12 +198,18 @@ class LegTracker(Tracker):
     def _stopping_distance(self) -> float:
         return self._speed * (self._speed / (2 * self._limits.acceleration) + _LEAD_TIME)
 
-    def _remaining(self) -> list[Segment]:
+    def _remaining(self) -> list[AnySegment]:
         """What is left, from the point of the path that is nearest to the robot."""
         first, pose = self._left[0], self.pose
         if not first.length:
             return list(self._left)
-        along = first.start.local(pose.x, pose.y)[0] * math.copysign(1.0, first.length)
+        if isinstance(first, Glide):
+            (x, y, _), (dx, dy, turn) = first.start, first.direction
+            middle = first.pose_at(first.extent / 2).heading
+            turned = turn * first.extent / 2 + wrap(pose.heading - middle)
+            along = (pose.x - x) * dx + (pose.y - y) * dy + TURN_LENGTH**2 * turned * turn
+        else:
+            along = first.start.local(pose.x, pose.y)[0] * math.copysign(1.0, first.length)
         along = max(0.0, min(first.extent - 1e-6, along))
         return [first.part(along, first.extent), *self._left[1:]]
 

@@ -3,16 +3,17 @@
 import math
 from dataclasses import dataclass
 
-from msgspec.structs import replace
+from msgspec.structs import astuple, replace
 
 from bus import Job, Service
 from configs.sections import Shape
 from fsm import Failure, Pending
 from planner.control.collision_checker import CollisionChecker
-from planner.geometry import Pose
+from planner.geometry import Point, Pose
 from planner.maps.collision import Footprint
 from planner.maps.grid import Grid
-from planner.trajectory.segments import Segment, sample_poses
+from planner.trajectory.glide import Glide
+from planner.trajectory.segments import AnySegment, Segment, sample_poses, segments_of
 from services import topics
 from services.maps import grid_of, solid_grid_of
 from services.motion import move_paths
@@ -29,12 +30,18 @@ _LOOK_PERIOD = 0.19
 _BACK_OFF = (0.15, 0.07)
 _BACK_OFF_SPEED = 0.3
 _PROGRESS_TO_FORGET = 0.5  # metres nearer to the goal, after which earlier failures are forgotten
+_ABSURD = 1e4
 _REASONS = {
     "start_blocked": "the robot is hemmed in",
     "goal_blocked": "the goal is occupied",
     "no_path": "no path leads to the goal",
     "outside_map": "the goal or the robot is off the map",
 }
+
+
+def makes_sense(estimate: topics.PoseEstimate | None) -> bool:
+    """A pose that is not a number, or is absurdly far or fast, counts as no pose at all."""
+    return estimate is not None and sum(map(abs, astuple(estimate))) < _ABSURD
 
 
 class NoWay(Failure):
@@ -78,7 +85,8 @@ class MoveExecutor:
 
     @property
     def located(self) -> bool:
-        return self._service.age(topics.POSE) < (topics.POSE.deadline or 0.0)
+        fresh = self._service.age(topics.POSE) < (topics.POSE.deadline or 0.0)
+        return fresh and makes_sense(self._service.latest(topics.POSE))
 
     def finish(self, status: MoveStatus, detail: str = "") -> None:
         self.move.job.finish(MoveResult(status, detail))
@@ -127,16 +135,19 @@ class MoveExecutor:
     def back_off(self) -> bool:
         """Retreats from what the guard sees and the map lacks, if there is room to."""
         segment, pose = self.tracker.present_segment, self.tracker.pose
-        blocked = segment.length if segment else 0.0
         self.tracker.halt()
         # Held in a turn, the robot cannot tell which way is clear, and tries each in its turn.
-        way = -math.copysign(1.0, blocked) if blocked else (-1.0) ** self.move.failures
-        if blocked:
-            self._guess_obstacle(pose, -way)
+        ahead, left = -((-1.0) ** self.move.failures), 0.0
+        if segment and segment.length:
+            ahead, left = _way_of(segment)
+            self._guess_obstacle(pose, ahead, left)
         latest = self._service.latest(topics.MAP)
         solid = latest and CollisionChecker(solid_grid_of(latest), self._footprint)
         for distance in _BACK_OFF:
-            retreat = [Segment(pose, way * distance)]
+            retreat: list[AnySegment] = [Segment(pose, -ahead * distance)]
+            if left:
+                end = pose.moved(-ahead * distance, -left * distance)
+                retreat = segments_of([pose, end], holonomic=True)
             if solid and solid.obstacle_distance(retreat) is None:
                 self._take(MovePath(retreat), _BACK_OFF_SPEED)
                 return True
@@ -151,7 +162,7 @@ class MoveExecutor:
                     break
             else:
                 raise (OffTheMap if plan.status == "outside_map" else NoWay)(_REASONS[plan.status])
-            path = move_paths.planned_path(request, plan)
+            path = move_paths.planned_path(request, plan, self.config.robot.holonomic)
             ending = request.ending
             if ending and ending.direction != "shortest" and not self._is_clear(path):
                 raise NoWay(f"there is no room to turn {ending.direction} at the goal")
@@ -189,10 +200,10 @@ class MoveExecutor:
             self._checker = known
         return known[2]
 
-    def _guess_obstacle(self, pose: Pose, way: float) -> None:
+    def _guess_obstacle(self, pose: Pose, ahead: float, left: float) -> None:
         """Guesses at the obstacle, so that the next plan is not the same as the last."""
-        edge = max(way * x for x, _ in self.config.robot.footprint)
-        x, y, _ = pose.moved(way * (edge + 0.08))
+        edge = max(ahead * x + left * y for x, y in self.config.robot.footprint)
+        x, y, _ = pose.moved(ahead * (edge + 0.08), left * (edge + 0.08))
         request = self.move.request
         self.move.request = replace(request, avoid=(*request.avoid, Shape(circle=(x, y, 0.05))))
 
@@ -200,6 +211,16 @@ class MoveExecutor:
         """Loads the compiled kernels, so that no move waits for them."""
         start = Pose(5.0, 5.0, 0.0)
         checker = CollisionChecker(Grid.empty(10.0, 10.0, 0.5), self._footprint)
-        segments = [Segment(start, 0.1), Segment(start, spin=0.1)]
+        segments: list[AnySegment] = [Segment(start, 0.1), Segment(start, spin=0.1)]
+        if self.config.robot.holonomic:
+            segments.append(Glide.by(start, (0.0, 0.1, 0.1)))
         checker.obstacle_distance(segments)
         checker.is_free(sample_poses(segments))
+
+
+def _way_of(segment: AnySegment) -> Point:
+    """The unit vector along which a segment sets off, in the robot's frame."""
+    if isinstance(segment, Segment):
+        return math.copysign(1.0, segment.length), 0.0
+    angle = math.atan2(segment.direction[1], segment.direction[0]) - segment.start.heading
+    return math.cos(angle), math.sin(angle)

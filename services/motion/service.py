@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 from bus import Job, on, serves
 from planner.geometry import Pose, wrap
-from planner.trajectory.segments import Segment
+from planner.trajectory.segments import AnySegment
 from services import topics
 from services.charts import ChartService
 from services.motion import chart
-from services.motion.move_executor import Move, MoveExecutor
+from services.motion.move_executor import Move, MoveExecutor, makes_sense
 from services.motion.move_paths import fault_of
 from services.motion.settings import MotionSettings
 from services.motion.tracker import Outcome
@@ -31,14 +31,14 @@ class Motion(ChartService[MotionSettings]):
         self._tracker = self._executor.tracker
         self._machine = self.start_machine(chart.MotionChart, self._executor, name="motion")
         self._job: Job[MoveRequest, MoveResult] | None = None
-        self._shown_segments: Sequence[Segment] = ()
+        self._shown_segments: Sequence[AnySegment] = ()
         self._zeros_to_send = 0
         self._watched = self._placed = -math.inf
         self.publish(topics.ROUTE, topics.Route(()))
 
     @serves(topics.MOVE)
     def move(self, job: Job[MoveRequest, MoveResult]) -> None:
-        if fault := fault_of(job.request):
+        if fault := fault_of(job.request, self.config.robot.holonomic):
             job.finish(MoveResult("refused", fault))
             return
         if self._job:
@@ -75,6 +75,8 @@ class Motion(ChartService[MotionSettings]):
 
     @on(topics.POSE)
     def control(self, estimate: topics.PoseEstimate) -> None:
+        if not makes_sense(estimate):
+            return
         tracker, now = self._tracker, self.now
         pose = Pose(estimate.x, estimate.y, estimate.heading)
         if now - self._placed < _PLACING_TIME and _differ(pose, tracker.pose):
@@ -83,9 +85,10 @@ class Motion(ChartService[MotionSettings]):
         if not tracker.active:
             self._rest()
             return
+        speed, sideways, turn_rate = estimate.speed, estimate.sideways, estimate.turn_rate
         if age := min(self.age(topics.POSE), 0.2):
-            tracker.pose = pose.moved(estimate.speed * age, 0.0, estimate.turn_rate * age)
-        if outcome := tracker.tick(now, estimate.speed, estimate.turn_rate):
+            tracker.pose = pose.moved(speed * age, sideways * age, turn_rate * age)
+        if outcome := tracker.tick(now, math.hypot(speed, sideways), turn_rate):
             self._end(outcome)
         elif now - self._watched > _WATCH_PERIOD:
             self._watch()
@@ -138,11 +141,12 @@ class Motion(ChartService[MotionSettings]):
             elif executor.is_obstructed():
                 self._machine.send(chart.Obstructed())
 
-    def _show_route(self, segments: Sequence[Segment]) -> None:
+    def _show_route(self, segments: Sequence[AnySegment]) -> None:
         if segments is not self._shown_segments:
             self._shown_segments = segments
             poses = [*(s.start for s in segments), segments[-1].end] if segments else []
-            self.publish(topics.ROUTE, topics.Route(tuple(pose[:2] for pose in poses)))
+            headings = tuple(pose.heading for pose in poses if self.config.robot.holonomic)
+            self.publish(topics.ROUTE, topics.Route(tuple(pose[:2] for pose in poses), headings))
 
 
 def _differ(one: Pose, other: Pose) -> bool:

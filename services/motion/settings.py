@@ -8,6 +8,8 @@ from bus import NonNegative, Positive, Settings
 from configs.sections import Robot
 from planner.control.follower import Gains
 from planner.trajectory import Limits
+from planner.trajectory.limits import WheelLimits
+from services.support.drive import kinematics_of
 
 
 class MotionSettings(Settings):
@@ -21,7 +23,7 @@ class MotionSettings(Settings):
     feedback: Annotated[float, msgspec.Meta(gt=0, le=10)] = 1.0
     """Scales the follower's gains. Lower it if the robot weaves."""
     tolerance: Positive = 0.003
-    """A move is done when the robot is this near its end, along its heading."""
+    """A move is done when the robot is this near its end; if differential, along its heading."""
     tolerance_deg: Positive = 0.6
     """And when its heading is this near."""
     back_into_place: bool = True
@@ -50,6 +52,7 @@ class MotionSettings(Settings):
             robot.max_turn_acceleration,
             self.centripetal_acceleration,
             self.corner_deviation,
+            WheelLimits(kinematics_of(robot), *robot.wheel_limits) if robot.holonomic else None,
         )
 
     def gains(self) -> Gains:

@@ -8,7 +8,7 @@ from typing import Literal
 from planner.control.collision_checker import CollisionChecker
 from planner.geometry import Pose, wrap
 from planner.trajectory import Limits
-from planner.trajectory.segments import Segment
+from planner.trajectory.segments import AnySegment
 from services.motion.move_paths import MovePath
 from services.motion.settings import MotionSettings
 from services.topics import GuardState, LegResult, Velocity
@@ -44,12 +44,12 @@ class Tracker(ABC):
 
     @property
     @abstractmethod
-    def segments(self) -> Sequence[Segment]:
+    def segments(self) -> Sequence[AnySegment]:
         """The whole path. It is the same object until the path changes."""
 
     @property
     @abstractmethod
-    def present_segment(self) -> Segment | None:
+    def present_segment(self) -> AnySegment | None:
         """The one that the robot is on."""
 
     @property
@@ -79,7 +79,7 @@ class Tracker(ABC):
         """Joins a path on at the pose that `cut_short` gave."""
 
     @abstractmethod
-    def way_ahead(self) -> list[Segment]:
+    def way_ahead(self) -> list[AnySegment]:
         """What can still be changed of the path, and was free when it was planned."""
 
     @abstractmethod

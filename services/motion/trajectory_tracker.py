@@ -5,10 +5,17 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from planner.control.collision_checker import CollisionChecker
-from planner.control.follower import Follower
+from planner.control.follower import Follower, follower_of
 from planner.geometry import Pose
 from planner.trajectory import Limits, Trajectory
-from planner.trajectory.segments import Segment, merged, round_corners, split, total_extent
+from planner.trajectory.segments import (
+    AnySegment,
+    flows_into,
+    merged,
+    round_corners,
+    split,
+    total_extent,
+)
 from planner.trajectory.timing import TooFastError, split_at_stop
 from services.motion.move_paths import MovePath
 from services.motion.settings import MotionSettings
@@ -49,11 +56,11 @@ class TrajectoryTracker(Tracker):
         return self.follower.reference.pose if self.follower else self.pose
 
     @property
-    def segments(self) -> Sequence[Segment]:
+    def segments(self) -> Sequence[AnySegment]:
         return self.follower.trajectory.segments if self.follower else ()
 
     @property
-    def present_segment(self) -> Segment | None:
+    def present_segment(self) -> AnySegment | None:
         return self.follower.remaining()[0][0] if self.follower else None
 
     @property
@@ -91,7 +98,7 @@ class TrajectoryTracker(Tracker):
         self._waiting, self._held = _WaitingPath(path, limits, checker), None
         self._try_to_join(self._waiting, now)
 
-    def way_ahead(self) -> list[Segment]:
+    def way_ahead(self) -> list[AnySegment]:
         if self.follower is None or self._waiting:
             return []
         segments, rate = self.follower.remaining()
@@ -115,10 +122,10 @@ class TrajectoryTracker(Tracker):
         if now - self._slowed < COASTING_TIME:
             for _ in range(10 if elapsed > _LONGEST_TICK else 1):
                 follower.catch_up(self.pose)
-        ahead, turn = follower.steer(self.pose)
+        ahead, sideways, turn = follower.twist(self.pose)
         if not (self._config.back_into_place or follower.reference.speed):
             ahead = max(ahead, 0.0)
-        self.command = Velocity(ahead, turn)
+        self.command = Velocity(ahead, turn, sideways)
         if self._is_far_off(follower) and now - self._interrupted > _RETURN_TIME:
             return "lost"
         if not follower.finished or self._waiting:
@@ -145,7 +152,8 @@ class TrajectoryTracker(Tracker):
     def _arrival(self, follower: Follower, resting: bool) -> Outcome | None:
         ahead, left, turn = follower.error
         config = self._config
-        miss = max(abs(ahead) / config.tolerance, math.degrees(abs(turn)) / config.tolerance_deg)
+        off = math.hypot(ahead, left) if config.robot.holonomic else abs(ahead)
+        miss = max(off / config.tolerance, math.degrees(abs(turn)) / config.tolerance_deg)
         if not (miss <= 1 and resting) and self._settling < _SETTLING_TIME:
             return None
         if abs(left) > config.lost_distance / 3:
@@ -156,14 +164,14 @@ class TrajectoryTracker(Tracker):
         """It fails while the robot is too fast for the new limits; it is braking by then."""
         self._tried = now
         path, limits, checker = waiting
-        head: list[Segment] = []
+        head: list[AnySegment] = []
         rate, body = 0.0, merged(path.body)
         if self.follower:
             head, rate = self.follower.remaining()
         elif not path.way_out and len(body) > 1 and 0 < abs(body[0].spin) < _SKIPPED_TURN:
             body = body[1:]
         # Each split is into what must stay as it is, and what a corner may cut into.
-        splits: list[tuple[list[Segment], list[Segment]]]
+        splits: list[tuple[list[AnySegment], list[AnySegment]]]
         splits = [(head + list(path.way_out), [])] if path.way_out else [([], head)]
         if rate and not path.way_out:
             splits.append(split_at_stop(head, limits, rate))
@@ -182,16 +190,16 @@ class TrajectoryTracker(Tracker):
             return
 
     def _follow(self, trajectory: Trajectory, mapped_extent: float) -> None:
-        self.follower = Follower(trajectory, self._gains)
+        self.follower = follower_of(trajectory, self._gains)
         self._mapped_extent = mapped_extent
         self._settling = 0.0
 
 
-def _lead(last: Segment, beyond: Sequence[Segment], distance: float) -> list[Segment]:
+def _lead(last: AnySegment, beyond: Sequence[AnySegment], distance: float) -> list[AnySegment]:
     """The rest of a corner that has begun, and then up to `distance` of the line after it."""
-    lead: list[Segment] = []
+    lead: list[AnySegment] = []
     for segment in beyond if distance else ():
-        if segment.spin or (last.extent and not last.flows_into(segment)):
+        if segment.spin or (last.extent and not flows_into(last, segment)):
             break
         if segment.is_line:
             return [*lead, segment.part(0.0, min(distance, segment.extent))]

@@ -15,11 +15,15 @@ _OTHER_WAY: dict[Direction, Direction] = {
 
 
 def mirror_request(table: Table, request: MoveRequest) -> MoveRequest:
+    kept = request.keep_heading
     return replace(
         request,
         points=_points(table, request.points),
         ending=_ending(table, request.ending) if request.ending else None,
         avoid=tuple(_shape(table, shape) for shape in request.avoid),
+        sideways=-request.sideways or 0.0,
+        keep_heading=None if kept is None else table.mirror(0.0, 0.0, kept)[2],
+        face=table.mirror(*request.face)[:2] if request.face else None,
     )
 
 

@@ -123,6 +123,12 @@ class Player:
         return estimate.speed if estimate else 0.0
 
     @property
+    def sideways_speed(self) -> float:
+        """To the robot's left, in m/s; to its right for the second team."""
+        estimate = self.service.latest(topics.POSE)
+        return (-1 if self.mirrored else 1) * estimate.sideways if estimate else 0.0
+
+    @property
     def tracks(self) -> tuple[Track, ...]:
         """What the rangefinder has found on the table, such as the opponent."""
         seen = self.service.latest(topics.TRACKS)
@@ -167,8 +173,13 @@ class Player:
         max_speed: float | None = None,
         avoid: Iterable[Shape] = (),
         absolute: bool = False,
+        keep_heading: float | None = None,
+        face: Point | None = None,
     ) -> Pending[None]:
-        """Drives round whatever is on the map and in `avoid`; or straight, if not `planned`."""
+        """Drives round whatever is on the map and in `avoid`; or straight, if not `planned`.
+
+        A robot that can move sideways may `keep_heading` (radians) on the way, or `face` a point.
+        """
         request = MoveRequest(
             "go_to",
             points=(point,),
@@ -177,6 +188,8 @@ class Player:
             ending=ending,
             max_speed=max_speed,
             avoid=tuple(avoid),
+            keep_heading=keep_heading,
+            face=face,
         )
         return self._move(request, absolute, resume=lambda same: same)
 
@@ -194,7 +207,7 @@ class Player:
                     break
                 shapes, due = avoid(target), now - asked > _CHASE_REPLAN_TIME
                 # New plans in quick succession would keep a standing robot turning on the spot.
-                urgent = shifted and self.speed > _UNDER_WAY
+                urgent = shifted and max(self.speed, abs(self.sideways_speed)) > _UNDER_WAY
                 if urgent or (due and (shifted or shapes or kept_out)):
                     move = self.go_to(target[:2], facing(target.heading), avoid=shapes)
                     aim, asked, kept_out = target, now, bool(shapes)
@@ -204,14 +217,30 @@ class Player:
             if move:
                 move.cancel()
 
-    def move_by(self, distance: float, max_speed: float | None = None) -> Pending[None]:
-        """Drives straight ahead, or back if `distance` is negative, with no plan."""
+    def move_by(
+        self,
+        distance: float = 0.0,
+        max_speed: float | None = None,
+        *,
+        sideways: float = 0.0,
+        absolute: bool = False,
+    ) -> Pending[None]:
+        """Drives straight ahead, or back if `distance` is negative, with no plan.
+
+        A holonomic robot also goes `sideways` metres to its left; to its right for the second team.
+        """
         start = self.pose
+        mirror = -1.0 if self.mirrored else 1.0
+        left = sideways if absolute or not sideways else mirror * sideways
 
         def rest_of(request: MoveRequest) -> MoveRequest:
-            return replace(request, distance=distance - start.local(*self.pose[:2])[0])
+            ahead, beside = start.local(*self.pose[:2])
+            rest = left - mirror * beside if left else 0.0
+            return replace(request, distance=distance - ahead, sideways=rest)
 
-        request = MoveRequest("move_by", distance=distance, planned=False, max_speed=max_speed)
+        request = MoveRequest(
+            "move_by", distance=distance, planned=False, max_speed=max_speed, sideways=left
+        )
         return self._move(request, absolute=True, resume=rest_of)
 
     def follow(
@@ -222,8 +251,10 @@ class Player:
         backward: bool = False,
         max_speed: float | None = None,
         absolute: bool = False,
+        keep_heading: float | None = None,
+        face: Point | None = None,
     ) -> Pending[None]:
-        """Drives through the waypoints, rounding the corners."""
+        """Drives through the waypoints, rounding the corners. The options are as for `go_to`."""
         request = MoveRequest(
             "follow",
             points=tuple(points),
@@ -231,6 +262,8 @@ class Player:
             backward=backward,
             ending=ending,
             max_speed=max_speed,
+            keep_heading=keep_heading,
+            face=face,
         )
         return self._move(request, absolute)
 

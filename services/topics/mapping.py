@@ -63,10 +63,15 @@ class PlanRequest(Message):
     heading: float | None = None
     stretch: float = 0.0  # length of a straight last stretch along `heading`; backward if negative
     avoid: tuple[Shape, ...] = ()
+    keep_heading: float | None = None  # on the way; only for a robot that can move sideways
+    face: tuple[float, float] | None = None  # or else the point to face on the way
 
 
 class Plan(Message):
-    """Between two poses the robot turns on the spot or drives straight, forward or back."""
+    """Between two poses the robot turns on the spot or drives straight, forward or back.
+
+    One that can move sideways changes x, y and heading evenly, and turns the shorter way.
+    """
 
     status: Literal["ok", "start_blocked", "goal_blocked", "no_path", "outside_map"]
     poses: tuple[PoseTuple, ...] = ()

@@ -61,6 +61,7 @@ class Route(Message):
     """The line that motion is following; empty at rest."""
 
     points: tuple[tuple[float, float], ...]
+    headings: tuple[float, ...] = ()  # at each point, if the robot can move sideways
 
 
 class Ending(Message):
@@ -82,6 +83,10 @@ class MoveRequest(Message):
     ending: Ending | None = None
     max_speed: float | None = None
     avoid: tuple[Shape, ...] = ()  # loose things that the rangefinder's beam passes over
+    # Only for a robot that can move sideways:
+    sideways: float = 0.0  # metres to the left, for `move_by`
+    keep_heading: float | None = None  # on the way of a `go_to` or a `follow`
+    face: tuple[float, float] | None = None  # or else the point to face on that way
 
 
 class MoveResult(Message):

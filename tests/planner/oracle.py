@@ -77,12 +77,12 @@ def overlaps(world, footprint, poses):
     return hits
 
 
-def sweep(poses, step=0.004, turn=0.0175):
-    """Dense poses along a path, which must only turn on the spot or drive along its heading."""
+def sweep(poses, step=0.004, turn=0.0175, holonomic=False):
+    """Dense poses along a path. Unless `holonomic`, it only turns or drives along its heading."""
     dense = [np.array([poses[0]])]
     for (x, y, heading), (to_x, to_y, to_heading) in itertools.pairwise(poses):
         dx, dy, angle = to_x - x, to_y - y, math.remainder(to_heading - heading, math.tau)
-        if (dx, dy) != (0, 0):
+        if (dx, dy) != (0, 0) and not holonomic:
             assert angle == 0
             assert abs(dy * math.cos(heading) - dx * math.sin(heading)) < 1e-7
         assert abs(angle) < math.pi - 1e-3, "which way is the shorter one must be plain"

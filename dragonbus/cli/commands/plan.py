@@ -51,6 +51,9 @@ def plan(
             "--planner", case_sensitive=False, help="Footprint, unless the config says otherwise."
         ),
     ] = None,
+    holonomic: Annotated[
+        bool, typer.Option("--holonomic", help="The robot moves any way, and turns on the way.")
+    ] = False,
     resolution: Annotated[
         float | None,
         typer.Option(min=1e-4, max=1e3, help="Metres a cell of a picture or a .map; else 0.025."),
@@ -88,7 +91,8 @@ def plan(
         settings = (
             replace(planning_map.settings, kind=kind.value) if kind else planning_map.settings
         )
-        planner = settings.new_planner(None if footprint is None else parse_footprint(footprint))
+        outline = None if footprint is None else parse_footprint(footprint)
+        planner = settings.new_planner(outline, holonomic)
         count, answers = len(asked), answer_queries(planning_map, planner, asked, png)
 
     # Answers that go to the terminal show the progress themselves.

@@ -46,6 +46,7 @@ class PlanPicture:
         self._grid = grid
         self._cells: UInt8Array = np.empty((grid.rows, grid.columns, 3), np.uint8)
         self._shown = {"path", "start", "goal"}
+        self._on_the_way: list[Pose] = []
         self._fill("free", ~grid.blocked)
         self._fill("wall", grid.blocked)
         if expanded is not None:
@@ -78,10 +79,20 @@ class PlanPicture:
             self._fill("safety margin", planner.grown(grid) & ~grid.blocked)
         swept = np.zeros_like(grid.blocked)
         for pose, to in itertools.pairwise(plan.poses):
-            angle = wrap(to.heading - pose.heading)
-            for turn in np.linspace(0, angle, 1 + math.ceil(abs(angle) / 0.01)):
-                at = pose._replace(heading=pose.heading + turn)
-                swept |= swept_cells(grid, planner.footprint, at, pose.local(to.x, to.y)[0])
+            angle, length = wrap(to.heading - pose.heading), pose.distance_to(to.x, to.y)
+            ahead, left = pose.local(to.x, to.y)
+            glides = abs(left) > 1e-6 or bool(length and angle)
+            steps = abs(angle) / 0.01 + glides * 4 * length / grid.resolution
+            end = (
+                (to.x, to.y, pose.heading + angle) if glides else (*pose[:2], pose.heading + angle)
+            )
+            for at in np.linspace(pose, end, 1 + math.ceil(steps)).tolist():
+                swept |= swept_cells(grid, planner.footprint, Pose(*at), 0.0 if glides else ahead)
+            if glides:
+                count = math.ceil(length / planner.footprint.radius / 1.5)
+                self._on_the_way += [
+                    Pose(*at) for at in np.linspace(pose, end, count + 1)[1:].tolist()
+                ]
         under = self._cells[swept].astype(np.uint16)
         self._fill("footprint masks", swept)
         # Like tinted glass, so that the search shows through.
@@ -95,6 +106,13 @@ class PlanPicture:
     def _line(self, image: UInt8Array, points: FloatArray, name: str, width: int) -> None:
         cv2.polylines(image, [self._pixels(points)], False, _COLOURS[name], width, cv2.LINE_AA)
 
+    def _robot(
+        self, image: UInt8Array, pose: Pose, footprint: Footprint, name: str, width: int
+    ) -> None:
+        points = footprint.points
+        self._line(image, pose.place(np.vstack([points, points[:1]])), name, width)
+        self._line(image, pose.place(np.array([(0, 0), (points[:, 0].max(), 0)])), name, width)
+
     def save(
         self, path: Path, title: str, plan: Plan, query: Query, footprint: Footprint | None = None
     ) -> None:
@@ -104,6 +122,10 @@ class PlanPicture:
         image = np.asarray(cv2.resize(cells, size, interpolation=how), np.uint8)
         if plan.poses:
             self._line(image, np.array(plan.poses)[:, :2], "path", 2)
+        # A path does not tell which way a holonomic robot faces.
+        if footprint:
+            for pose in self._on_the_way[:-1]:
+                self._robot(image, pose, footprint, "path", 1)
         ending = plan.poses[-1].heading if plan.poses else query.heading
         for name, place, heading in (
             ("start", query.start[:2], query.start.heading),
@@ -112,11 +134,7 @@ class PlanPicture:
             centre = self._pixels(np.array([place]))[0].tolist()
             cv2.circle(image, centre, 6, _COLOURS[name], cv2.FILLED, cv2.LINE_AA)
             if footprint and heading is not None:
-                pose, nose = Pose(*place, heading), footprint.points[:, 0].max()
-                self._line(
-                    image, pose.place(np.vstack([footprint.points, footprint.points[:1]])), name, 2
-                )
-                self._line(image, pose.place(np.array([(0, 0), (nose, 0)])), name, 2)
+                self._robot(image, Pose(*place, heading), footprint, name, 2)
         with writing(path):
             path.write_bytes(cv2.imencode(".png", self._with_legend(image, title))[1].tobytes())
 
