@@ -286,6 +286,8 @@ class Devices(Settings):
     """The serial port of a team's own board, such as `/dev/ttyACM0`."""
     rangefinders: dict[str, str] = {}
     """The addresses of further lidars, each by the name of its service."""
+    servos: str = "socket://127.0.0.1:7475"
+    """The serial port of the bus servos' adapter, such as `/dev/ttyUSB0`."""
 
     def lidar(self, name: str) -> str:
         """The address of one of `robot.lidars`, or empty if it has none."""

@@ -104,6 +104,10 @@ class SimSettings(Settings):
     """Faults for `doctor --drive --sim` to find. Unset, `[wiring]` is left out of a simulation."""
     lidar_yaw_deg: Annotated[float, msgspec.Meta(ge=-360, le=360)] | None = None
     """The way that the lidar really faces on the robot. Unset: as `robot.rangefinder` says."""
+    servo_echo: bool = False
+    """The servos' adapter returns all that it is sent, as some do."""
+    servo_loss: Share = 0.0
+    """The share of the servos' replies that is lost."""
 
     def __post_init__(self) -> None:
         name = self.opponent.lower()

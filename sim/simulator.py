@@ -14,6 +14,7 @@ from drivers.camera.port import GRAB
 from sim.devices.boards import Boards
 from sim.devices.camera import Camera
 from sim.devices.lidars import make_lidars
+from sim.devices.mechanism_devices import MechanismDevices
 from sim.devices.sensors import Sensors
 from sim.devices.servers import MjpegServer, SlcanServer, StreamServer
 from sim.referee import Referee
@@ -106,6 +107,7 @@ class Simulator(Service[C]):
         self._declared = DeclaredMechanisms(self, config.mechanisms, self.body)
         self.camera = Camera(config.robot.camera, config.look, pictures)
         self.noise = Noise(sensors, config.noise)
+        self._devices = MechanismDevices(config, self.body, self.boards, self.noise)
         self.team = config.match.team
         self.round = -1
         self._sensors = Sensors(config.robot, self.body, self.boards, self.noise)
@@ -124,6 +126,8 @@ class Simulator(Service[C]):
             server = StreamServer(config.devices.lidar(name))
             self.serve(name, server, functools.partial(self._hear_lidar, name))
         self.serve("camera", MjpegServer(config.devices.camera), self._hear_camera)
+        if self._devices.wire.servos:
+            self.serve("servos", StreamServer(config.devices.servos), self._hear_servos)
         self.repeat(STEP, self._step)
 
     def serve(self, device: str, port: Port, on_data: Callable[[bytes], object]) -> None:
@@ -158,6 +162,7 @@ class Simulator(Service[C]):
         self._figures: tuple[int, list[Figure], tuple[int, int]] = (-1, [], (0, 0))
         self.body.place(self.start_pose())
         self._declared.reset()
+        self._devices.restart_servos()
         self.world = self.make_world()
         self.world.robot = self.body
         self.world.teams = config.match.teams
@@ -209,6 +214,7 @@ class Simulator(Service[C]):
         self._report_switches()
         self.mechanisms.report(boards)
         self._declared.report(step)
+        self._devices.report()
         self._sensors.measure(world, step)
         self.write("can", boards.flush(step))
         for name, lidar in self._lidars.items():
@@ -228,6 +234,7 @@ class Simulator(Service[C]):
         self.boards.drive(self.world, dt, now, braked=not live)
         powered = live and self.boards.fresh("PowerControl", now).get("enabled", False)
         self.mechanisms.step(dt, powered, body.wheels_turn)
+        self._devices.advance(dt, powered)
         self._declared.advance(dt, live)
         running = self.referee.running
         for actor in self.world.actors:
@@ -288,6 +295,9 @@ class Simulator(Service[C]):
 
     def _hear_lidar(self, name: str, data: bytes) -> None:
         self.write(name, self._lidars[name].receive(data, self.now))
+
+    def _hear_servos(self, data: bytes) -> None:
+        self.write("servos", self._devices.wire.receive(data, self.now))
 
     def _hear_camera(self, data: bytes) -> None:
         if GRAB in data:
@@ -370,4 +380,6 @@ class Simulator(Service[C]):
             scan = lidar.poll(self.world, self.now, early=True)
             self.write(device, scan[: len(scan) // 2])
             lidar.power_cycle()
+        if device == "servos":
+            self._devices.restart_servos()
         self._unplugged.add(device)

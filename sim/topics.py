@@ -21,7 +21,7 @@ __all__ = [
 
 Fault = Literal["dead_rangefinder", "jammed_lift", "wheel_slip", "board_reset", "jammed_mechanism"]
 FAULTS: tuple[str, ...] = get_args(Fault)
-DEVICES = ("can", "rangefinder", "camera")
+DEVICES = ("can", "rangefinder", "camera", "servos")
 BUTTONS = ("stop", "left", "right")
 
 

@@ -17,6 +17,7 @@ from dragonbus.config.binding import Binder, S
 from dragonbus.config.layers import CONFIG_VERSION, SHIPPED, Key, Layers, shipped_configs, suggest
 from dragonbus.config.lidars import check_lidars
 from dragonbus.config.watchdog import WatchdogSettings
+from drivers.servos.families import FAMILIES
 from fsm import ChartError
 from fsm.analysis.outline import is_state
 from fsm.model import prepare
@@ -28,8 +29,21 @@ __all__ = ["Config", "load_config", "shipped_configs"]
 SIMULATED = ("sim", "starter")
 """The services that stand in for the world, and so do not run on a real robot."""
 
-IMPLIED = {"mechanisms": "services.mechanisms:MechanismService"}
-"""Each runs without being listed, if the config has a table of its name."""
+
+def _implied_services(tree: dict[str, Any]) -> dict[str, str]:
+    """Those that run without being listed, because the config has work for them."""
+    table = tree.get("mechanisms")
+    implied = {"mechanisms": "services.mechanisms:MechanismService"} if table else {}
+    devices = [
+        device
+        for entry in (table.values() if isinstance(table, dict) else ())
+        if isinstance(entry, dict)
+        for key, device in entry.items()
+        if key.lower() == "device" and isinstance(device, dict)
+    ]
+    if any(key.lower() in FAMILIES for device in devices for key in device):
+        implied["servos"] = "services.servos:ServoService"
+    return implied
 
 
 class Config:
@@ -47,8 +61,8 @@ class Config:
             raise layers.error(("services",), 'none is listed; begin with extends = "reference"')
         self.services: dict[str, str] = {k.lower(): v for k, v in listed.items() if v is not False}
         """Name to class, as `module:Class`."""
-        for service, path in IMPLIED.items():
-            if layers.tree.get(service) and service not in map(str.lower, listed):
+        for service, path in _implied_services(layers.tree).items():
+            if service not in map(str.lower, listed):
                 self.services[service] = path
         sys.path.extend(str(folder) for folder in self.folders if str(folder) not in sys.path)
 

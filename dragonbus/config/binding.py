@@ -107,7 +107,8 @@ class Binder:
             case inspect.StructType(fields=fields), dict():
                 return self._normalise_table(value, {f.name: f.type for f in fields}, key)
             case inspect.DictType(value_type=inner), dict():
-                removable = not isinstance(inner, inspect.BoolType)
+                kinds = getattr(inner, "types", (inner,))
+                removable = not any(isinstance(kind, inspect.BoolType) for kind in kinds)
                 kept = {k: v for k, v in value.items() if not (removable and v is False)}
                 value = {k: self._normalise(v, inner, (*key, k)) for k, v in kept.items()}
                 if isinstance(inner, inspect.StructType) and issubclass(inner.cls, Settings):

@@ -7,6 +7,7 @@ from typing import Any
 from bus import Message, Service, Topic, every
 from drivers.can.frames import ERROR, unpack_frames
 from drivers.can.port import OVERFLOW
+from services.cand.mechanisms import CanMechanisms
 from services.cand.outputs import DEVICE, TopicSender
 from services.cand.reader import FrameReader
 from services.cand.settings import CanSettings, FrameMap
@@ -35,6 +36,9 @@ class CanDaemon(Service[CanSettings]):
             TopicSender(self, topic, sent, self._note_value, cures.get(topic.name))
             for topic, sent in frames.commands
         ]
+        self._mechanisms = CanMechanisms(
+            self, frames.mechanisms, frames.mechanism_frames, self._reader.heard, self._note_value
+        )
         self._lamps = [(Lamp(self, part), rules) for part, rules in frames.lamps.items()]
         self._bus_lamp = Lamp(self, "can")
         self._unknown_ids: set[int] = set()
@@ -64,6 +68,8 @@ class CanDaemon(Service[CanSettings]):
                 if codec := frames.used.get(frame_id):
                     if trouble := self._reader.read(codec, data, now):
                         self._note_value(trouble)
+                    elif codec.name in self._mechanisms.reporting:
+                        self._mechanisms.report(codec.name)
                 elif frame_id not in frames.dbc.by_id:
                     self._note_unknown(frame_id)
 
@@ -93,7 +99,9 @@ class CanDaemon(Service[CanSettings]):
 
     @every(_PERIOD)
     def repeat_frames(self) -> None:
-        if frames := b"".join([sender.repeated for sender in self._senders]) + self._constants():
+        frames = b"".join([sender.repeated for sender in self._senders]) + self._constants()
+        frames += self._mechanisms.repeat("CAN is down" if self._fault or self._is_silent() else "")
+        if frames:
             self.write(DEVICE, frames)
         self._update_lamps()
 
@@ -114,7 +122,7 @@ class CanDaemon(Service[CanSettings]):
         return due
 
     def _is_silent(self) -> bool:
-        return bool(self._frames.sources) and self.now - self._traffic_at > _SILENCE
+        return bool(self._frames.reports) and self.now - self._traffic_at > _SILENCE
 
     def _update_lamps(self) -> None:
         now, match = self.now, self.latest(MATCH)

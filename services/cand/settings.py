@@ -9,7 +9,9 @@ from msgspec.structs import force_setattr
 from bus import BusError, Port, Settings, Topic
 from configs.can_defaults import inputs_for, outputs_for
 from configs.can_mapping import Input, Inputs, Output, each_input
+from configs.can_mechanisms import COMMAND_KEYS, can_mechanisms
 from configs.layouts import dbc_of
+from configs.mechanisms import MechanismTable
 from configs.sections import Can, Devices, Robot
 from configs.wiring import Wiring
 from drivers.can.board_port import BoardPort
@@ -17,6 +19,7 @@ from drivers.can.dbc import Dbc, FrameCodec
 from drivers.can.port import CanPort
 from services.cand.frame_lamps import Condition, FrameLamp, LampSettings
 from services.cand.inputs import Source, sources_of
+from services.cand.mechanisms import MechanismFrame
 from services.cand.messages import linked_topic, message_type
 from services.cand.outputs import OutputFrame
 from services.support.wiring import Rewiring
@@ -35,6 +38,7 @@ class CanSettings(Settings):
     """Further arguments for python-can's Bus, such as `tty_baudrate`."""
     robot: Robot = Robot()
     wiring: Wiring = Wiring()
+    mechanisms: MechanismTable = MechanismTable()
 
     def __post_init__(self) -> None:
         force_setattr(self, "inputs", inputs_for(self.robot, self.inputs))
@@ -85,10 +89,15 @@ class FrameMap:
         """From a frame's name to the places of the signals that something looks at."""
         self._map_inputs(settings)
         self._map_outputs(settings)
-        self.sent = dbc.used(settings.outputs)
-        if both := [codec.name for codec in self.sent.values() if codec.name in self.sources]:
+        self.mechanisms = can_mechanisms(settings.mechanisms, dbc)
+        self.mechanism_frames = self._map_mechanisms()
+        sent = [frame.codec.name for frame in self.outputs]
+        self.sent = dbc.used(sent)
+        if both := [codec.name for codec in self.sent.values() if codec.name in self.read]:
             raise ValueError(f"frame {both[0]} is in both inputs and outputs")
-        mapped = dbc.used([*self.read, *settings.outputs])
+        mapped = dbc.used([*self.read, *sent])
+        self.reports = list(self.read)
+        """The frames that inputs, outputs and mechanisms need of the boards."""
         made = {s.topic.name: s.topic.type for each in self.sources.values() for s in each}
         self.lamps: dict[str, FrameLamp] = {}
         for part, lamp in settings.lamps.items():
@@ -96,7 +105,7 @@ class FrameMap:
                 self.lamps[part] = FrameLamp(lamp, dbc, settings.robot, made, mapped)
             for name, signals in self.lamps[part].read.items():
                 self.read.setdefault(name, set()).update(signals)
-        self.used = dbc.used([*self.read, *settings.outputs])
+        self.used = dbc.used([*self.read, *sent])
 
     def _map_inputs(self, settings: CanSettings) -> None:
         by_topic: dict[str, list[tuple[FrameCodec, Input]]] = {}
@@ -107,6 +116,23 @@ class FrameMap:
                 for codec, source in sources_of(topic, entries, settings.robot):
                     self.sources.setdefault(codec.name, []).append(source)
                     self.read.setdefault(codec.name, set()).update(source.reads(codec))
+
+    def _map_mechanisms(self) -> list[MechanismFrame]:
+        frames: dict[str, MechanismFrame] = {}
+        for part in self.mechanisms:
+            for key, signal in part.signals.items():
+                name = signal.codec.name
+                with _about(f"mechanisms.{part.name}.device.{key}"):
+                    if key not in COMMAND_KEYS:
+                        self.read.setdefault(name, set()).add(signal.index)
+                    elif any(output.codec is signal.codec for output in self.outputs):
+                        raise ValueError(
+                            f"a topic makes that frame; set cand.outputs.{name} = false"
+                        )
+                    elif name not in frames:
+                        frames[name] = MechanismFrame(signal.codec, self.mechanisms)
+        self.outputs += [frame.output for frame in frames.values()]
+        return list(frames.values())
 
     def _map_outputs(self, settings: CanSettings) -> None:
         linked: dict[str, list[OutputFrame]] = {}

@@ -56,6 +56,11 @@ class BoardFrames:
         self._fields: dict[str, Signals] = {}
         self._values: dict[str, list[float]] = {}
 
+    def use(self, codec: FrameCodec) -> None:
+        """Gives a mechanism's frame its id, which an unused frame may have too."""
+        self.by_id[codec.id] = codec
+        self.by_name = {n: c for n, c in self.by_name.items() if c.id != codec.id or c is codec}
+
     def unpack(self, codec: FrameCodec, payload: bytes) -> tuple[str, Signals]:
         """The name and signals of the command that a frame from the computer is, or is part of."""
         if codec.id not in self._commands:

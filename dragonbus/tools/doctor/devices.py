@@ -17,6 +17,7 @@ from dragonbus.launch.folder import lock_motors
 from dragonbus.tools.doctor.boards import probe_board
 from dragonbus.tools.doctor.check_result import CheckResult, from_lamp
 from dragonbus.tools.doctor.lidars import probe_lidar
+from dragonbus.tools.doctor.servos import probe_servos
 from drivers.camera import pi_camera
 from drivers.camera.port import GRAB
 from drivers.can.frames import ERROR, ID_MASK, unpack_frames
@@ -27,6 +28,7 @@ from services.cand.reader import FrameReader
 from services.cand.settings import FrameMap
 from services.rangefinder import RangefinderSettings
 from services.recognizer import RecognizerSettings, decode_picture, shape_problem
+from services.servos import ServoSettings
 
 _POLL = 0.05
 _START_UP = 3.0
@@ -45,6 +47,8 @@ def probe(
         results = probe_lidar(device, settings, seconds)
     elif isinstance(settings, BoardSettings) and is_board(spec := config.spec(name)):
         device, results = name, probe_board(config, spec, seconds)
+    elif isinstance(settings, ServoSettings):
+        device, results = "servos", probe_servos(settings)
     elif isinstance(settings, RecognizerSettings):
         device, results = "camera", _probe_camera(settings, seconds)
     else:

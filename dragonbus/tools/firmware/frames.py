@@ -179,7 +179,7 @@ def frames_of(settings: CanSettings) -> tuple[list[Frame], list[Frame]]:
 
 def _is_fitted(name: str, mapped: FrameMap) -> bool:
     """A lamp may watch for a frame of the reference robot that the config has switched off."""
-    return name in mapped.sources or name not in STANDARD_FRAMES
+    return name in mapped.reports or name not in STANDARD_FRAMES
 
 
 def packing_code(frames: list[Frame]) -> dict[str, str]:

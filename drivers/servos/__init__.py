@@ -1,0 +1,1 @@
+"""Feetech and Dynamixel bus servos: their packets, and what their registers mean."""
