@@ -31,7 +31,7 @@ _GAME = [
     f"services.strategy={_MODULE}:PostStrategy",
     f"match.strategies.visit={_MODULE}:Visit",
     "match.strategy=visit",
-    "match.duration=30",
+    "match.duration=35",
     "sim.opponent=roaming",
     "table.zones.home.rect=[0, 0, 0.6, 0.6]",
     "table.obstacles=[{rect = [1.4, 0.7, 1.6, 1.4], height = 0.1}]",
@@ -147,7 +147,7 @@ def play_layout(seed: int, order: str, *overrides: str) -> MatchResult:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--layouts", type=int, default=50)
-    parser.add_argument("--seed", type=int, default=1000)
+    parser.add_argument("--seed", type=int, default=2000)
     arguments = parser.parse_args()
     seeds, ours = range(arguments.seed, arguments.seed + arguments.layouts), list[int]()
     for order in ORDERS:

@@ -1,5 +1,6 @@
 """Picks the next task by its points for the time that it takes, and goes home in time."""
 
+import contextlib
 import itertools
 import math
 from collections.abc import Iterable
@@ -7,7 +8,7 @@ from collections.abc import Iterable
 from bus import InputError
 from configs.names import suggest
 from fsm import Failure, first, sleep, within
-from planner.geometry import Point, Pose
+from planner.geometry import Point, Pose, wrap
 from services.strategy.player import MoveFailed, Player, facing
 from services.strategy.task_order import Order, OrderSearch, Task
 from services.strategy.travel import TravelTimes
@@ -20,7 +21,8 @@ _PAUSE = 0.5
 _REFINEMENTS = 6
 _LEG_LASTS = 10.0  # a path between two tasks may go round a robot that has moved on since
 _BLOCKED_DETOUR = 2.0  # for a later leg: it may be free again by then
-_OVERRUN = 0.3  # the share of the margin that a task may use before it is broken off
+_WAITING_DISTANCE = 1.0  # from a home that is taken, so that whoever is in it can get out
+_OVERRUN = 0.15  # the share of the margin that a task may use before it is broken off
 
 
 class TaskChooser:
@@ -33,7 +35,7 @@ class TaskChooser:
         home: Point,
         *,
         home_heading: float | None = None,
-        margin: float = 5.0,
+        margin: float = 10.0,
         look_ahead: int = 3,
         retry_after: float = 4.0,
         tries: int = 3,
@@ -65,11 +67,12 @@ class TaskChooser:
         await first(self._work(), self._until_time_to_leave())
         self._show(None, going_home=True)
         while True:
-            try:
-                await self._go(self.home, self.home_heading)
-                return
-            except MoveFailed:
-                await sleep(_PAUSE / 5)
+            with contextlib.suppress(MoveFailed):
+                if math.isfinite(await self._way_home()):
+                    await self._go(self.home, self.home_heading)
+                    return
+                await self._watch_home()
+            await sleep(_PAUSE / 2)
 
     async def choose(self) -> Task | None:
         """The task to do now, if there is one. Override it for a rule of your own."""
@@ -77,7 +80,8 @@ class TaskChooser:
         ready = [task for task in self.tasks if self._obstacle(task) is None]
         trips = {t: self._travel.planned(self.robot.pose, t.place, t.heading) for t in ready}
         self._from_here = {task: await trip for task, trip in trips.items()}
-        later = [t for t in self.tasks if self._is_left(t) and t.when()]
+        unblocked = (t for t in self.tasks if self._from_here.get(t) != math.inf)
+        later = [task for task in unblocked if self._is_left(task) and task.when()]
         time = self.robot.time_left - self._margin
         search = OrderSearch(later, self.done, self._leg, time, self._depth)
         self._orders = {task: search.best_from(task) for task in ready}
@@ -121,10 +125,26 @@ class TaskChooser:
         ending = None if heading is None else facing(heading)
         await self.robot.go_to(place, ending, avoid=self.robot.pieces.shapes())
 
+    async def _way_home(self) -> float:
+        return await self._travel.planned(self.robot.pose, self.home, self.home_heading)
+
+    async def _watch_home(self) -> None:
+        """Waits near it and faces it, so that the lidar sees when it is free again."""
+        robot = self.robot
+        home = Pose(*self.home, 0.0)
+        outward = home.bearing_to(*robot.pose[:2])
+        post = home.moved(0.0, 0.0, outward).moved(_WAITING_DISTANCE, 0.0, math.pi)
+        if robot.pose.distance_to(post.x, post.y) > 0.2 and math.isfinite(
+            await self._travel.planned(robot.pose, post[:2], post.heading)
+        ):
+            await self._go(post[:2], post.heading)
+        elif abs(wrap(post.heading - robot.pose.heading)) > 1.0:
+            await robot.turn_to(post.heading)
+
     async def _until_time_to_leave(self) -> None:
         robot = self.robot
         while True:
-            way = await self._travel.planned(robot.pose, self.home, self.home_heading)
+            way = await self._way_home()
             if not math.isfinite(way):
                 way = _BLOCKED_DETOUR * self._travel.straight(robot.pose[:2], self.home)
             spare = robot.time_left - way - (1 - _OVERRUN) * self._margin
