@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 from bus import InputError
+from dragonbus.project.boards import BoardKind, for_board
 
 _TEMPLATES = Path(__file__).parent
 _ESSENTIAL = ("robot.toml", "strategy.py", "odometer.py", "test_robot.py")
@@ -12,21 +13,23 @@ _OPTIONAL = ("README.md", ".gitignore")
 """A repository often begins with its own, which stay as they are."""
 
 
-def create_project(folder: Path) -> list[str]:
+def create_project(folder: Path, board: BoardKind = "can") -> list[str]:
     """Gives the names of the files that it wrote. It writes all or none, and overwrites nothing."""
-    if taken := [name for name in _ESSENTIAL if os.path.lexists(folder / name)]:
+    templates = {n: _TEMPLATES / f"{n.lstrip('.')}.template" for n in (*_ESSENTIAL, *_OPTIONAL)}
+    files = for_board({name: path.read_text("utf-8") for name, path in templates.items()}, board)
+    essential = [*files, "firmware"] if board == "firmware" else files
+    if taken := [n for n in essential if n not in _OPTIONAL and os.path.lexists(folder / n)]:
         raise InputError(
             f"{folder} already has {', '.join(taken)}; nothing was written. Choose another name"
         )
-    names = [name for name in (*_ESSENTIAL, *_OPTIONAL) if not os.path.lexists(folder / name)]
+    names = [name for name in files if not os.path.lexists(folder / name)]
     written: list[Path] = []
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for name in names:
-            content = (_TEMPLATES / f"{name.lstrip('.')}.template").read_bytes()
             with (folder / name).open("xb") as file:
                 written.append(folder / name)
-                file.write(content)
+                file.write(files[name].encode())
     except OSError as error:
         for path in written:
             with contextlib.suppress(OSError):

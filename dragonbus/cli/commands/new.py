@@ -2,6 +2,7 @@
 
 import os
 import shlex
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -10,11 +11,26 @@ import typer
 app = typer.Typer()
 
 
-@app.command(epilog="Example: dragonbus new team")
+class BoardChoice(StrEnum):
+    can = "can"
+    text = "text"
+    binary = "binary"
+    firmware = "firmware"
+
+
+@app.command(epilog="Example: dragonbus new team --board text")
 def new(
     name: Annotated[
         str, typer.Argument(metavar="NAME", help="The project's folder. It may exist already.")
     ],
+    board: Annotated[
+        BoardChoice,
+        typer.Option(
+            case_sensitive=False,
+            help="How the computer talks to the motors: CAN, your own text lines or binary "
+            "frames, or firmware that dragonbus writes.",
+        ),
+    ] = BoardChoice.can,
 ) -> None:
     """Start a project of your own: a robot, a strategy, a service and a test."""
     from bus import InputError
@@ -23,7 +39,13 @@ def new(
     if not name.strip() or not name.replace("\xa0", " ").isprintable():
         raise InputError(f"{name!r} is no name for a folder; try: dragonbus new team")
     folder = Path(os.path.expanduser(name))
-    written = create_project(folder)
+    written = create_project(folder, board.value)
+    if board == "firmware":
+        from dragonbus.config import load_config
+        from dragonbus.tools.firmware import write_firmware
+
+        write_firmware(load_config(folder / "robot.toml"), folder / "firmware")
+        written.append("firmware/")
     place = shlex.quote(f"./{folder}" if name.startswith("-") else str(folder))
     print(f"Wrote {', '.join(written)} in {folder}. Next:\n")
     print(f"  cd {place}")

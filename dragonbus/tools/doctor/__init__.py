@@ -5,7 +5,7 @@ import shutil
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from bus import Client
+from bus import Client, InputError
 from bus.recording.settings import RecorderSettings
 from dragonbus.config import SIMULATED, Config
 from dragonbus.config.boards import is_board
@@ -25,6 +25,10 @@ def examine(config: Config, client: Client | None, seconds: float) -> list[Check
     if client:
         results += listen(client, config, seconds)
     else:
+        try:
+            config.require_devices()
+        except InputError as error:
+            results.append(CheckResult("mechanisms", "failed", str(error), "give it a device"))
         specs = config.specs(without=SIMULATED)
         with ThreadPoolExecutor(len(specs) or 1) as pool:
             for found in pool.map(
