@@ -12,7 +12,7 @@ from bus import BrokerSettings, InputError, Service, ServiceSpec
 from bus.recording.settings import RecorderSettings
 from configs.mechanisms import MechanismTable
 from configs.sections import Devices, Match, Robot
-from dragonbus.config import boards
+from dragonbus.config import boards, plausibility
 from dragonbus.config.binding import Binder, S
 from dragonbus.config.layers import CONFIG_VERSION, SHIPPED, Key, Layers, shipped_configs, suggest
 from dragonbus.config.lidars import check_lidars
@@ -98,7 +98,11 @@ class Config:
         return charts
 
     def check(self) -> None:
-        """Imports every class, reads every named file and refuses any key that nothing knows."""
+        """Imports every class, reads every named file and refuses any key that nothing knows.
+
+        It also refuses a value that cannot be true, and warns of an odd one.
+        """
+        plausibility.judge(self._layers)
         specs = self.specs()
         self.strategies()
         self.section(BrokerSettings)
