@@ -23,7 +23,7 @@ _BITS_A_BYTE = 10
 _REPLY_HEAD = 11
 _READS_JUDGED = 50
 _MOST_LOST = 10
-_MISSING_GAP = 0.1  # between tries of missing servos, so that they cannot fill the wire
+_MISSING_GAP = 0.2  # between tries of missing servos, so that they cannot fill the wire
 
 
 class ServoSettings(Settings):
@@ -84,22 +84,25 @@ class ServoService(Service[ServoSettings]):
     def _ask_next(self) -> None:
         if self._asked or self._fault:
             return
-        now = self.now + 1e-6  # so that a read that is due with the timer is not put off
-        servo = next((each for each in self._servos if each.writes), None)
-        if servo:
+        if servo := next((each for each in self._servos if each.writes), None):
             request = servo.writes.pop(0)
-        else:
-            due = [each for each in self._servos if each.due <= now]
-            answering = [each for each in due if not each.is_missing(now)]
-            if not answering and not (due and now - self._missing_tried_at > _MISSING_GAP):
-                return
-            if not answering:
-                self._missing_tried_at = now
-            servo = min(answering or due, key=lambda each: each.due)
+        elif servo := self._next_to_read():
             request = servo.next_read(self.now)
+        else:
+            return
         timer = self.after(self.config.reply_within + self.config.time_for(request), self._give_up)
         self._asked, self._received = (servo, request, timer), b""
         self.write(DEVICE, request.wire)
+
+    def _next_to_read(self) -> Servo | None:
+        now = self.now + 1e-6  # so that a read that is due with the timer is not put off
+        due = [each for each in self._servos if each.due <= now]
+        missing = [each for each in due if each.is_missing(now)]
+        answering = [each for each in due if not each.is_missing(now)]
+        if missing and now - self._missing_tried_at > _MISSING_GAP:
+            self._missing_tried_at = now
+            return min(missing, key=lambda each: each.asked_at)
+        return min(answering, key=lambda each: each.due, default=None)
 
     def _give_up(self) -> None:
         if self._asked and self._asked[1].count and not self._asked[0].is_missing(self.now):
@@ -119,6 +122,8 @@ class ServoService(Service[ServoSettings]):
                 self._asked = None
                 if request.count:
                     self._lost.append(False)
+                    if servo.is_missing(self.now):  # the others may be back too
+                        self._missing_tried_at = -math.inf
                     servo.hear(reply, self.now)
                     self._report(servo)
                 self._ask_next()

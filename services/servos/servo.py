@@ -11,7 +11,7 @@ from services.topics.sensors import Level
 SILENCE = 0.5
 """A servo that has not answered for this long is missing."""
 
-_BUSY_PERIOD, _IDLE_PERIOD, _MISSING_PERIOD = 0.02, 0.1, 0.5
+_BUSY_PERIOD, _IDLE_PERIOD = 0.02, 0.1
 _GRIPPER_TORQUE = 0.5  # below the makers' overload protection, which would let go of the piece
 _LEAST_CLOSURE = 0.3
 _SPEED_MARGIN = 1.1
@@ -28,6 +28,7 @@ class Servo:
         self.writes: list[Request] = []
         self.due = now
         """When it should next be read."""
+        self.asked_at = -math.inf
         self._family, self._settings = part.family, part.settings
         self._mode: Mode | None = None
         self._expiry = now + COMMAND_DEADLINE
@@ -74,7 +75,7 @@ class Servo:
                 self.writes.append(self._family.set_torque(self.part.id, False))
 
     def next_read(self, now: float) -> Request:
-        self.due = now + (_MISSING_PERIOD if self.is_missing(now) else _BUSY_PERIOD)
+        self.asked_at, self.due = now, now + _BUSY_PERIOD
         if self._takes_positions:
             return self._family.read_state(self.part.id)
         return self._family.read_mode(self.part.id)
