@@ -8,6 +8,7 @@ from bus import NonNegative, Positive, Settings
 from configs.can_mapping import CanMapping
 from configs.lidars import LidarSetup
 from configs.mechanisms import MechanismTable
+from configs.names import suggest
 from configs.sections import Can, Devices, Match, Robot, Table
 from sim.robots.wiring import WiringFault
 from sim.topics import Fault, SimCommand
@@ -115,6 +116,11 @@ class SimSettings(Settings):
             listed = ", ".join(self.opponents)
             raise ValueError(f"opponent {self.opponent!r} is not one of: {listed}")
         msgspec.structs.force_setattr(self, "opponent", name)
+        declared = [name.lower() for name in self.mechanisms.by_name]
+        for command in self.script:
+            kind, _, jammed = command.name.partition(":")
+            if kind == "jammed_mechanism" and jammed and jammed.lower() not in declared:
+                raise ValueError(f"no mechanism is named {jammed!r}; {suggest(jammed, declared)}")
         spot, size = self.opponent_at, self.table.size
         if spot and not all(0 < at < side for at, side in zip(spot, size, strict=True)):
             raise ValueError(f"opponent_at {list(spot)} is not on a table of {list(size)}")

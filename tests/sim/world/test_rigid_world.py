@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 import shapely
 
+from configs import sections
+from sim.devices.camera import Camera
 from sim.scoring import zone_points
+from sim.settings import Look
 from sim.world.geometry import cast_rays, convex_parts
 from sim.world.solids import Solid
 from tests.sim.world.rigid import Floor
@@ -169,6 +172,19 @@ def test_a_beam_meets_a_piece_where_it_has_been_pushed_and_an_obstacle_placed_la
     floor.drive(0.2, 4.0)
     ranges = cast_rays(*floor.world.section(0.03), np.zeros((1, 3)), 0.1, 1.0, 0.0)
     assert ranges[0] == pytest.approx(1.4 - 0.08 - 0.1, abs=0.01)
+
+
+def test_the_camera_sees_a_piece_also_while_it_is_held():
+    floor = Floor({"stone": {**STONE, "at": [[1.2, 1.0, 90]], "colour": "#ff0000"}}, clamp())
+    camera = Camera(sections.Camera(pitch_deg=35), Look(), np.random.default_rng(1))
+
+    def red():
+        picture = camera.render(floor.world, floor.robot.pose)
+        return np.count_nonzero((picture[..., 2] > 100) & (picture[..., 1] < 30))
+
+    far = red()
+    floor.drive(0.2, 2.1)
+    assert floor.move("clamp", "closed").holding and red() > far > 1000
 
 
 def test_zones_score_their_own_team_and_may_be_turned():
