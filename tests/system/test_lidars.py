@@ -79,7 +79,7 @@ def standing(client, command):
     ("protocol", "name", "seconds", "bearing_deg", "wall", "speed"),
     [
         ("ldrobot", "stl19p_b.bin", 5.56, -94, 0.8, 1.0),
-        ("ydlidar", "ydlidar_x4_2.bin", 43129 / 5000, 89, 0.2, 0.5),
+        ("ydlidar", "ydlidar_x4_2.bin", 43129 / 5000, 89, 0.2, 0.25),
     ],
 )
 def test_a_real_wall_is_mapped_shown_recorded_and_slows_the_robot(
@@ -115,7 +115,7 @@ def test_a_real_wall_is_mapped_shown_recorded_and_slows_the_robot(
 
                 return wait_for(decided, f"the guard's {cause}").scale
 
-            toward, away = share_of(speed, "obstacle"), share_of(-0.5, "none")
+            toward, away = share_of(speed, "obstacle"), share_of(-min(speed, 0.5), "none")
             print(f"{name}: {toward:.2f} of {speed} m/s toward the wall, {away:.2f} away")
             assert toward < 0.95 and away == 1
 
