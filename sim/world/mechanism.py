@@ -58,7 +58,8 @@ class SimulatedMechanism:
 
     def place(self, point: RobotPoint, offsets: Floats | None = None) -> Floats:
         """Where one of its points is now, in the robot's frame; or N x 3 offsets from it."""
-        points = np.array([[point.x, point.y, point.z]]) + (0.0 if offsets is None else offsets)
+        points: Floats = np.zeros((1, 3)) if offsets is None else offsets.copy()
+        points += (point.x, point.y, point.z)
         link: SimulatedMechanism | None = self
         while link:
             slide, hinge = link.settings.slide, link.settings.hinge

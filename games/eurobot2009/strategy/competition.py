@@ -60,7 +60,7 @@ class Collect(State[Builder], parent=Competition, initial="GoToPuck"):
 
 class GoToPuck(State[Builder], parent=Collect, timeout=20):
     async def run(self) -> type[LoadPuck]:
-        await self.context.approach(self.outer(Competition).pickup.stop)
+        await self.context.go_to_stop(self.outer(Competition).pickup.stop)
         return LoadPuck
 
 
@@ -90,7 +90,7 @@ class Deposit(State[Builder], parent=Competition, initial="GoToSite"):
 
 class GoToSite(State[Builder], parent=Deposit, timeout=20):
     async def run(self) -> type[Build]:
-        await self.context.approach(self.outer(Competition).site.stop)
+        await self.context.go_to_stop(self.outer(Competition).site.stop)
         return Build
 
 

@@ -79,7 +79,7 @@ class Builder(Resumable[Memory]):
         self._act.send(event)
         return reply
 
-    def approach(self, stop: Pose) -> Pending[None]:
+    def go_to_stop(self, stop: Pose) -> Pending[None]:
         """Drives there round every puck that may be on the table."""
         pucks = [Shape(circle=(*p, rules.PUCK_RADIUS)) for p in self._pucks_except(())]
         ending = arrive_along(stop.heading, routes.STRETCH)
@@ -166,7 +166,7 @@ class Builder(Resumable[Memory]):
                 stops, key=lambda s: routes.travel_time(self.pose, s) + self.extra_seconds(s)
             )
             try:
-                return await self.approach(stop)
+                return await self.go_to_stop(stop)
             except MoveFailed:
                 self.put_off(stop)
                 await sleep(0.3)

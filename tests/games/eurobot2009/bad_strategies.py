@@ -72,7 +72,7 @@ class Raise(State[Player]):
 async def collect(robot, count):
     for _ in range(count):
         pickup = robot.next_pickup()
-        await robot.approach(pickup.stop)
+        await robot.go_to_stop(pickup.stop)
         await robot.move_by(0.02)
         await robot.command(act.Load())
         robot.note_visit(pickup.cell, found=True)
