@@ -29,6 +29,8 @@ class Beams(NamedTuple):
     """Angles, from and to, in which NaN says nothing."""
     bend: Pose | None = None
     """How far the sensor was, in mid-sweep, from halfway between the two: it changed its speed."""
+    blur: float = 0.0
+    """The standard deviation of all directions, in radians, since the scan's time is unsure."""
 
     @property
     def all_round(self) -> bool:

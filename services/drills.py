@@ -19,17 +19,29 @@ _PLACES_TRIED = 12  # along each axis
 
 
 async def drive_figure(
-    robot: Player, size: Point, figure: Iterable[int], max_speed: float | None = None
+    robot: Player,
+    size: Point,
+    figure: Iterable[int],
+    max_speed: float | None = None,
+    turn: float = 0.0,
 ) -> None:
     """Visits the corners of a rectangle by their numbers, then goes back to where it began.
 
-    The rectangle is the nearest that fits, made smaller if none does.
+    The rectangle is the nearest that fits, made smaller if none does. With a `turn` (radians), a
+    holonomic robot turns by it at each corner, and keeps its heading along each side.
     """
     home = robot.flip(*robot.pose)
     corners = _clear_rectangle(robot, home, size)
     await robot.go_to(corners[0], max_speed=max_speed, absolute=True)
+    at, heading = 0, home.heading
     for index in figure:
-        await robot.go_to(corners[index], planned=False, max_speed=max_speed, absolute=True)
+        if turn:
+            heading += turn if index == (at + 1) % 4 else -turn
+            await robot.turn_to(heading, absolute=True)
+        at, kept = index, heading if turn else None
+        await robot.go_to(
+            corners[index], planned=False, max_speed=max_speed, absolute=True, keep_heading=kept
+        )
     await robot.go_to(home[:2], facing(home.heading), max_speed=max_speed, absolute=True)
 
 

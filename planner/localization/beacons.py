@@ -20,6 +20,8 @@ from planner.localization.pose_filter import (
 
 _DEPTH_JUMP = 0.12
 _MOST_POSTS = 16
+_NEAREST_POST = 0.05
+_WIDEST_HOLE = 0.2  # metres of empty samples within one thing
 _MODEL_ERROR = 0.004
 _PAIR_TOLERANCE = 0.06
 
@@ -33,6 +35,9 @@ class Post(NamedTuple):
     beams: int
     beam_gap: float
     """How far apart two beams are, at that range."""
+    unseen: float = 0.0
+    """How much of a beacon's width gave no echo, so that its middle may lie to either side."""
+    blur: float = 0.0
 
 
 class Beacons:
@@ -45,6 +50,8 @@ class Beacons:
 
     def find_posts(self, beams: Beams) -> list[Post]:
         """Narrow things that stand clear in front of their background, nearest first."""
+        if beams.all_round:
+            return self._find_sparse_posts(beams)
         ranges = np.fmin(beams.ranges, 1e3)
         edges = np.flatnonzero(np.abs(ranges[1:] - ranges[:-1]) > _DEPTH_JUMP)
         before, first, last = (ranges[i].tolist() for i in (edges, edges + 1, edges[1:]))
@@ -60,6 +67,34 @@ class Beacons:
                 surface = sum(ranges[begin:end].tolist()) / count
                 posts.append(Post(Pose(*beams.ray((begin + end - 1) / 2)), surface, count, gap))
         return sorted(posts, key=lambda post: post.surface)[:_MOST_POSTS]
+
+    def _find_sparse_posts(self, beams: Beams) -> list[Post]:
+        """For a lidar that drops many samples: any lone run of echoes that is not too wide."""
+        index = np.flatnonzero((beams.ranges > _NEAREST_POST) & (beams.ranges < math.inf))
+        if not len(index):
+            return []
+        ranges, step = beams.ranges[index].astype(float), abs(beams.angle_step)
+        # Both arrays go round: the first echo follows the last.
+        holes = np.diff(index, prepend=index[-1] - len(beams.ranges)) * step * ranges
+        parted = (np.abs(ranges - np.roll(ranges, 1)) > _DEPTH_JUMP) | (holes > _WIDEST_HOLE)
+        begins = np.concatenate(([0], np.flatnonzero(parted[1:]) + 1))
+        counts = np.diff(begins, append=len(index))
+        first, last = index[begins], index[begins + counts - 1]
+        surfaces = np.add.reduceat(ranges, begins) / counts
+        gaps = surfaces * step
+        widths = (last - first + 1) * gaps
+        narrow = widths <= 1.5 * (self.size + gaps)
+        if not parted[0] and len(begins) > 1:  # one thing lies across the seam, seen at two times
+            whole = widths[0] + widths[-1] <= 1.5 * (self.size + gaps[0])
+            narrow[[0, -1]] = whole and widths[0] >= widths[-1], whole and widths[0] < widths[-1]
+        posts = []
+        for i in sorted(np.flatnonzero(narrow).tolist(), key=surfaces.item)[: 2 * _MOST_POSTS]:
+            ray = Pose(*beams.ray((first.item(i) + last.item(i)) / 2))
+            unseen = max(1.4 * self.size - widths.item(i), 0.0)
+            posts.append(
+                Post(ray, surfaces.item(i), counts.item(i), gaps.item(i), unseen, beams.blur)
+            )
+        return posts
 
     def correct(self, estimate: PoseFilter, posts: Sequence[Post]) -> int:
         """Says how many beacons it used."""
@@ -90,10 +125,11 @@ class Beacons:
         breadth = abs(math.cos(sensor.heading)) + abs(math.sin(sensor.heading))
         distance = post.surface + self.size / (2 * breadth)
         along = (self.range_noise**2 + (post.beam_gap / 4) ** 2) / post.beams + _MODEL_ERROR**2
-        across = post.beam_gap**2 / 16 + _MODEL_ERROR**2
+        along += post.unseen**2 / 64
+        across = post.beam_gap**2 / 16 + _MODEL_ERROR**2 + post.unseen**2 / 12
         return (
             distance_to_landmark(pose, sensor, place, distance, along),
-            bearing_of_landmark(pose, sensor, place, 0.0, across / distance**2),
+            bearing_of_landmark(pose, sensor, place, 0.0, across / distance**2 + post.blur**2),
         )
 
     def missing(self, pose: Pose, beams: Beams) -> dict[int, float]:

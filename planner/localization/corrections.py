@@ -16,6 +16,7 @@ _SCANS_PER_ROUTINE_SEARCH = 45
 _SCANS_PER_SEARCH = 3
 _SUDDEN_MISFIT = 0.15
 _MOST_MISFITS = 15  # scans
+_SPARSE_MISSES = 4  # scans in a row, before a lidar that drops samples is believed
 _GOOD_FIT, _BAD_FIT = 0.5, 0.25
 
 
@@ -29,6 +30,7 @@ class BeaconCorrection:
         self.misfits = 0
         """For about how many scans it has missed beacons, and seen none."""
         self._missed: set[int] = set()
+        self._misses_in_a_row: dict[int, int] = {}
         self._expected = expected
         self._beacons = beacons
         self._reach = reach
@@ -44,6 +46,11 @@ class BeaconCorrection:
         used = self._beacons.correct(estimate, posts)
         candidates, self._candidates = self._candidates, []
         missing = {} if used > 1 else self._beacons.missing(estimate.pose, beams)
+        if beams.all_round:
+            misses = self._misses_in_a_row = {
+                i: self._misses_in_a_row.get(i, 0) + 1 for i in missing
+            }
+            missing = {i: missing[i] for i in missing if misses[i] >= _SPARSE_MISSES}
         sight = self._beacons.sight
         self._count_misfit(used, [i for i, distance in missing.items() if distance <= sight])
         if not (missing and (self._expected or sight)):

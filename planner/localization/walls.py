@@ -24,6 +24,7 @@ class ScanPoints(NamedTuple):
 
     origins: np.ndarray
     points: np.ndarray
+    blur: float = 0.0
 
     @classmethod
     def of(cls, beams: Beams) -> "ScanPoints":
@@ -31,7 +32,7 @@ class ScanPoints(NamedTuple):
         index = index[:: len(index) // _BEAMS_USED + 1]
         x, y, direction = beams.ray(index)
         origins = x + 1j * y
-        return cls(origins, origins + beams.ranges[index] * np.exp(1j * direction))
+        return cls(origins, origins + beams.ranges[index] * np.exp(1j * direction), beams.blur)
 
 
 class Walls:
@@ -51,6 +52,7 @@ class Walls:
         count = int(np.count_nonzero(fitting))
         if count >= _FEWEST_ECHOES:
             variance = self.variance * _SHARED_ERROR_FACTOR
+            variance += echoes.blur**2 * float(np.sum(derivatives[fitting, 2] ** 2))
             estimate.correct_all(residuals[fitting], derivatives[fitting], variance)
         return count / max(len(echoes.points), 1)
 

@@ -13,6 +13,7 @@ _OLDEST_SCAN = 0.5
 _SHORT_GUESS = 0.005
 _FEWEST_BEAMS = 8
 _LONGEST_TURN = 0.4
+_TIME_ERROR = 0.03  # of a lidar that has no clock, and is dated by when its bytes arrive
 
 
 class ScanPlacer:
@@ -65,9 +66,9 @@ class ScanPlacer:
             return beams
         x, y, heading = history.offset_at(scan.time).moved(*self._mount)
         turned = wrap(heading - first.heading) - wrap(last.heading - first.heading) / 2
-        return beams._replace(
-            bend=Pose(x - (first.x + last.x) / 2, y - (first.y + last.y) / 2, turned)
-        )
+        bend = Pose(x - (first.x + last.x) / 2, y - (first.y + last.y) / 2, turned)
+        turn_rate = abs(wrap(last.heading - first.heading) / (2 * half)) if half else 0.0
+        return beams._replace(bend=bend, blur=turn_rate * _TIME_ERROR)
 
 
 def _sweep(scan: topics.Scan) -> float:

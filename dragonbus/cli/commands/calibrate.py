@@ -32,7 +32,7 @@ def calibrate(
     key: options.KeyFile = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Drive squares both ways, and save the odometry wheels' true sizes. The robot will move."""
+    """Drive squares both ways, and save the true sizes of the wheels. The robot will move."""
     from rich.console import Console
 
     from bus import InputError, bus_address

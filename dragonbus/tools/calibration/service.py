@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -32,10 +33,13 @@ from services.strategy import Player
 
 GREATEST_DEVIATION = 0.001
 """A finding that is less sure than this is not worth saving."""
+GREATEST_DRIVEN_DEVIATION = 0.005
+"""The same for wheels that drive, and so always slip a little."""
 
 _READY_WITHIN = 10.0
 _NEAR = 0.08  # a measurement further than this from the localizer's pose is of something else
 _SPARE_TIME_PER_SIDE = 10.0
+_HOLONOMIC_TURN = math.radians(135)  # each side then lies 45 degrees further round the robot
 
 
 class SquareDrive(NamedTuple):
@@ -68,7 +72,8 @@ class Calibrating(State["Calibrator"]):
         service.start_practice()
         await self.until(lambda: service.phase == "practice", timeout=_READY_WITHIN)
         side, laps, speed = service.squares
-        await drive_figure(robot, (side, side), BOTH_WAYS_ROUND * laps, speed)
+        turn = _HOLONOMIC_TURN if robot.robot.holonomic else 0.0
+        await drive_figure(robot, (side, side), BOTH_WAYS_ROUND * laps, speed, turn)
         return Finish("")
 
     def on_failure(self, failure: Failure) -> Finish[str]:
@@ -120,7 +125,9 @@ class Calibrator(ChartService[LocalizerSettings]):
         except ValueError as error:
             return CalibrationResult({}, {}, str(error))
         keys, new = self._keys, (round(factor, 5) for factor in fit.factors)
-        sure = max(fit.deviations) <= GREATEST_DEVIATION
+        robot = self.config.robot
+        driven = robot.holonomic or not robot.odometry_wheels
+        sure = max(fit.deviations) <= (GREATEST_DRIVEN_DEVIATION if driven else GREATEST_DEVIATION)
         return CalibrationResult(
             dict(zip(keys, new, strict=True)),
             {key: round(value, 5) for key, value in zip(keys, fit.deviations, strict=True)},
