@@ -27,9 +27,12 @@ def _drop_stale_caches() -> None:
     """numba notices a change to a kernel's own file, but not to the files that it calls into.
 
     So a change to any file of this package, in whichever folder, has every kernel compiled anew.
+    Only `localization` is left out: it has no kernel, and no kernel may import it.
     """
     package, now, changed = Path(__file__).parent, time.time(), 0.0
     for source in package.rglob("*.py"):
+        if source.parent.name == "localization":
+            continue
         with contextlib.suppress(OSError):  # an editor's lock file is a link to nowhere
             # A file from the future, as on a board with no clock, would do so at every start.
             if (modified := source.stat().st_mtime) < now:

@@ -21,7 +21,7 @@ from planner.localization.pose_filter import (
 _DEPTH_JUMP = 0.12
 _MOST_POSTS = 16
 _NEAREST_POST = 0.05
-_WIDEST_HOLE = 0.2  # metres of empty samples within one thing
+_WIDEST_HOLE = 0.2  # metres without an echo, across or in depth, within one thing
 _MODEL_ERROR = 0.004
 _PAIR_TOLERANCE = 0.06
 
@@ -76,7 +76,8 @@ class Beacons:
         ranges, step = beams.ranges[index].astype(float), abs(beams.angle_step)
         # Both arrays go round: the first echo follows the last.
         holes = np.diff(index, prepend=index[-1] - len(beams.ranges)) * step * ranges
-        parted = (np.abs(ranges - np.roll(ranges, 1)) > _DEPTH_JUMP) | (holes > _WIDEST_HOLE)
+        deeper = ranges - np.roll(ranges, 1)
+        parted = (np.abs(deeper) > _WIDEST_HOLE) | (holes > _WIDEST_HOLE)
         begins = np.concatenate(([0], np.flatnonzero(parted[1:]) + 1))
         counts = np.diff(begins, append=len(index))
         first, last = index[begins], index[begins + counts - 1]
@@ -87,6 +88,10 @@ class Beacons:
         if not parted[0] and len(begins) > 1:  # one thing lies across the seam, seen at two times
             whole = widths[0] + widths[-1] <= 1.5 * (self.size + gaps[0])
             narrow[[0, -1]] = whole and widths[0] >= widths[-1], whole and widths[0] < widths[-1]
+        # What shows beside something nearer may be the edge of a wide thing behind it.
+        after = (begins + counts) % len(index)
+        beside = parted & (holes < 1.5 * self.size)
+        narrow &= ~(beside & (deeper > 0))[begins] & ~(beside & (deeper < 0))[after]
         posts = []
         for i in sorted(np.flatnonzero(narrow).tolist(), key=surfaces.item)[: 2 * _MOST_POSTS]:
             ray = Pose(*beams.ray((first.item(i) + last.item(i)) / 2))

@@ -21,6 +21,7 @@ _UPTIME_CEILINGS = (2**8 - 1, 2**16 - 1)  # where a firmware may let it stick
 _MOST_FRAMES_LOST = 15
 _MOST_INTERRUPTIONS = 3  # in a row; one false frame makes two
 _LONGEST_UNSEEN_DRIVE = 0.5  # with no frames there is no pose, and then the robot is stopped
+_SURPRISE = 0.02  # metres by which a step seldom differs from the one before
 _LEVER = 0.15  # metres that a radian counts for
 
 
@@ -137,10 +138,11 @@ class Odometer:
         if gap > LONGEST_GAP:
             elapsed = min(gap, _LONGEST_UNSEEN_DRIVE) + 0.3
         possible = self._is_possible(step, max(elapsed, min(gap, LONGEST_GAP)))
-        if possible and not fell:
+        if possible and not fell and _apart(step, expected) < _SURPRISE:
             return step
         from_zero = self._step_between((0,) * len(reading), reading)
-        if possible and _apart(step, expected) <= _apart(from_zero, expected):
+        fell |= _apart(from_zero, expected) < _SURPRISE  # not every board has an uptime to give
+        if possible and not (fell and _apart(from_zero, expected) < _apart(step, expected)):
             return step
         self.interrupted = True
         restarted = fell and self._is_possible(from_zero, elapsed)

@@ -52,7 +52,7 @@ class PoseSearch:
         """Pools several scans, since any one may miss a beacon.
 
         Three beacons are proof. Two may be a beacon and a mast, so they also need the ultrasound
-        or `near`, and one needs the ultrasound.
+        or `near`, and one needs the ultrasound and a lidar that cannot have seen more.
         """
         self._scans.append(beams)
         if len(self._scans) < _SCANS_POOLED:
@@ -61,7 +61,7 @@ class PoseSearch:
         seen = _steady(point for scan in scans for point in beacons.centres(scan))
         position = self._position_by_ultrasound()
         candidates = list(poses_from_pairs(seen, self._places))
-        if position is not None:
+        if position is not None and not beams.all_round:
             candidates += _poses_at(position, seen, self._places)
         fits = []
         for pose in filter(self._is_possible, candidates):

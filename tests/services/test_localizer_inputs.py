@@ -102,6 +102,16 @@ def test_a_true_restart_counts_on_from_zero(robot, speed, metres, before, after)
 
 
 @every_base
+@pytest.mark.parametrize("silence", [0.0, 2.0])
+def test_a_restart_is_noticed_without_any_uptime(robot, silence):
+    bench = Bench(robot)
+    bench.drive(0.25, 0, 0.0, 5, lambda n: 0)
+    bench.runner.run(silence)
+    bench.drive(0.0, 0, 0.5, 11, lambda n: 0)
+    assert bench.travelled == pytest.approx(0.1, abs=1e-4)
+
+
+@every_base
 @pytest.mark.parametrize("lasting", [False, True])
 def test_a_jump_is_no_travel(robot, lasting):
     bench = Bench(robot)

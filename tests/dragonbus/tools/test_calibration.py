@@ -12,6 +12,7 @@ from bus import InputError
 from dragonbus.config import load_config
 from dragonbus.tools.calibration import SquareDrive, calibrate_live, calibrate_simulated, save
 from services import topics
+from tests.services.motion_rig import Rig
 
 HIDDEN = ("sim.wheel_error=[0.006,-0.004]", "sim.track_error=0.012")
 TRUTH = {"left_wheel": 1.006, "right_wheel": 0.996, "track": 1.012}
@@ -64,6 +65,41 @@ def test_it_does_so_from_beacons_or_from_walls(place, seed):
     result = calibrate_simulated(config, SquareDrive(1.3, 3, 0.5))
     assert not result.fault
     assert result.factors == pytest.approx(TRUTH, abs=0.001)
+
+
+DRIVEN = ("sim.drive_error=[0.01,-0.008]", "sim.roller_slip=[0.01,0.05,0.03]")
+LEFT, RIGHT, SLIP = 1.01 * 0.99, 0.992 * 0.99, {"sideways": 0.95 / 0.99, "turn": 0.97 / 0.99}
+THREE = {"first_wheel": LEFT, "second_wheel": RIGHT, "third_wheel": RIGHT, **SLIP}
+FOUR = {**THREE, "second_wheel": LEFT, "fourth_wheel": RIGHT}
+OTHER_BASES = {
+    "robot.drive=mecanum robot.control=velocity": (FOUR, 0.006),
+    "robot.drive=omni3": (THREE, 0.006),
+    "robot.drive=omni4": (FOUR, 0.006),
+    "robot.control=velocity": (TRUTH, 0.001),
+    "robot.control=goals": (TRUTH, 0.001),
+    "robot.odometry_wheels=false": ({"left_wheel": 1.01, "right_wheel": 0.992, "track": 1}, 0.001),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("base", OTHER_BASES)
+def test_it_recovers_the_hidden_errors_of_every_base(base):
+    truth, within = OTHER_BASES[base]
+    config = load_config("reference", [*base.split(), *HIDDEN, *DRIVEN])
+    result = calibrate_simulated(config, SquareDrive(1.3, 3, 0.5))
+    print(base, max(abs(result.factors[key] - truth[key]) for key in truth), result)
+    assert not result.fault
+    assert result.factors == pytest.approx(truth, abs=within)
+
+
+@pytest.mark.parametrize("base", OTHER_BASES)
+def test_the_true_factors_make_each_bases_odometry_true(base):
+    known = [f"calibration.{key}={factor}" for key, factor in OTHER_BASES[base][0].items()]
+    rig = Rig(*base.split(), *HIDDEN, *DRIVEN, *known, "sim.noise=0", "table.beacons=[]")
+    rig.move("go_to", (1.1, 1.0), ending=topics.Ending(2.0))
+    distance, degrees = rig.error(topics.ODOMETRY_POSE)
+    assert distance < 0.002
+    assert degrees < 0.1
 
 
 def test_it_refuses_where_there_is_nothing_to_measure_against():
