@@ -4,11 +4,20 @@ import math
 from collections.abc import Sequence
 from typing import Literal
 
+from msgspec.structs import replace
+
 from planner.control.collision_checker import CollisionChecker
 from planner.geometry import Pose, wrap
 from planner.trajectory import Limits
 from planner.trajectory.glide import TURN_LENGTH, Glide
-from planner.trajectory.segments import AnySegment, Segment, merged, split, total_extent
+from planner.trajectory.segments import (
+    AnySegment,
+    Segment,
+    merged,
+    segments_of,
+    split,
+    total_extent,
+)
 from services.motion.glide_legs import glide_legs
 from services.motion.move_paths import MovePath
 from services.motion.settings import MotionSettings
@@ -23,6 +32,10 @@ _SHORT_LINE = 0.3
 _AIM = (math.radians(2), math.radians(20))  # how far a short and a long line may be re-aimed
 _STALL_TIME = 2.5  # for a board that never says that it is stuck
 _RESTING = 0.03
+_SPINNING = (0.5, 0.1)  # over this many rad/s, at under this many m/s
+_TURNING_SHARE = 0.7
+_SLOWEST_GLIDE = 0.05
+_TRIMMED = 2  # tolerances
 
 
 class LegTracker(Tracker):
@@ -36,7 +49,7 @@ class LegTracker(Tracker):
         self._limits = config.limits()
         self._legs_sent = 0
         self._mapped_extent = self._speed = self._turn_rate = 0.0
-        self._aimed = False
+        self._aimed = self._trimmed = False
         self._ticked = -math.inf
         self._progress = (-math.inf, self.pose)
 
@@ -72,7 +85,12 @@ class LegTracker(Tracker):
             self.halt()
             return self.pose
         line = self._remaining()[0]
-        line = line.part(0.0, min(line.extent, self._stopping_distance()))
+        stopping = self._stopping_distance()
+        if isinstance(line, Glide):
+            # Both its travel and its turn must have room to end.
+            dx, dy, turn = line.direction
+            stopping = max(stopping / math.hypot(dx, dy), self._stopping_turn() / max(abs(turn), 1))
+        line = line.part(0.0, min(line.extent, stopping))
         self._path, self._left, self._leg = [line], [line], None
         self._aimed, self._mapped_extent = True, 0.0
         return line.end
@@ -89,7 +107,7 @@ class LegTracker(Tracker):
             self._path[:-1] = glide_legs(self._path[:-1], _LONGEST_TURN, checker)
         self._left, self._leg, self._held = list(self._path), None, None
         self._mapped_extent = total_extent([*path.body, *path.stretch])
-        self._limits = limits
+        self._limits, self._trimmed = limits, False
 
     def way_ahead(self) -> list[AnySegment]:
         if not self._left:
@@ -117,10 +135,12 @@ class LegTracker(Tracker):
                 return "arrived" if self._is_near_end() else "short"
             if ended:
                 self._end_leg(self._leg)
-        while self._leg is None and self._left:
+        # A board that sets off while the robot still spins cannot keep to its line.
+        spinning = self._turn_rate > _SPINNING[0] and self._speed < _SPINNING[1]
+        while self._leg is None and self._left and not (spinning and self._config.robot.holonomic):
             self._leg, self._progress = self._next_leg(), (now, self.pose)
         self.command = Velocity(0.0, 0.0, leg=self._leg)
-        if self._leg or max(self._speed, self._turn_rate / 4) > _RESTING:
+        if self._leg or self._left or max(self._speed, self._turn_rate / 4) > _RESTING:
             return None
         return self._arrival()
 
@@ -128,7 +148,7 @@ class LegTracker(Tracker):
         """The leg for the first segment that is left. None if that needed no leg, and is done."""
         segment, pose = self._left[0], self.pose
         if segment.length and self._config.robot.holonomic:
-            return self._make_leg("drive", segment.end)
+            return self._glide_leg(segment)
         if segment.length:
             return self._line_leg(segment)
         following = self._left[1] if len(self._left) > 1 else None
@@ -147,6 +167,16 @@ class LegTracker(Tracker):
         del self._left[0]
         self._aimed = leads_on
         return None
+
+    def _glide_leg(self, line: AnySegment) -> Leg:
+        """A robot that turns as it drives spends acceleration on keeping to its line."""
+        top = math.inf
+        if isinstance(line, Glide):
+            top = math.sqrt(
+                _TURNING_SHARE * self._limits.acceleration * line.length / _turn_of(line)
+            )
+        leg = self._make_leg("drive", line.end)
+        return replace(leg, limit=min(leg.limit, max(top, _SLOWEST_GLIDE)))
 
     def _line_leg(self, line: AnySegment) -> Leg | None:
         aimed = self.pose._replace(heading=self._aim(line))
@@ -175,7 +205,12 @@ class LegTracker(Tracker):
         return Leg(self._legs_sent, action, *target, limit)
 
     def _end_leg(self, leg: Leg) -> None:
-        del self._left[0]
+        done = self._left.pop(0)
+        if self._config.robot.holonomic and len(self._left) == 1 and not self._trimmed:
+            # Such wheels slip, so the board has stopped short or wide. One more leg mends that.
+            self._trimmed, end = True, done.end
+            if self.pose.distance_to(end.x, end.y) > _TRIMMED * self._config.tolerance:
+                self._left[:0] = segments_of([self.pose, end], holonomic=True)
         self._leg, self._aimed = None, leg.action == "turn"
 
     def _has_stalled(self, now: float, leg: Leg) -> bool:
@@ -198,6 +233,10 @@ class LegTracker(Tracker):
     def _stopping_distance(self) -> float:
         return self._speed * (self._speed / (2 * self._limits.acceleration) + _LEAD_TIME)
 
+    def _stopping_turn(self) -> float:
+        rate = self._turn_rate
+        return rate * (rate / (2 * self._limits.angular_acceleration) + _LEAD_TIME)
+
     def _remaining(self) -> list[AnySegment]:
         """What is left, from the point of the path that is nearest to the robot."""
         first, pose = self._left[0], self.pose
@@ -215,3 +254,8 @@ class LegTracker(Tracker):
 
     def _distance_from_path(self) -> float:
         return self.pose.distance_to(*self.reference[:2])
+
+
+def _turn_of(glide: Glide) -> float:
+    """Radians, and never quite zero, so that it can divide."""
+    return abs(glide.direction[2]) * glide.extent + 1e-9

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from msgspec.structs import astuple, replace
+from msgspec.structs import replace
 
 from bus import Job, Service
 from configs.sections import Shape
@@ -22,6 +22,7 @@ from services.motion.move_paths import MovePath
 from services.motion.settings import MotionSettings
 from services.motion.tracker import Tracker
 from services.motion.trajectory_tracker import TrajectoryTracker
+from services.support.sound_pose import is_sound
 from services.topics import MoveRequest, MoveResult, Plan, PlanRequest
 from services.topics.motion import MoveStatus
 
@@ -30,18 +31,12 @@ _LOOK_PERIOD = 0.19
 _BACK_OFF = (0.15, 0.07)
 _BACK_OFF_SPEED = 0.3
 _PROGRESS_TO_FORGET = 0.5  # metres nearer to the goal, after which earlier failures are forgotten
-_ABSURD = 1e4
 _REASONS = {
     "start_blocked": "the robot is hemmed in",
     "goal_blocked": "the goal is occupied",
     "no_path": "no path leads to the goal",
     "outside_map": "the goal or the robot is off the map",
 }
-
-
-def makes_sense(estimate: topics.PoseEstimate | None) -> bool:
-    """A pose that is not a number, or is absurdly far or fast, counts as no pose at all."""
-    return estimate is not None and sum(map(abs, astuple(estimate))) < _ABSURD
 
 
 class NoWay(Failure):
@@ -86,7 +81,7 @@ class MoveExecutor:
     @property
     def located(self) -> bool:
         fresh = self._service.age(topics.POSE) < (topics.POSE.deadline or 0.0)
-        return fresh and makes_sense(self._service.latest(topics.POSE))
+        return fresh and is_sound(self._service.latest(topics.POSE))
 
     def finish(self, status: MoveStatus, detail: str = "") -> None:
         self.move.job.finish(MoveResult(status, detail))

@@ -9,10 +9,11 @@ from planner.trajectory.segments import AnySegment
 from services import topics
 from services.charts import ChartService
 from services.motion import chart
-from services.motion.move_executor import Move, MoveExecutor, makes_sense
+from services.motion.move_executor import Move, MoveExecutor
 from services.motion.move_paths import fault_of
 from services.motion.settings import MotionSettings
 from services.motion.tracker import Outcome
+from services.support.sound_pose import is_sound
 from services.topics import MoveRequest, MoveResult, Place, Velocity
 
 _WATCH_PERIOD = 0.09
@@ -75,7 +76,7 @@ class Motion(ChartService[MotionSettings]):
 
     @on(topics.POSE)
     def control(self, estimate: topics.PoseEstimate) -> None:
-        if not makes_sense(estimate):
+        if not is_sound(estimate):
             return
         tracker, now = self._tracker, self.now
         pose = Pose(estimate.x, estimate.y, estimate.heading)

@@ -17,6 +17,7 @@ from services import topics
 from services.strategy.mechanism import Mechanism
 from services.strategy.mirror import mirror_request, mirror_track
 from services.strategy.pieces import PieceMap
+from services.support.sound_pose import is_sound
 from services.topics import Ending, MatchState, MoveRequest, MoveResult, Track
 from services.topics.motion import Direction
 
@@ -71,6 +72,7 @@ class Player:
         self.match = MatchState("waiting", 0, rules.team, rules.strategy, rules.duration)
         self._motion = service.client(topics.MOVE)
         self._moving: Pending[None] | None = None
+        self._sound_estimate: topics.PoseEstimate | None = None
         self.pieces = PieceMap(table, lambda: (self.match.round, self.mirrored))
         """Where the config's pieces are believed to be."""
         declared = getattr(service.config, "mechanisms", None)
@@ -107,11 +109,11 @@ class Player:
 
     @property
     def located(self) -> bool:
-        return self.service.age(topics.POSE) < 1.0
+        return self.service.age(topics.POSE) < 1.0 and is_sound(self.service.latest(topics.POSE))
 
     @property
     def pose(self) -> Pose:
-        estimate = self.service.latest(topics.POSE)
+        estimate = self._estimate()
         if estimate is None:
             return Pose(*self.table.start_pose(mirrored=False))
         return self.flip(estimate.x, estimate.y, estimate.heading)
@@ -119,13 +121,13 @@ class Player:
     @property
     def speed(self) -> float:
         """Forward, in m/s."""
-        estimate = self.service.latest(topics.POSE)
+        estimate = self._estimate()
         return estimate.speed if estimate else 0.0
 
     @property
     def sideways_speed(self) -> float:
         """To the robot's left, in m/s; to its right for the second team."""
-        estimate = self.service.latest(topics.POSE)
+        estimate = self._estimate()
         return (-1 if self.mirrored else 1) * estimate.sideways if estimate else 0.0
 
     @property
@@ -288,6 +290,12 @@ class Player:
         finally:
             service.publish(topics.RECOGNIZE, topics.Recognize(active=False))
         return service.latest(topic)
+
+    def _estimate(self) -> topics.PoseEstimate | None:
+        """The newest pose or, if that makes no sense, the last sound one that was read."""
+        if is_sound(latest := self.service.latest(topics.POSE)):
+            self._sound_estimate = latest
+        return self._sound_estimate
 
     def _move(
         self,

@@ -200,3 +200,13 @@ def test_a_cut_picture_gives_one_line_and_exit_status_2():
     command = [sys.executable, "-m", "dragonbus", "plan", save("a.png", whole[:5000].tobytes())]
     done = subprocess.run([*command, *ACROSS], capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
+
+
+def test_a_holonomic_plan_enters_a_slot_that_is_closed_to_a_differential_robot():
+    slot = "table.obstacles=[{rect=[0.9,1.4,1.35,2.1]}, {rect=[1.65,1.4,2.1,2.1]}]"
+    query = ("reference", "--set", slot, "--start", "0.5,0.5,2", "--goal", "1.437,1.9,0")
+    assert plan(*query, status=1)[0]["status"] == "no_path"
+    (answer,) = plan(*query, "--holonomic", "--png", "slot.png")
+    assert (answer["poses"][0], answer["poses"][-1]) == ([0.5, 0.5, 2], [1.437, 1.9, 0])
+    assert answer["poses"][-2][1:] == pytest.approx([1.25, 0], abs=0.1)
+    assert cv2.imread("slot.png").std() > 20

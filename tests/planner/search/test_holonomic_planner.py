@@ -27,17 +27,17 @@ def swept(plan):
     return oracle.sweep(plan.poses, holonomic=True)
 
 
-def check(world, footprint, plan, start, goal, heading=None):
+def check_ends(plan, start, goal, heading=None):
     assert plan.status == "ok"
     assert (plan.poses[0], plan.poses[-1][:2]) == (start, goal)
     assert heading in (None, plan.poses[-1].heading)
-    assert not oracle.overlaps(world, footprint, swept(plan)).any()
 
 
 def planned(grid, *query, planner=None, **held):
     planner = planner or HolonomicPlanner(REFERENCE)
     plan = (planner.plan_holding if held else planner.plan)(grid, *query, **held)
-    check(oracle.obstacles(grid), planner.footprint, plan, *query[:3])
+    check_ends(plan, *query[:3])
+    assert not oracle.overlaps(oracle.obstacles(grid), planner.footprint, swept(plan)).any()
     return plan
 
 
@@ -69,6 +69,8 @@ def campaign(seeds):
             FootprintPlanner(footprint, margin),
         )
         planner.avoid_directions(BLIND_BEHIND if seed % 3 == 0 else [])
+        within_reach = shapely.buffer(world, 1.1 * footprint.radius, quad_segs=3)
+        shapely.prepare(within_reach)
         for case in range(12):
             start, goal = (free_pose(rng, grid, world, footprint) for _ in range(2))
             query = (start, goal[:2], goal.heading if case % 2 else None)
@@ -82,11 +84,13 @@ def campaign(seeds):
                 plan = planner.plan_holding(grid, *query, **held)
                 outcomes[f"{next(iter(held))} {plan.status}"] += 1
             if plan.status == "ok":
-                check(world, footprint, plan, *query)
+                check_ends(plan, *query)
                 robot, limits = holonomic.random_drive(rng)
                 checker = CollisionChecker(grid, footprint)
                 trajectory = Trajectory.along(plan.poses, limits, checker.is_free)
-                assert not oracle.overlaps(world, footprint, dense_poses(trajectory)).any()
+                dense = np.vstack([swept(plan), dense_poses(trajectory)])
+                near = dense[shapely.contains_xy(within_reach, dense[:, 0], dense[:, 1])]
+                assert not oracle.overlaps(world, footprint, near).any(), (seed, case)
                 poses = holonomic.sampled(trajectory)
                 holonomic.assert_within_limits(robot, limits, np.vstack([poses[:1], poses]))
                 outcomes["called blocked"] += (
@@ -219,6 +223,7 @@ def test_a_robot_whose_side_overlaps_a_wall_slides_out():
     assert not collides(TABLE, REFERENCE, last)
 
 
+@pytest.mark.slow
 def test_a_differential_robot_loads_no_holonomic_kernel():
     script = """
 import sys

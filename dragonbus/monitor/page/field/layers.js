@@ -86,12 +86,27 @@ function drawScan(brush, _, colour) {
   }
 }
 
-function drawRoute(brush, { points }, colour) {
+const HEADING_SPACING = 0.2;
+
+/** A robot that moves sideways need not face along its route, so arrows show its heading. */
+function drawHeadings(brush, points, headings, colour) {
+  let last = null;
+  headings.forEach((heading, index) => {
+    const [x, y] = points[index];
+    const isEnd = index === headings.length - 1;
+    if (last && !isEnd && Math.hypot(x - last.x, y - last.y) < HEADING_SPACING) return;
+    last = { x, y, heading };
+    brush.pointer(last, colour, 9);
+  });
+}
+
+function drawRoute(brush, { points, headings = [] }, colour) {
   if (points.length < 2) return;
   const goal = points.at(-1);
   brush.cased(polyline(points), colour, 3);
-  brush.cased(disc(...goal, 8 * brush.pixel), colour, 2);
+  brush.cased(disc(...goal, (headings.length ? 13 : 8) * brush.pixel), colour, 2);
   brush.fill(disc(...goal, 3 * brush.pixel), colour);
+  drawHeadings(brush, points, headings.slice(0, points.length), colour);
 }
 
 const radians = (degrees) => (degrees * Math.PI) / 180;
