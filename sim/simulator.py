@@ -275,9 +275,9 @@ class Simulator(Service[C]):
         self.mechanisms.carry()
         if self._figures[0] != world.version:
             self._figures = world.version, world.figures(), referee.scores()
+        elif world.table.zones:  # they score the robot's place too
+            self._figures = *self._figures[:2], referee.scores()
         _, still_figures, scores = self._figures
-        if world.table.zones:  # they score the robot's place too
-            scores = referee.scores()
         pieces = [*still_figures, *(piece.figure() for piece in world.pieces if piece.carried)]
         return Scene(
             self.round,

@@ -28,6 +28,8 @@ class Physics:
         self._movers, self._pieces = list(zip(movers, text.joints, strict=True)), list(pieces)
         self._links = text.links
         self._owners = {model.geom(name).id: solid for name, solid in text.owners.items()}
+        owners = map(self._owners.get, range(model.ngeom))
+        self._of_a_mover = np.array([isinstance(owner, Mover) for owner in owners])
         self._driven = self._data.qpos[: model.nu]
         self._speeds, self._wanted = self._data.qvel[: model.nu], self._data.ctrl
         self._poses = self._data.qpos[model.nu :].reshape(-1, 7)
@@ -104,6 +106,12 @@ class Physics:
                 if piece and piece in found:
                     found[piece].append(Touch(other, x, y, z, float(lift)))
         return found
+
+    def robot_carries(self) -> bool:
+        """Whether a piece may lie on a robot. Such a piece never sleeps, so this is quick."""
+        contacts = self._data.contact
+        level = contacts.geom[np.abs(contacts.frame[:, 2]) > 0.5]
+        return bool(self._of_a_mover[level].any())
 
     def _wake(self, index: int) -> None:
         velocity = self._model.nu + 6 * index

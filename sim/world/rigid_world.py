@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 import msgspec
+import numpy as np
 
 from configs.colours import team_colour
 from configs.sections import Shape, Table
@@ -15,6 +16,7 @@ from sim.world.solids import STEP, Contact, Mover, Piece, Solid, Touch
 from sim.world.world import World
 
 _CARDBOARD = "#b98a4e"
+_STACKED = 0.03  # a piece is labelled with the count of those whose centres are so near under it
 
 
 class RigidWorld(World):
@@ -41,6 +43,7 @@ class RigidWorld(World):
         self._welded: dict[RigidPiece, tuple[Mover, SimulatedMechanism]] = {}
         self._leaving: dict[RigidPiece, Mover] = {}
         self._touches: tuple[int, dict[Solid, list[Touch]]] = (-1, {})
+        self._carrying = (-1, False)
         self._built: tuple[list[object], Physics] | None = None
 
     def step(self, dt: float) -> None:
@@ -90,13 +93,20 @@ class RigidWorld(World):
             self._touches = self.version, self._physics().touches()
         return self._touches[1].get(piece, [])
 
+    def is_held(self, piece: Piece) -> bool:
+        if self._carrying[0] != self.version:
+            self._carrying = self.version, bool(self._welded) or self._physics().robot_carries()
+        return super().is_held(piece) if self._carrying[1] else piece.carried
+
     def figures(self) -> list[Figure]:
         figures = super().figures()
+        xs, ys, tops = np.array([(p.x, p.y, p.top) for p in self._bodies]).reshape(-1, 3).T
         for index, figure in enumerate(figures):
             if figure.z > STEP and not figure.label:
-                lower = (p for p in self._bodies if p.top < figure.z + STEP)
-                near = (p for p in lower if abs(p.x - figure.x) + abs(p.y - figure.y) < 2 * p.reach)
-                if count := sum(p.covers(figure.x, figure.y) for p in near):
+                under = (np.hypot(xs - figure.x, ys - figure.y) < _STACKED) & (
+                    tops < figure.z + STEP
+                )
+                if count := np.count_nonzero(under):
                     figures[index] = msgspec.structs.replace(figure, label=str(count + 1))
         return figures
 
