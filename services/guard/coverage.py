@@ -57,7 +57,7 @@ class CoverageMap:
         seen = self._by_proximity.copy()
         for name, bearings in self._bearings.items():
             seen |= self._fields[name][bearings]
-        covered = seen.all(axis=1)
+        covered = np.asarray(seen.all(axis=1))
         self._covered: list[bool] = covered.tolist()
         edges = np.flatnonzero(np.diff(covered, prepend=True, append=True))
         angles = ((2 * edges / _DIRECTIONS - 1) * math.pi).tolist()
@@ -112,6 +112,5 @@ def _field_of(scan: Scan) -> Mask:
     for first, last in scan.blind:
         hidden |= (_DEGREES - first) % math.tau <= last - first
     # Sectors may adjoin, so their widths are measured once they are merged.
-    wide = hidden[_RUNS].all(axis=0)
-    field: Mask = ~wide[_RUNS - _NARROWEST + 1].any(axis=0)
-    return field
+    wide = np.asarray(hidden[_RUNS].all(axis=0))
+    return ~np.asarray(wide[_RUNS - _NARROWEST + 1].any(axis=0), np.bool_)

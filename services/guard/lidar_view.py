@@ -128,7 +128,8 @@ class LidarView:
         near = (nearest < self._horizon).nonzero()[0]
         if not len(near):
             return NO_POINTS
-        beams, ranges = groups[near] + (pooled - 1) / 2, nearest[near]
+        beams = groups[near].astype(np.float64) + (pooled - 1) / 2
+        ranges = nearest[near]
         angles = scan.first_angle + beams * scan.angle_step
         if ranges.min() <= self._deepest:
             # What is too near to measure, or seems to be inside the robot, touches its outline.
@@ -165,7 +166,8 @@ class LidarView:
         half = np.minimum(_AIMING_ERROR / (distances * step + 1e-9) + 1, len(_ACROSS) // 2)
         crossing = np.rint(beams + _ACROSS * half).astype(int)
         ranges = np.where((crossing >= 0) & (crossing < count), scan.ranges[crossing % count], 0.0)
-        return np.all((ranges > distances + _BEYOND) & (ranges < np.inf), axis=0)
+        beyond = (ranges > distances + _BEYOND) & (ranges < np.inf)
+        return np.asarray(beyond.all(axis=0), np.bool_)
 
     def _is_frozen(self, scan: Scan) -> bool:
         """Whether the very same echoes keep coming, though the robot has moved."""

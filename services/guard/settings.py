@@ -24,5 +24,5 @@ class GuardSettings(Settings):
     stop_early: NonNegative = 0.5
     """Seconds before the end by which all stops; more than a command takes to expire."""
     creep_speed: Positive = 0.1
-    """m/s at which a holonomic robot may move in a direction that no sensor covers."""
+    """m/s where no sensor looks. A differential robot still reverses at full speed."""
     table: Table = Table()

@@ -9,9 +9,11 @@ import pytest
 from bus import Envelope, Topic
 from bus.message import encode
 from bus.recording import Timeline
+from configs.sections import LidarMount
 from dragonbus.monitor import traffic, views
 from dragonbus.monitor.event_history import EventHistory
 from dragonbus.monitor.playback import OpenRecording, Playback
+from dragonbus.monitor.setup import Setup
 from services import topics
 from services.topics import Health, PoseEstimate, Scan, Velocity
 from sim.topics import SCENE, Figure, Scene
@@ -105,6 +107,16 @@ def test_each_beam_starts_where_the_robot_was_when_it_was_measured(tmp_path):
     scan = Scan(2.5, 0.0, math.pi / 4, np.array([1.0, np.nan, 2.0], np.float32), duration=0.2)
     feed = at(playback(tmp_path / "a.mcap", [*poses(4), (2.7, topics.SCAN, scan)]), 3)
     assert views.echoes(feed)["points"].tolist() == [2400 + 50 + 1000, 1000, 2600 + 50, 3000]
+
+
+def test_each_lidar_is_drawn_from_its_own_mount(tmp_path):
+    scan = Scan(2.5, 0.0, 0.1, np.array([1.0], np.float32))
+    scans = [(2.7, topics.scan_topic(name), scan) for name in ("rangefinder", "rear")]
+    feed = at(playback(tmp_path / "a.mcap", [*poses(4), *scans]), 3)
+    rear = LidarMount(x=-0.1, heading_deg=180)
+    feed.setup = Setup(lidars={"rangefinder": LidarMount(), "rear": rear})
+    assert views.echoes(feed)["points"].tolist() == [3500, 1000, 1400, 1000]
+    assert "rear/scan" not in views.own_topics(feed)
 
 
 def test_figures_drift_unless_they_were_dragged(tmp_path):
