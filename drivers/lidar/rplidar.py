@@ -86,7 +86,7 @@ def _ultra_tables() -> tuple[Floats, Floats, Floats, Floats]:
     deltas[511:513] = -np.inf  # no echo
     k = 98361 // (4 * np.maximum(millimetres, 1))
     lags = np.where(millimetres < 50, 7.5, np.degrees((9150 - 64 * k - k**3 // 98304) / 65536))
-    steps = 2.0**rows
+    steps = (1 << rows).astype(np.float64)
     return ULTRA_BASES[rows] + (codes - ULTRA_CODES[rows]) * steps, steps, deltas, lags
 
 

@@ -140,7 +140,7 @@ class SpinningDriver(LidarDriver, Generic[P]):
         echoes = samples.echo_deg[samples.millimetres > 0]
         if len(echoes):
             sides = np.bincount((echoes * (_SIDES / 360)).astype(np.intp))
-            self._saw_all_round = np.count_nonzero(sides) >= _MOST_SIDES
+            self._saw_all_round = int(np.count_nonzero(sides)) >= _MOST_SIDES
         elif self._saw_all_round:  # things on all sides do not leave at once
             self.last_error = "every echo has vanished: it is covered, or its laser has failed"
             return None
@@ -159,7 +159,7 @@ class SpinningDriver(LidarDriver, Generic[P]):
             self.last_error = f"the sensor reports an error (status {status}, code {code:#06x})"
         warned = status == _WARNING < error
         self._health_warning = f"the sensor reports a warning (code {code:#06x})" if warned else ""
-        self._trusted = status < error
+        self._trusted = bool(status < error)
         return self._trusted
 
 
@@ -268,7 +268,8 @@ class YdlidarDriver(SpinningDriver[ydlidar.YdlidarParser]):
 
     def _set_rate(self, wanted: float) -> Generator[_Request, Reply | None, None]:
         """The rate, in 0.01 Hz, can only be stepped. Each step is answered with the new one."""
-        command, rates = ydlidar.GET_RATE, []
+        command = ydlidar.GET_RATE
+        rates: list[int] = []
         while reply := (yield _Request(bytes([0xA5, command]), bytes([INFO]))):
             rate = int.from_bytes(reply.payload[:4], "little")
             steps = [each for each in self._RATE_STEPS if abs(wanted - rate) >= each[0]]

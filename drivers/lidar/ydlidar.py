@@ -68,7 +68,7 @@ class YdlidarParser(PacketParser):
         width = self._find_width(data, at, count)
         if width in (WAIT, BAD):
             return width
-        size = _HEAD.size + count * width
+        size: int = _HEAD.size + count * width
         body = bytearray(data[at + _HEAD.size : at + size])
         if width == 3:
             del body[0::3]

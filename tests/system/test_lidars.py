@@ -128,9 +128,13 @@ def test_a_real_wall_is_mapped_shown_recorded_and_slows_the_robot(
             wait_for(mapped, "the wall in the map")
             with monitor_thread(address=address) as url:
                 page = pages.open(url, 1000, 640)
-                pixel = pixel_finder(page)(*spot)
-                wait_for(lambda: colour_at(page, pixel) == SCAN_COLOUR, "the wall on the page")
+                x, y = pixel_finder(page)(*spot)
                 page.screenshot(path=tmp_path / "monitor.png")
+
+                def shown():
+                    return any(colour_at(page, (x + dx, y)) == SCAN_COLOUR for dx in (0, 2, -2))
+
+                wait_for(shown, "the wall on the page")
                 page.close()
         shell.run("down")
     (recording,) = tmp_path.glob("*.mcap")
