@@ -23,7 +23,7 @@ class Request(NamedTuple):
     protocol: Protocol
     id: int
     wire: bytes
-    count: int = 0
+    size: int = 0
     """Bytes of data in the reply. It never equals the request's own, so an echo cannot pass."""
 
 

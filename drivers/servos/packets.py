@@ -61,7 +61,8 @@ class Protocol(ABC):
 
     def split(self, data: bytes) -> tuple[list[Packet], bytes]:
         """The sound packets, and the bytes that may be the beginning of another."""
-        packets, at = [], 0
+        packets: list[Packet] = []
+        at = 0
         while head := self._head.search(data, at):
             end = head.end() + int.from_bytes(head[1], "little")
             if end > len(data):

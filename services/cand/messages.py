@@ -20,14 +20,14 @@ STANDARD: dict[str, Topic[Any]] = {
 
 
 @functools.lru_cache(maxsize=1024)
-def _made(name: str, fields: tuple[tuple[str, Kind], ...], doc: str) -> type[Message]:
+def _made(name: str, fields: tuple[Any, ...], doc: str) -> type[Message]:
     made: Any = msgspec.defstruct(name, fields, bases=(Message,), namespace={"__doc__": doc})
     return made  # type: ignore[no-any-return]
 
 
 def message_type(codec: FrameCodec) -> type[Message]:
     """A class with the frame's name and signals. One written by hand like it matches on the bus."""
-    fields = tuple((signal.name, signal.kind) for signal in codec.signals)
+    fields: tuple[Any, ...] = tuple((signal.name, signal.kind) for signal in codec.signals)
     return _made(codec.name, fields, codec.comment or f"CAN frame {codec.id:#x}.")
 
 
@@ -47,7 +47,8 @@ def linked_topic(name: str, frames: Iterable[tuple[FrameCodec, list[Link]]]) -> 
         return Topic(name, standard.type)
     words = re.findall(r"[^\W_]+", name.rpartition("/")[2])
     class_name = "".join(word[0].upper() + word[1:] for word in words)
-    return Topic(name, _made(class_name, tuple(kinds.items()), "Made from signals of CAN frames."))
+    fields: tuple[Any, ...] = tuple(kinds.items())
+    return Topic(name, _made(class_name, fields, "Made from signals of CAN frames."))
 
 
 def kinds_of(message: type[Message]) -> Mapping[str, Kind]:

@@ -44,7 +44,7 @@ class ServoSettings(Settings):
 
     def time_for(self, request: Request) -> float:
         """Seconds that a request and its reply are on the wire."""
-        return _BITS_A_BYTE * (len(request.wire) + _REPLY_HEAD + request.count) / self.baudrate
+        return _BITS_A_BYTE * (len(request.wire) + _REPLY_HEAD + request.size) / self.baudrate
 
 
 class ServoService(Service[ServoSettings]):
@@ -105,7 +105,7 @@ class ServoService(Service[ServoSettings]):
         return min(answering, key=lambda each: each.due, default=None)
 
     def _give_up(self) -> None:
-        if self._asked and self._asked[1].count and not self._asked[0].is_missing(self.now):
+        if self._asked and self._asked[1].size and not self._asked[0].is_missing(self.now):
             self._lost.append(True)
         self._asked = None
         self._ask_next()
@@ -117,10 +117,10 @@ class ServoService(Service[ServoSettings]):
         servo, request, timer = self._asked
         packets, self._received = request.protocol.split(self._received + data)
         for reply in filter(None, map(request.protocol.reply, packets)):
-            if reply.id == request.id and len(reply.data) == request.count:
+            if reply.id == request.id and len(reply.data) == request.size:
                 timer.cancel()
                 self._asked = None
-                if request.count:
+                if request.size:
                     self._lost.append(False)
                     if servo.is_missing(self.now):  # the others may be back too
                         self._missing_tried_at = -math.inf

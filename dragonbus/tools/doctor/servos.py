@@ -47,7 +47,7 @@ def _exchange(port: StreamPort, settings: ServoSettings, requests: list[Request]
             received += port.read(_RETURN_DELAY)
     if not requests:
         return []
-    protocol, count = requests[0].protocol, requests[0].count
+    protocol, count = requests[0].protocol, requests[0].size
     packets, _ = protocol.split(received + bytes(1024))  # the padding ends a false beginning
     replies = filter(None, map(protocol.reply, packets))
     return [reply for reply in replies if len(reply.data) == count]
