@@ -137,6 +137,7 @@ class EmulatedServo:
                 return self.reply(_LIMIT[self._width])
             if self._feetech:
                 self._alarms.discard(OVERLOAD)
+                self._stalled_for = 0.0
             if self._width == 1:
                 self._set(torque=1)
         elif self._width == 2 and not had_torque:

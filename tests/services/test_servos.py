@@ -125,6 +125,8 @@ def test_a_gripper_keeps_its_piece_at_the_end_and_across_a_restart_of_the_servic
     bench.play(0.5, "hold", 0.0)
     assert bench.each("stalled") == bench.each("gripping") == [True] * 4
     assert [heard[-1].fault for heard in bench.reports.values()] == [""] * 4
+    bench.play(0.6, "drive", 0.0)
+    assert (bench.each("position"), bench.lamps["servos"]) == ([0.0] * 4, ("green", ""))
 
 
 def test_a_servo_that_lost_its_power_gets_its_limit_and_its_goal_again():

@@ -83,7 +83,7 @@ def terminal_to(address):
 def test_live_with_the_gripper_on_a_terminal_that_the_makers_package_uses_too(crates):
     """The servo service runs here, because a simulated robot's own opens no serial device."""
     settings = ("mechanisms.gripper.device.feetech=3", "services.servos=false")
-    with live_robot(crates, *settings) as live:
+    with live_robot(crates, *settings, "match.duration=90") as live:
         address = Config.from_json(live.robot.folder.read_config()).section(Devices).servos
         with terminal_to(address) as path:
             with sdk_port(scservo_sdk, path) as port:
@@ -101,4 +101,5 @@ def test_live_with_the_gripper_on_a_terminal_that_the_makers_package_uses_too(cr
             finally:
                 runner.stop()
                 thread.join()
-    assert (result.score, result.collisions, result.violations) == (FULL_SCORE, 0, ())
+        log = "".join(live.robot.folder.log(n).read_text() for n in ("mechanisms", "strategy"))
+    assert (result.score, result.collisions, result.violations) == (FULL_SCORE, 0, ()), log
