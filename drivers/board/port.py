@@ -5,7 +5,7 @@ import contextlib
 from drivers.stream_port import StreamPort
 
 
-class BoardPort(StreamPort):
+class StoppingPort(StreamPort):
     """Sends `stop` as it closes, so that ending the process stops a board with no watchdog."""
 
     def __init__(self, address: str, baudrate: int, stop: bytes) -> None:

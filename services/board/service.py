@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 from bus import Port, Service, Settings
 from configs.mechanism_topics import MechanismReport
 from drivers.board import Framing, TextLines
-from drivers.board.port import BoardPort
+from drivers.board.port import StoppingPort
 from planner.geometry import Pose
 from services import topics
 from services.board.commands import BoardCommands, check_control, drives, overrides
@@ -145,7 +145,7 @@ class Board(BoardCommands, Service[C]):
         return FrameCodec(self.framing)
 
     def _port(self, stop: bytes) -> Port:
-        return BoardPort(self.config.port_address, self.config.baudrate, stop)
+        return StoppingPort(self.config.port_address, self.config.baudrate, stop)
 
     def _begin(self) -> None:
         """Here and not in `start`, which is the team's. Mangled names cannot clash with theirs."""
