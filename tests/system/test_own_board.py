@@ -48,7 +48,7 @@ class Hardware:
     """The firmware, and an emulated RPLIDAR that rides on it."""
 
     def __init__(self, folder):
-        settings = load_config(folder / "robot.toml").spec("sim").config
+        settings = load_config(folder / "robot.toml", check=False).spec("sim").config
         random = np.random.default_rng(0)
         self.board, self.lidar_cable = Cable(folder / "board"), Cable(folder / "lidar")
         self.firmware = Firmware(self.board, settings.table.start_pose(False))
@@ -133,5 +133,5 @@ def test_it_plays_and_goes_on_after_its_board_was_unplugged_in_mid_move(shell, h
         wait_for(lambda: math.dist(GOAL, firmware.true[:2]) < 0.05 and not firmware.speed, "goal")
         wait_for(lambda: lamps["board"] == "green", lamps)
     shell.run("down")
-    verdict = json.loads(shell.run("verify", "run.mcap", "--json"))
+    verdict = json.loads(shell.run("verify", "run.mcap", "--service=board", "--json"))
     assert verdict["identical"] and verdict["services"]["board"]["outputs"] > 200

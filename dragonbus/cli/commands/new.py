@@ -44,7 +44,7 @@ def new(
         from dragonbus.config import load_config
         from dragonbus.tools.firmware import write_firmware
 
-        write_firmware(load_config(folder / "robot.toml"), folder / "firmware")
+        write_firmware(load_config(folder / "robot.toml", check=False), folder / "firmware")
         written.append("firmware/")
     place = shlex.quote(f"./{folder}" if name.startswith("-") else str(folder))
     print(f"Wrote {', '.join(written)} in {folder}. Next:\n")

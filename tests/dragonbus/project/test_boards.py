@@ -2,10 +2,8 @@ import json
 import sys
 
 import pytest
-from typer.testing import CliRunner
 
 from bus import ServiceSpec
-from dragonbus.cli.app import build_app
 from dragonbus.config import load_config
 from dragonbus.project import create_project
 from drivers.board import CRC16_CCITT, SyncFrames
@@ -24,7 +22,8 @@ BINARY = SyncFrames(b"\xaa\x55", CRC16_CCITT)
     ],
     ids=["text", "binary"],
 )
-def test_the_adapter_speaks_the_protocol_that_it_describes(tmp_path, kind, report, command):
+def test_the_adapter_speaks_the_protocol_that_it_describes(tmp_path, monkeypatch, kind, report, command):
+    monkeypatch.setattr(sys, "path", sys.path[:])
     create_project(tmp_path, kind)
     module = {}
     exec((tmp_path / "our_board.py").read_text(), module)
@@ -40,10 +39,9 @@ def test_the_adapter_speaks_the_protocol_that_it_describes(tmp_path, kind, repor
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["text", "binary", "firmware"])
 def test_each_project_passes_its_own_test_and_replays(tmp_path, kind):
-    result = CliRunner().invoke(build_app(), ["new", str(tmp_path), "--board", kind.upper()])
-    assert result.exit_code == 0, result.output
+    command = (sys.executable, "-m", "dragonbus")
+    run(*command, "new", ".", "--board", kind.upper(), cwd=tmp_path)
     assert (tmp_path / "firmware" / "src" / "dragonbus.c").exists() == (kind == "firmware")
     assert "OK" in run(sys.executable, "-m", "unittest", cwd=tmp_path).stderr
-    command = (sys.executable, "-m", "dragonbus")
     run(*command, "match", "robot.toml", "--record", "m.mcap", cwd=tmp_path)
     assert json.loads(run(*command, "verify", "m.mcap", "--json", cwd=tmp_path).stdout)["identical"]
