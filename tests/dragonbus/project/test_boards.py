@@ -22,7 +22,9 @@ BINARY = SyncFrames(b"\xaa\x55", CRC16_CCITT)
     ],
     ids=["text", "binary"],
 )
-def test_the_adapter_speaks_the_protocol_that_it_describes(tmp_path, monkeypatch, kind, report, command):
+def test_the_adapter_speaks_the_protocol_that_it_describes(
+    tmp_path, monkeypatch, kind, report, command
+):
     monkeypatch.setattr(sys, "path", sys.path[:])
     create_project(tmp_path, kind)
     module = {}
