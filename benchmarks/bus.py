@@ -1,8 +1,9 @@
-"""Round trip and throughput between Python processes, beside raw pyzmq, Zenoh, Cyclone and LCM.
+"""Round trip and throughput between Python processes, beside six other libraries.
 
     python -m benchmarks.bus [--systems dragonbus,zenoh] [--sizes 64] [--subscribers 1]
 
-Everything runs in a new network namespace that has only loopback, so no multicast leaves it.
+Everything runs in a new network namespace that has only loopback, so no multicast leaves it, and
+with shared memory of its own, which goes with it.
 Each system has its default, best-effort delivery, and only what arrives is counted. With eight
 subscribers, a round trip ends at the last of eight answers, and the rate is each one's mean.
 """
@@ -21,12 +22,15 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from benchmarks.bus_peers import HUBS, SYSTEMS
+from benchmarks.bus_peers import HUBS, RUN_VARIABLE, SYSTEMS
 
 _PING, _DATA, _REPORT = b"PDR"
 _HEAD = 9  # a command and a number of eight digits; all of a message is ASCII
 _MOST_BYTES = 200_000_000
-_PREPARE = 'ip link set lo up multicast on && ip route add 224.0.0.0/4 dev lo && exec "$@"'
+_PREPARE = (
+    "ip link set lo up multicast on && ip route add 224.0.0.0/4 dev lo && "
+    'mount -t tmpfs tmpfs /dev/shm && exec "$@"'
+)
 
 
 def respond(system: str) -> None:
@@ -140,6 +144,7 @@ def drive(system: str) -> None:
 
 
 def measure(system: str, options: argparse.Namespace) -> Iterator[tuple[int, int, Any]]:
+    os.environ[RUN_VARIABLE] = str(time.monotonic_ns())  # killed processes leave their names
     with contextlib.ExitStack() as running:
         if system in HUBS:
             running.enter_context(_role("hub", system))
@@ -199,7 +204,7 @@ def main() -> None:
     parser.add_argument("--role", nargs="+", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if not options.role:
-        unshare = ["unshare", "--net", *(["--map-root-user"] if os.geteuid() else [])]
+        unshare = ["unshare", "--net", "--mount", *(["--map-root-user"] if os.geteuid() else [])]
         again = [sys.executable, "-m", "benchmarks.bus", *sys.argv[1:], "--role", "compare"]
         os.execvp("unshare", [*unshare, "sh", "-c", _PREPARE, "sh", *again])
     elif [name for _, name in socket.if_nameindex()] != ["lo"]:

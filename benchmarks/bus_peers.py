@@ -1,5 +1,7 @@
 """Each system under test behind one face: send bytes on one topic, be called back on another."""
 
+import ctypes
+import os
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,6 +12,7 @@ from bus import Broker, Client, Message, Topic
 Send = Callable[[bytes], object]
 Handler = Callable[[bytes], None]
 
+RUN_VARIABLE = "DRAGONBUS_BENCHMARK_RUN"
 _BROKER = "tcp://127.0.0.1:7450"
 _PROXY_IN, _PROXY_OUT = "tcp://127.0.0.1:7460", "tcp://127.0.0.1:7461"
 _ZENOH = "tcp/127.0.0.1:7470"
@@ -106,6 +109,60 @@ def lcm(outgoing: str, incoming: str, handle: Handler) -> Send:
     return lambda data: node.publish(outgoing, data)
 
 
+def ecal(outgoing: str, incoming: str, handle: Handler) -> Send:
+    import ecal.nanobind_core as library
+
+    library.initialize(f"benchmark {os.getpid()}")
+    publisher, subscriber = library.Publisher(outgoing), library.Subscriber(incoming)
+    subscriber.set_receive_callback(lambda _topic, _type, data: handle(bytes(data.buffer)))
+    _alive.append(subscriber)
+    send: Callable[[bytes], object] = publisher.send
+    return send
+
+
+def iceoryx2(outgoing: str, incoming: str, handle: Handler) -> Send:
+    """A subscriber blocks on an event, since the library's own samples wake nobody."""
+    import iceoryx2 as library
+
+    library.set_log_level(library.LogLevel.Error)
+    node = library.NodeBuilder.new().create(library.ServiceType.Ipc)
+
+    def services(topic: str) -> tuple[Any, Any]:
+        name = library.ServiceName.new(f"{os.environ[RUN_VARIABLE]}/{topic}")
+        samples = node.service_builder(name).publish_subscribe(library.Slice[ctypes.c_uint8])
+        samples = samples.max_publishers(9).max_subscribers(9).subscriber_max_buffer_size(16)
+        events = node.service_builder(name).event().max_notifiers(9).max_listeners(9)
+        return samples.open_or_create(), events.open_or_create()
+
+    samples_out, events_out = services(outgoing)
+    samples_in, events_in = services(incoming)
+    builder = samples_out.publisher_builder().initial_max_slice_len(64)
+    publisher = builder.allocation_strategy(library.AllocationStrategy.PowerOfTwo).create()
+    notifier = events_out.notifier_builder().create()
+    subscriber = samples_in.subscriber_builder().create()
+    listener = events_in.listener_builder().create()
+    lock = threading.Lock()
+
+    def listen() -> None:
+        while True:
+            listener.blocking_wait()
+            while (sample := subscriber.receive()) is not None:
+                data = ctypes.string_at(sample.payload().as_ptr(), sample.payload().len())
+                del sample
+                handle(data)
+
+    def send(data: bytes) -> None:
+        with lock:
+            sample = publisher.loan_slice_uninit(len(data))
+            ctypes.memmove(sample.payload().as_ptr(), data, len(data))
+            sample.assume_init().send()
+            notifier.notify()
+
+    _alive.extend((node, samples_out, events_out, samples_in, events_in))
+    _in_background(listen)
+    return send
+
+
 def _proxy() -> None:
     import zmq
 
@@ -116,5 +173,7 @@ def _proxy() -> None:
     zmq.proxy(frontend, backend)
 
 
-SYSTEMS = {join.__name__: join for join in (dragonbus, pyzmq, zenoh, cyclonedds, lcm)}
+SYSTEMS = {
+    join.__name__: join for join in (dragonbus, pyzmq, zenoh, cyclonedds, lcm, ecal, iceoryx2)
+}
 HUBS: dict[str, Callable[[], None]] = {"dragonbus": lambda: Broker(_BROKER).run(), "pyzmq": _proxy}

@@ -74,6 +74,11 @@ class Subscription(msgspec.Struct, frozen=True):
         )
 
 
+def least_separation(subscriptions: list[Subscription], topic: str) -> float | None:
+    """The least gap that suits all these subscriptions; None if none covers the topic."""
+    return min((s.network_separation for s in subscriptions if s.covers(topic)), default=None)
+
+
 def check_subscription(subscription: Subscription) -> None:
     if not 0 < len(subscription.pattern.encode()) <= MAX_NAME_BYTES:
         raise BusError(f"a pattern must have from 1 to {MAX_NAME_BYTES} bytes")

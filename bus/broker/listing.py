@@ -7,7 +7,7 @@ from bus.registry import ProcessInfo, TopicInfo
 
 def list_processes(router: Router, now: float) -> list[ProcessInfo]:
     named = (peer for peer in router.peers if peer.about.name)
-    return sorted((_describe_process(peer, now) for peer in named), key=lambda p: p.name)
+    return sorted((_describe_process(router, peer, now) for peer in named), key=lambda p: p.name)
 
 
 def list_topics(router: Router) -> list[TopicInfo]:
@@ -20,8 +20,9 @@ def list_topics(router: Router) -> list[TopicInfo]:
     return [_describe_topic(router, channels[name]) for name in sorted(channels)]
 
 
-def _describe_process(peer: Peer, now: float) -> ProcessInfo:
+def _describe_process(router: Router, peer: Peer, now: float) -> ProcessInfo:
     about, alive = peer.about, peer.connection is not None
+    direct = [other.direct_queues.get(about.session, (0, 0)) for other in router.peers]
     return ProcessInfo(
         name=about.name,
         host=about.host,
@@ -31,8 +32,8 @@ def _describe_process(peer: Peer, now: float) -> ProcessInfo:
         alive=alive,
         remote=peer.remote,
         silent=now - peer.last_heard,
-        queued=len(peer.outbox.queue),
-        dropped=peer.outbox.dropped,
+        queued=len(peer.outbox.queue) + sum(queued for queued, _ in direct),
+        dropped=max(peer.outbox.dropped, sum(dropped for _, dropped in direct)),
         subscriptions=sorted({subscription.pattern for subscription in peer.subscriptions}),
     )
 

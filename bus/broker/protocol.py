@@ -3,22 +3,18 @@
 import math
 from typing import Any
 
+from bus.broker.introductions import Introductions
 from bus.broker.listeners import Connection, RefusalLog, log
 from bus.broker.listing import list_processes, list_topics
 from bus.broker.routing import Router
 from bus.broker.state import Peer
-from bus.broker.store import Store
 from bus.errors import BusError
 from bus.net import wire
-from bus.net.outbox import LOCAL_WINDOW_BYTES, REMOTE_WINDOW_BYTES, Acknowledger
+from bus.net.outbox import BATCH_DELAY, LEASE, LOCAL_WINDOW_BYTES, REMOTE_WINDOW_BYTES, Acknowledger
 from bus.registry import Registry
 from bus.topic import Subscription
 
-LEASE = 15.0
-"""For this long, messages are kept for a process that vanished without a word."""
-
 MAX_PROCESSES = 1000
-_BATCH_DELAY = 0.05  # a deep client is in no hurry, and waking it for each message is dear
 _RECLAIM_TIME = 0.3  # in which running services reclaim their names from a restarted broker
 
 
@@ -29,12 +25,17 @@ class _HelloRefused(Exception):
 
 class BrokerProtocol:
     def __init__(
-        self, competition: bool, refusals: RefusalLog, now: float, store: Store | None = None
+        self,
+        competition: bool,
+        refusals: RefusalLog,
+        now: float,
+        router: Router,
+        introductions: Introductions,
     ) -> None:
         self._competition = competition
         self._refusals = refusals
         self._started = now
-        self._router = Router(store)
+        self._router, self._introductions = router, introductions
         self._by_connection: dict[Any, Peer] = {}
         self._by_session: dict[tuple[int, bool], Peer] = {}
         self._early_sessions: set[int] = set()
@@ -89,6 +90,8 @@ class BrokerProtocol:
             self._clean_up(now)
         if self._roster_changed:
             self._send_roster()
+        if self._introductions.changed:
+            self._introductions.publish()
         peers_to_flush = self._router.peers_to_flush
         batch_is_due = now >= self._batch_due
         if batch_is_due:
@@ -98,7 +101,7 @@ class BrokerProtocol:
             peer, _ = peers_to_flush.popitem()
             if peer.about.deep and not batch_is_due and peer.outbox.can_wait:
                 self._batching[peer] = None
-                self._batch_due = min(self._batch_due, now + _BATCH_DELAY)
+                self._batch_due = min(self._batch_due, now + BATCH_DELAY)
             elif (connection := peer.connection) is not None:
                 for frame in peer.outbox.frames(now):
                     if not connection.listener.send(connection.identity, frame):
@@ -135,6 +138,14 @@ class BrokerProtocol:
             case wire.Subscribe():
                 router.subscribe(peer, record.subscription)
                 self._roster_changed |= peer.holds_back_publishers
+                self._introductions.changed = True
+            case wire.Copies() if peer.direct:
+                if (target := self._by_session.get((record.session, False))) and target.direct:
+                    router.forward_copies(peer, target, record)
+            case wire.Tally():
+                peer.direct_queues = record.queues
+                for number in record.streams.keys() & peer.streams.keys():
+                    peer.streams[number].count_to(record.streams[number])
             case wire.Ready():
                 peer.about.ready = True
             case wire.Query():
@@ -189,11 +200,14 @@ class BrokerProtocol:
         self._by_connection.pop(peer.connection, None)
         self._by_connection[connection] = peer
         peer.about, peer.connection, peer.remote, peer.expires = about, connection, remote, math.inf
+        unguarded = not (remote or restriction or connection.listener.key)
+        peer.direct = unguarded and self._introductions.admits(about)
+        self._introductions.changed = True
         peer.outbox.limits = peer.limits()
         peer.outbox.window_bytes = REMOTE_WINDOW_BYTES if remote else LOCAL_WINDOW_BYTES
         peer.outbox.rewind()
         peer.acknowledger = Acknowledger(peer.outbox.control.append)
-        self._router.send_control(peer, wire.Welcome(now, restriction, remote))
+        self._router.send_control(peer, wire.Welcome(now, restriction, remote, peer.direct))
         self._subscribe_anew(peer, about.subscriptions)
         if not restriction:
             self._roster_changed = True
@@ -228,6 +242,7 @@ class BrokerProtocol:
             awaited = now < self._started + LEASE and session not in self._early_sessions
             if awaited and len(self._by_session) < MAX_PROCESSES:
                 absent = self._add(Peer(wire.Introduction("", session), "", now))
+                absent.direct = self._introductions.had_socket(session)
                 absent.expires = self._started + LEASE
                 self._cleanup_due = min(self._cleanup_due, absent.expires)
                 self._subscribe_anew(absent, [Subscription(pattern) for pattern in patterns])
@@ -244,6 +259,7 @@ class BrokerProtocol:
         peer.connection = None
         del self._by_session[peer.about.session, bool(peer.restriction)]
         self._router.remove(peer)
+        self._introductions.forget(peer)
         self._roster_changed |= peer.holds_back_publishers
 
     def _mark_disconnected(self, peer: Peer, now: float) -> None:

@@ -9,7 +9,7 @@ from bus.errors import BusError
 from bus.message import MAX_MESSAGE_BYTES, too_large
 from bus.net import wire
 from bus.net.outbox import QueuedRecord
-from bus.net.streams import BACKLOG_BYTES, BACKLOG_MESSAGES
+from bus.net.sender import BACKLOG_BYTES, BACKLOG_MESSAGES
 from bus.runners.delivery_rules import History, RateLimiter
 from bus.topic import MAX_TOPICS, Subscription, check_subscription, check_topic_name
 
@@ -27,11 +27,11 @@ class Router:
         self.due = math.inf
         self._streams: dict[int, Stream] = {}
         self._postponed: dict[RateLimiter[QueuedRecord], Peer] = {}
-        self._histories: dict[str, History[QueuedRecord]] = {}
+        self.histories: dict[str, History[QueuedRecord]] = {}
         self._store = store
         for topic, records, is_history in store.load() if store else ():
             if is_history:
-                history = self._histories[topic] = History()
+                history = self.histories[topic] = History()
                 for queued in records:
                     history.add(queued.data.payload, queued)
             elif records:
@@ -55,11 +55,11 @@ class Router:
                 stream.limiters.pop(peer, None)
                 self._report_mismatch(stream, [subscription])
         if subscription.history and peer.holds_back_publishers:
-            if len(self._histories) < _MOST_HISTORIES:
-                history = self._histories.setdefault(subscription.pattern, History())
+            if len(self.histories) < _MOST_HISTORIES:
+                history = self.histories.setdefault(subscription.pattern, History())
                 if self._store:  # so that the next broker keeps it too, before anyone asks
                     self._store.save(subscription.pattern, history.messages(), is_history=True)
-            for queued in self._histories.get(subscription.pattern, History()).messages():
+            for queued in self.histories.get(subscription.pattern, History()).messages():
                 self._send_late(peer, queued)
         peer.subscriptions.append(subscription)
 
@@ -103,12 +103,14 @@ class Router:
         if reliable:
             self._keep_until_settled(stream, queued)
         stream.seq = data.seq
-        channel.messages += 1
-        if publication.topic in self._histories and not publication.latched:
+        stream.count_to(data.seq)
+        if publication.topic in self.histories and not publication.latched:
             self._remember(publication.topic, queued)
         outdated = publication.latched and not self._latch(stream, queued, now)
         if not (outdated and type(data) is wire.Latched):
             for peer, separation in channel.subscribers or self.subscribers(channel):
+                if peer.direct and stream.owner.direct:
+                    continue
                 if separation and not reliable:
                     self._limit_rate(stream, peer, separation, queued, now)
                     continue
@@ -121,7 +123,19 @@ class Router:
 
     def forward_skip(self, stream: Stream, skip: wire.Skip) -> None:
         for peer, _ in self.subscribers(stream.channel):
-            peer.outbox.skip(stream.declare, skip.first, skip.last)
+            if not (peer.direct and stream.owner.direct):
+                peer.outbox.skip(stream.declare, skip.first, skip.last)
+
+    def forward_copies(self, owner: Peer, peer: Peer, copies: wire.Copies) -> None:
+        """The subscriber drops whichever of the two comes second."""
+        declare = None
+        for record in copies.records:
+            if isinstance(record, wire.Declare):
+                declare = record if record.stream in owner.streams else None
+            elif declare and record.stream == declare.stream:
+                reliable = declare.publication.reliable
+                peer.outbox.put(QueuedRecord(declare, record, reliable, awaited_by=1))
+        self.peers_to_flush[peer] = None
 
     def release(self, peer: Peer, queued_records: Iterable[QueuedRecord]) -> None:
         """The peer has these reliable records, or is no longer waited for."""
@@ -175,7 +189,7 @@ class Router:
 
     def _remember(self, topic: str, queued: QueuedRecord) -> None:
         if len(queued.data.payload) <= _LARGEST_IN_HISTORY:
-            history = self._histories[topic]
+            history = self.histories[topic]
             history.add(queued.data.payload, queued)
             if self._store:
                 self._store.save(topic, history.messages(), is_history=True)
@@ -211,20 +225,16 @@ class Router:
         return True
 
     def _keep_until_settled(self, stream: Stream, queued: QueuedRecord) -> None:
-        size = stream.unsettled_size + len(queued.data.payload)
+        backlog = stream.unsettled
+        size = backlog.size + len(queued.data.payload)
         # A client stops itself at half of this; the broker must not depend on that.
-        if len(stream.unsettled) >= 2 * BACKLOG_MESSAGES or size > 2 * BACKLOG_BYTES:
+        if len(backlog.records) >= 2 * BACKLOG_MESSAGES or size > 2 * BACKLOG_BYTES:
             raise BusError(f"the backlog of {stream.declare.publication.topic} is past its limit")
-        stream.unsettled.append(queued)
-        stream.unsettled_size = size
+        backlog.add(queued)
 
     def _settle(self, stream: Stream) -> None:
-        before = stream.settled
-        while stream.unsettled and not stream.unsettled[0].awaited_by:
-            data = stream.unsettled.popleft().data
-            stream.settled = data.seq
-            stream.unsettled_size -= len(data.payload)
-        if stream.settled != before:
+        if seq := stream.unsettled.settle():
+            stream.settled = seq
             control = stream.owner.outbox.control
             news = wire.Settled(stream.declare.stream, stream.settled)
             if control and type(control[-1]) is wire.Settled and control[-1].stream == news.stream:

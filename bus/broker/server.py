@@ -8,8 +8,10 @@ from typing import Self
 import zmq
 
 from bus import heartbeat
+from bus.broker.introductions import Introductions, open_folder
 from bus.broker.listeners import Listener, RefusalLog, ZapAuthenticator, log
 from bus.broker.protocol import BrokerProtocol
+from bus.broker.routing import Router
 from bus.broker.settings import BrokerSettings
 from bus.broker.store import Store
 from bus.errors import InputError
@@ -24,7 +26,8 @@ _DEFAULTS = BrokerSettings()
 class Broker:
     """Listens from the moment that it is made. `with` runs it on a thread of its own.
 
-    With a `store`, a folder, the next broker goes on with this one's latched values.
+    The next broker goes on with this one's latched values, if it has the same `store` folder, or if
+    a process of this host stays on the bus meanwhile.
     """
 
     def __init__(
@@ -35,10 +38,8 @@ class Broker:
     ) -> None:
         self.address = bus_address(address)
         self._refusals = RefusalLog()
-        self._store = Store(store) if store else None
-        self._protocol = BrokerProtocol(
-            settings.competition, self._refusals, time.monotonic(), self._store
-        )
+        self._store: Store | None = None
+        self._introductions: Introductions | None = None
         self._context: zmq.Context[Socket] = zmq.Context()
         self._poller = Poller()
         self._listeners: list[Listener] = []
@@ -47,6 +48,17 @@ class Broker:
         self._thread = threading.Thread(target=self.run, name="broker", daemon=True)
         try:
             self._open(settings)
+            # Only once the address is ours, or the directory could be another broker's.
+            main = self._listeners[0]
+            direct = settings.direct and main.key is None and is_loopback(main.endpoint.host)
+            folder = open_folder(str(main.endpoint)) if direct else None
+            store = store or (folder and folder.path)
+            self._store = Store(store) if store else None
+            router = Router(self._store)
+            self._introductions = Introductions(folder, router)
+            self._protocol = BrokerProtocol(
+                settings.competition, self._refusals, time.monotonic(), router, self._introductions
+            )
         except BaseException:
             self._close()
             raise
@@ -140,6 +152,8 @@ class Broker:
             listener.socket.disable_monitor()
         self._context.destroy(linger=100)
         self._poller.close()
+        if self._introductions:
+            self._introductions.close()
         if self._store:
             self._store.close()
 

@@ -18,6 +18,8 @@ class BrokerSettings(Settings):
     """Lets anyone who can reach `listen` watch and drive the robot, with no key."""
     competition: bool = False
     """Refuses every publication from another host."""
+    direct: bool = True
+    """Processes of this host and user send straight to each other. Off, all goes by the broker."""
 
     def __post_init__(self) -> None:
         if self.keys and self.insecure:

@@ -1,13 +1,12 @@
 """What the broker holds for each process, each of its publications, and each topic."""
 
 import math
-from collections import deque
 
 from bus.broker.listeners import Connection
-from bus.net.outbox import MIB, Acknowledger, Outbox, QueuedRecord, QueueLimits
+from bus.net.outbox import Acknowledger, Backlog, Outbox, QueuedRecord, QueueLimits, queue_limits
 from bus.net.wire import Declare, Introduction
 from bus.runners.delivery_rules import RateLimiter
-from bus.topic import Publication, Subscription
+from bus.topic import Publication, Subscription, least_separation
 
 
 class Peer:
@@ -20,6 +19,10 @@ class Peer:
         """Whether reliable publishers wait for it."""
         self.connection: Connection | None = None
         self.remote = False
+        self.direct = False
+        """Whether it trades messages with others of its kind without the broker."""
+        self.direct_queues: dict[int, tuple[int, int]] = {}
+        """As its last tally gave them."""
         self.last_heard = now
         self.expires = math.inf
         self.subscriptions: list[Subscription] = []
@@ -28,16 +31,10 @@ class Peer:
         self.acknowledger = Acknowledger(self.outbox.control.append)
 
     def limits(self) -> QueueLimits:
-        if self.about.deep:
-            return QueueLimits(
-                250_000, 64 * MIB, drops_stale=False, keeps_reliable=self.holds_back_publishers
-            )
-        return QueueLimits(keeps_reliable=self.holds_back_publishers)
+        return queue_limits(self.about.deep, self.holds_back_publishers)
 
     def separation(self, topic: str) -> float | None:
-        """The least gap that suits all its subscriptions to the topic; None if it has none."""
-        gaps = (s.network_separation for s in self.subscriptions if s.covers(topic))
-        return min(gaps, default=None)
+        return least_separation(self.subscriptions, topic)
 
 
 class Stream:
@@ -47,9 +44,14 @@ class Stream:
         self.owner = owner
         self.declare = declare
         self.channel = channel
-        self.seq = self.settled = self.unsettled_size = 0
-        self.unsettled: deque[QueuedRecord] = deque()
+        self.seq = self.settled = self.counted = 0
+        self.unsettled = Backlog()
         self.limiters: dict[Peer, RateLimiter[QueuedRecord]] = {}
+
+    def count_to(self, seq: int) -> None:
+        """Its publisher has sent this many, whichever way they went."""
+        self.channel.messages += max(seq - self.counted, 0)
+        self.counted = max(seq, self.counted)
 
 
 class Channel:

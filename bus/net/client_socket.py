@@ -29,7 +29,7 @@ class ClientSocket:
             key = Path(os.environ["DRAGONBUS_KEY"])
         self._key = read_key(key, ClientKey) if key else None
         self._poller = poller
-        self._context: zmq.Context[Socket] = zmq.Context()
+        self.context: zmq.Context[Socket] = zmq.Context()
         self.socket: Socket | None = None
         """Set while a connection stands."""
         self.socket_number = self.monitor_number = -1
@@ -40,7 +40,7 @@ class ClientSocket:
         self._pair: tuple[Socket, Socket] | None = None
 
     def connect(self) -> None:
-        dealer = self._context.socket(zmq.DEALER)
+        dealer = self.context.socket(zmq.DEALER)
         dealer.linger = dealer.sndhwm = dealer.rcvhwm = 0  # the outbox's window is the bound
         dealer.maxmsgsize = MAX_FRAME_BYTES
         dealer.reconnect_ivl = int(RETRY * 500)  # ZeroMQ adds up to as much again
@@ -107,4 +107,4 @@ class ClientSocket:
 
     def close(self) -> None:
         self.disconnect(200 if self.socket else 0)
-        self._context.term()
+        self.context.term()

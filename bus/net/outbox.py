@@ -17,6 +17,10 @@ MIB = 1024 * 1024
 STALE = 1.0
 """A best-effort message this many seconds old is dropped if a newer one of its stream is there."""
 
+LEASE = 15.0
+"""For this long, messages are kept for a process that vanished without a word."""
+
+BATCH_DELAY = 0.05  # a deep client is in no hurry, and waking it for each message is dear
 BATCH_MESSAGES = 512
 WINDOW_FRAMES = 128
 LOCAL_WINDOW_BYTES = 4 * MIB
@@ -44,8 +48,42 @@ class QueueLimits(msgspec.Struct, frozen=True):
     keeps_reliable: bool = True
 
 
+def queue_limits(deep: bool, holds_back_publishers: bool) -> QueueLimits:
+    """Of the queue for one subscriber."""
+    if deep:
+        return QueueLimits(250_000, 64 * MIB, False, holds_back_publishers)
+    return QueueLimits(keeps_reliable=holds_back_publishers)
+
+
+class Backlog:
+    """The reliable records of one stream, until no subscriber's queue holds them."""
+
+    def __init__(self) -> None:
+        self.records: deque[QueuedRecord] = deque()
+        self.size = 0
+
+    def add(self, queued: QueuedRecord) -> None:
+        self.records.append(queued)
+        self.size += len(queued.data.payload)
+
+    def settle(self) -> int:
+        """Drops those that all have, and returns the last one's seq, or zero."""
+        seq = 0
+        while self.records and not self.records[0].awaited_by:
+            data = self.records.popleft().data
+            seq, self.size = data.seq, self.size - len(data.payload)
+        return seq
+
+
+Finish = Callable[[list[Record], int, int, bool], object]
+"""Gets a frame's records, the count of all data so far, its size, and whether any is reliable."""
+
+
 class Outbox:
-    def __init__(self, limits: QueueLimits) -> None:
+    """With `finish`, it keeps every record until that is acknowledged, not only reliable ones."""
+
+    def __init__(self, limits: QueueLimits, finish: Finish | None = None) -> None:
+        self._finish = finish
         self.limits = limits
         self.control: list[Record] = []
         """These go out first, whatever the window."""
@@ -102,7 +140,7 @@ class Outbox:
         return frames
 
     def acknowledge(self, count: int) -> list[QueuedRecord]:
-        """Opens the window. Returns the reliable records that have arrived."""
+        """Opens the window. Returns the kept records that have arrived."""
         arrived: list[QueuedRecord] = []
         while self._unacknowledged and self._unacknowledged[0][0] <= count:
             _, size, reliable = self._unacknowledged.popleft()
@@ -130,11 +168,13 @@ class Outbox:
             if isinstance(item, QueuedRecord):
                 self.put(item)
 
+    def unacknowledged(self) -> list[QueuedRecord]:
+        """Those that are kept while under way, and those that wait."""
+        under_way = [queued for _, _, kept in self._unacknowledged for queued in kept]
+        return under_way + [item for item in self.queue if isinstance(item, QueuedRecord)]
+
     def reliable_records(self) -> list[QueuedRecord]:
-        unacknowledged = [queued for _, _, reliable in self._unacknowledged for queued in reliable]
-        return unacknowledged + [
-            item for item in self.queue if isinstance(item, QueuedRecord) and item.reliable
-        ]
+        return [queued for queued in self.unacknowledged() if queued.reliable]
 
     def _fill(self, batch: list[Record]) -> None:
         declared, queue = self._declared, self.queue
@@ -147,8 +187,8 @@ class Outbox:
                     batch.append(declare)
                 batch.append(skip)
             self._skips.clear()
-        keeps_reliable = self.limits.keeps_reliable
-        reliable: list[QueuedRecord] = []
+        keeps_reliable, finish, any_reliable = self.limits.keeps_reliable, self._finish, False
+        kept: list[QueuedRecord] = []
         count = size = 0
         previous = None
         while queue and count < BATCH_MESSAGES and size < _BATCH_BYTES:
@@ -166,15 +206,20 @@ class Outbox:
             length = len(data.payload)
             size += length + _OVERHEAD
             if item.reliable:
-                reliable.append(item)
+                kept.append(item)
+                any_reliable = True
                 if keeps_reliable:
                     continue
+            elif finish:
+                kept.append(item)
             self._droppable -= 1
             self._droppable_size -= length
         if count:
             self._sent += count
             self._unacknowledged_size += size
-            self._unacknowledged.append((self._sent, size, reliable))
+            self._unacknowledged.append((self._sent, size, kept))
+            if finish:
+                finish(batch, self._sent, size, any_reliable)
 
     def _drop_stale(self, now: float) -> None:
         if self.limits.drops_stale and self._droppable > 1 and now >= self._next_stale_drop:

@@ -17,30 +17,26 @@ import zmq
 
 from bus.errors import BusError
 from bus.net import wire
-from bus.net.client_socket import ClientSocket
-from bus.net.clock import BusClock
+from bus.net.direct import open_direct_path
 from bus.net.outbox import (
-    BATCH_MESSAGES,
     LOCAL_WINDOW_BYTES,
     REMOTE_WINDOW_BYTES,
     STALE,
     Acknowledger,
 )
-from bus.net.poller import NOBLOCK, Poller, readable
-from bus.net.streams import Receiver, Sender
+from bus.net.poller import NOBLOCK
+from bus.net.receiver import LONGEST_DISPATCH, Incoming, Receiver
+from bus.net.sender import Sender
+from bus.net.transmitter import Transmitter
 from bus.registry import Registry
-from bus.topic import Envelope, Publication, Subscription
+from bus.topic import Envelope, Subscription
 
 PING_PERIOD = 2.0
 _FIRST_PINGS = 4  # in quick succession, to learn the clock's offset well from the start
-_LONGEST_DISPATCH = 0.005  # how long a run of messages may keep timers and output waiting
-_BURST_GAP = 50e-6
-_BURST_LENGTH = 4  # after so many close messages, the next ones are gathered into a batch
-_BATCH_TIME = 0.002  # for this long at most
 _CLOSE_TIMEOUT = 0.4
 
 
-class Session:
+class Session(Transmitter):
     """One thread drives it with `run_once`. Others may send, subscribe and sync."""
 
     def __init__(
@@ -52,13 +48,9 @@ class Session:
         **traits: bool,
     ) -> None:
         self.log = logging.getLogger(f"dragonbus.{name}")
-        self.lock = threading.RLock()
-        self.changed = threading.Condition(self.lock)
-        self.clock = BusClock()
-        self.sender, self.receiver = Sender(), Receiver()
-        self.connected = False
-        self.restriction = self.denial = ""
-        self.synced = self.malformed = 0
+        self.receiver = Receiver()
+        self.denial = ""
+        self.malformed = 0
         self._queries: deque[list[Registry]] = deque()
         try:
             me = {"name": name, "session": secrets.randbits(48), **traits}
@@ -67,62 +59,24 @@ class Session:
             raise BusError(f"{name[:80]!r} cannot be the name of a process") from None
         self.me.host, self.me.pid = socket.gethostname(), os.getpid()
         self.me.subscriptions = self.receiver.subscriptions
-        self.poller = Poller()
-        try:
-            self.client_socket = ClientSocket(address, key, self.poller)
-        except Exception:
-            self.poller.close()
-            raise
+        super().__init__(address, key)
+        self.changed = threading.Condition(self.lock)
         self._deliver = deliver
-        self._outbox = self.sender.outbox
         self._acknowledger = Acknowledger(self._outbox.control.append)
-        self._sync_token = self._pings = self._subscriptions_in_hello = 0
-        self._hello_at = self._last_sent = 0.0
-        self._burst = self._loop_thread = 0
-        self._batch_until = math.inf
+        self._pings = self._subscriptions_in_hello = 0
+        self._hello_at = 0.0
         self._next_contact = math.inf  # when the next hello or ping is due, by the local clock
         self._refused_since: dict[str, float] = {}
 
     # from any thread
-
-    def send(self, publication: Publication, sent: float, payload: bytes) -> None:
-        """Queues a message. Hold the lock."""
-        if self.restriction:
-            # Declared all the same, so that the robot's log shows the attempt.
-            self.send_control(wire.Declare(0, publication))
-            raise BusError(f"cannot publish {publication.topic}: {self.restriction}")
-        self.sender.put(publication, sent, payload, self.connected)
-        if len(self._outbox.queue) % BATCH_MESSAGES == 0:
-            self._push()
-
-    def send_soon(self, publication: Publication, payload: bytes) -> None:
-        """Sends a lone message at once, and a burst in batches."""
-        with self.lock:
-            now = self.clock.now()
-            self.send(publication, now, payload)
-            self._burst += 1
-            if self._batch_until == math.inf:
-                if now - self._last_sent > _BURST_GAP:
-                    self._burst = 0
-                if self._burst < _BURST_LENGTH:
-                    self._push()
-                else:
-                    self._begin_batch(time.monotonic())
-                    self.poller.wake()
-                self._last_sent = self.clock.now()
 
     def subscribe(self, subscription: Subscription) -> None:
         with self.lock:
             if subscription not in self.receiver.subscriptions:
                 self.receiver.subscribe(subscription)
                 self.send_control(wire.Subscribe(subscription))
-
-    def sync(self) -> int:
-        """Returns the value that `synced` reaches once the broker has acted on all before."""
-        with self.lock:
-            self._sync_token += 1
-            self._outbox.queue.append(wire.Sync(self._sync_token))
-            return self._sync_token
+                if self.connected and self._direct and self._direct.sender:
+                    self._hold_until_answered()
 
     def query(self) -> list[Registry]:
         """Returns a list into which the registry will come."""
@@ -130,18 +84,6 @@ class Session:
             self._queries.append([])
             self.send_control(wire.Query())
             return self._queries[-1]
-
-    def send_control(self, record: wire.Record) -> None:
-        """Says something that a new connection's hello makes up for, if it is lost."""
-        with self.lock:
-            if self.connected:
-                self._outbox.control.append(record)
-
-    def _push(self) -> None:
-        """Sends what is queued without waiting for the driving thread. Hold the lock."""
-        self._transmit()
-        if threading.get_ident() != self._loop_thread and self._has_input():
-            self.poller.wake()  # sending has used up the socket's own signal
 
     # from the driving thread
 
@@ -152,22 +94,32 @@ class Session:
             local = time.monotonic()
             if local >= self._next_contact or local >= client_socket.due:
                 self._keep_connected(local)
-            if local >= self._batch_until:
-                self._begin_batch(local)
+            if local >= self._burst.until:
+                self._burst.begin_batch()
             self._loop_thread = threading.get_ident()
             self._transmit()
-            busy = bool(pending) or self._has_input()
-            next_task = min(self._next_contact, client_socket.due, self._batch_until)
-        sleep = min(until - self.clock.now(), next_task - local)
-        ready = self.poller.wait(0.0 if busy else sleep)
+            direct = self._direct
+            from_peers, from_broker = direct and direct.has_input(), self._has_input()
+            next_task = min(self._next_contact, client_socket.due, self._burst.until)
+            self._wake_at = until = min(until, self._sending_due())
+        busy = pending or from_peers or from_broker
+        ready = self.poller.wait(0.0 if busy else min(until - self.clock.now(), next_task - local))
         with self.lock:
-            if busy and not pending:
-                self._read(everything=True)
+            self._wake_at = -math.inf
+            woken_by_peer = woken_by_broker = False
             for number, _ in ready:
-                if number == client_socket.socket_number and not busy:
-                    self._read(everything=False)
+                if number == client_socket.socket_number:
+                    woken_by_broker = self._dealer_used = True
+                elif direct and number == direct.socket_number:
+                    woken_by_peer = direct.used = True
                 elif number == client_socket.monitor_number:
                     self._follow_connection()
+            if not pending:
+                if direct and (from_peers or woken_by_peer):
+                    everything = bool(from_peers or from_broker or woken_by_broker)
+                    self.malformed += direct.read(self.receiver, everything)
+                if from_broker or woken_by_broker:
+                    self._read(everything=from_broker)
         if pending:
             self._dispatch()
 
@@ -186,24 +138,12 @@ class Session:
             self.log.warning("%s", error)
         with self.lock:
             self.send_control(wire.Bye())
-            self._transmit()
-            self.connected = False
+            self._transmit(flush=True)
+            if self._direct:
+                self._direct.close(linger_ms=0 if self.synced >= token else 200)
+            self.connected, self._direct = False, None
             self.client_socket.close()
             self.poller.close()
-
-    def _begin_batch(self, local: float) -> None:
-        """Begins another batch, if the burst goes on."""
-        self._batch_until = local + _BATCH_TIME if self._burst >= _BURST_LENGTH else math.inf
-        self._burst = 0
-
-    def _transmit(self) -> None:
-        outbox = self._outbox
-        if (outbox.queue or outbox.control) and self.connected:
-            for frame in outbox.frames(self.clock.now()):
-                self.client_socket.send(frame)
-
-    def _has_input(self) -> bool:
-        return self.client_socket.socket is not None and readable(self.client_socket.socket)
 
     def _keep_connected(self, local: float) -> None:
         if local >= self.client_socket.due:
@@ -213,7 +153,14 @@ class Session:
             self._pings += 1
             self._next_contact = local + (0.02 if self._pings < _FIRST_PINGS else PING_PERIOD)
             self.send_control(wire.Ping(local))
+            if self._direct and self._direct.sender:
+                self._send_tally(self._direct)
+                self._direct.tidy()
         else:
+            self._direct, self.me.direct = open_direct_path(
+                self._direct, self.me.session, self.client_socket, self.poller
+            )
+            self._dealer_used = True
             self._hello_at, self._next_contact = local, math.inf
             self._subscriptions_in_hello = len(self.me.subscriptions)
             self.client_socket.send(wire.encode_frame([wire.Hello(wire.VERSION, self.me)]))
@@ -225,6 +172,7 @@ class Session:
             self._next_contact = 0.0 if self.client_socket.socket else math.inf
             if self.connected:
                 self.connected = False
+                self._let_go()
                 self.log.warning("lost the broker at %s", self.client_socket.address)
 
     def _read(self, everything: bool) -> None:
@@ -240,7 +188,8 @@ class Session:
                 for record in wire.decode_downward(frame):
                     if isinstance(record, wire.Data):
                         count, sent = count + 1, record.sent
-                        urgent |= take(record)
+                        if type(record) is wire.Data or not self.receiver.comes_directly(record):
+                            urgent |= take(record)
                     else:
                         self._handle(record)
             except (*wire.MALFORMED, KeyError) as error:
@@ -250,43 +199,46 @@ class Session:
                 return
             if count:
                 self._acknowledger.note(count, len(frame), urgent)
-            everything = everything or self.clock.now() - sent > _LONGEST_DISPATCH
+            everything = everything or self.clock.now() - sent > LONGEST_DISPATCH
             if not everything:
                 return
 
     def _disconnect(self) -> None:
         self.client_socket.disconnect()
         self.connected, self._next_contact = False, math.inf
+        self._let_go()
 
     def _dispatch(self) -> None:
         pending, read_clock, deliver = self.receiver.pending, self.clock.now, self._deliver
         now = read_clock()
-        end = now + _LONGEST_DISPATCH
+        end = now + LONGEST_DISPATCH
         while True:
             item = pending.popleft()
             if isinstance(item, wire.Sync):
                 with self.changed:
                     self.synced = max(self.synced, item.token)
                     self.changed.notify_all()
-            else:
-                stream, envelope = item
-                if (
-                    now - envelope.sent > STALE
-                    and envelope.seq < stream.position
-                    and not (envelope.publication.reliable or self.me.deep)
-                ):
-                    with self.lock:
-                        self.receiver.lost[envelope.publication.topic] += 1
-                else:
-                    deliver(envelope, now)
+            elif now - item[1].sent <= STALE or not self._drops_as_stale(*item):
+                deliver(item[1], now)
             if not pending or (now := read_clock()) > end:
                 return
+
+    def _drops_as_stale(self, stream: Incoming, envelope: Envelope) -> bool:
+        if envelope.seq >= stream.position or envelope.publication.reliable or self.me.deep:
+            return False
+        with self.lock:
+            self.receiver.lost[envelope.publication.topic] += 1
+        return True
 
     def _handle(self, record: Any) -> None:
         match record:
             case wire.Ack():
                 self._outbox.acknowledge(record.count)
+            case wire.Changed():
+                self._follow_directory(record.direct)
             case wire.Settled():
+                if self._direct:  # first, so that a new subscriber is not left a gap
+                    self._direct.refresh()
                 self.sender.settle(record.stream, record.seq)
             case wire.Declare():
                 self.receiver.declare(record)
@@ -296,6 +248,8 @@ class Session:
                 self.receiver.pending.append(record)
             case wire.Pong():
                 self._set_clock(record.token, record.time)
+                if record.token >= self._held_at:
+                    self._let_go()
             case wire.Members():
                 self.me.roster = record.roster
             case wire.Superseded():
@@ -324,15 +278,30 @@ class Session:
         self._acknowledger = Acknowledger(self._outbox.control.append)
         self._outbox.window_bytes = REMOTE_WINDOW_BYTES if welcome.remote else LOCAL_WINDOW_BYTES
         self.sender.resume()
+        if self._direct and welcome.direct:
+            self._direct.begin(self.sender)
+            self._outbox.control += [stream.declare for stream in self.sender.streams()]
+        self._follow_directory(welcome.direct)
         self._outbox.control += map(
             wire.Subscribe, self.me.subscriptions[self._subscriptions_in_hello :]
         )
         self._outbox.control += [wire.Query() for _ in self._queries]
         if self.me.ready:
             self.send_control(wire.Ready())
-        if self.synced < self._sync_token:
-            self._outbox.queue.append(wire.Sync(self._sync_token))
+        if self.sender.holding and len(self.me.subscriptions) > self._subscriptions_in_hello:
+            self._hold_until_answered()
+        elif self.sender.holding:
+            self._let_go()
+        elif self.synced < self._sync_token:
+            self._send_sync()
         self.changed.notify_all()
+
+    def _follow_directory(self, direct: bool) -> None:
+        if self._direct and direct:
+            self._direct.refresh()
+        elif self._direct:
+            self._direct.end()
+            self.receiver.forget_paths()
 
     def _handle_refusal(self, refusal: wire.Refused) -> None:
         self._disconnect()

@@ -31,6 +31,7 @@ class Introduction(msgspec.Struct, omit_defaults=True):
     resumed: bool = False
     subscriptions: list[Subscription] = []
     roster: Roster = {}  # as the last broker gave it
+    direct: Count = 0  # the number in the directory, if it can read that and has a socket there
 
 
 class Record(msgspec.Struct, array_like=True, tag=str.lower, gc=False):
@@ -106,6 +107,20 @@ class Bye(Record):
     pass
 
 
+class Copies(Record):
+    """What was sent directly to this session and may not have arrived. Pass it on."""
+
+    session: Count
+    records: list[Declare | Data | Latched]
+
+
+class Tally(Record):
+    """For the registry: what went directly, and so unseen by the broker."""
+
+    streams: dict[Count, Count]  # the last seq of each
+    queues: dict[Count, tuple[Count, Count]]  # by session: messages queued, and dropped
+
+
 # From the broker
 
 
@@ -113,6 +128,7 @@ class Welcome(Record):
     time: Time
     restriction: str  # why this process may not publish; empty if it may
     remote: bool
+    direct: bool = False
 
 
 class Refused(Record):
@@ -160,12 +176,63 @@ class Listing(Record):
     registry: Registry
 
 
+class Changed(Record):
+    """The directory has changed, or with `direct` off is no longer kept."""
+
+    direct: bool
+
+
+# Straight from one process to another. `session` is the sender's
+
+
+class Shared(Record):
+    """Data whose payload is in shared memory."""
+
+    stream: Count
+    seq: Count
+    sent: Time
+    arena: Count
+    offset: Count
+    length: Count
+
+
+class AckRequest(Record):
+    session: Count
+    link: Count
+    count: Count
+
+
+class LinkAck(Record):
+    """The answer, with the request's `link` and `count`."""
+
+    session: Count
+    link: Count
+    count: Count
+
+
+class Offer(Record):
+    """Shared memory, as a file descriptor of that process."""
+
+    session: Count
+    arena: Count
+    pid: Count
+    file: Count
+
+
+class Mapped(Record):
+    session: Count
+    arena: Count
+
+
 _Shared = Data | Latched | Declare | Skip | Ack | Sync
-_Upward = Hello | Subscribe | Ready | Ping | Query | Bye
-_Downward = Welcome | Refused | Denied | Settled | Superseded | Members | Notice | Pong | Listing
+_Upward = Hello | Subscribe | Ready | Ping | Query | Bye | Copies | Tally
+_Direct = Data | Latched | Declare | Skip | Shared | AckRequest | LinkAck | Offer | Mapped
+_Answers = Welcome | Refused | Denied | Settled | Pong | Listing
+_Downward = _Answers | Superseded | Members | Notice | Changed
 
 encode_frame = msgspec.msgpack.Encoder().encode
 decode_upward: Any = msgspec.msgpack.Decoder(list[_Shared | _Upward]).decode
+decode_direct: Any = msgspec.msgpack.Decoder(list[_Direct]).decode
 MALFORMED = (msgspec.DecodeError, ValueError, RecursionError)
 
 

@@ -59,20 +59,20 @@ class RateLimiter(Generic[T]):
     def __init__(self, separation: float) -> None:
         self._separation = separation
         self._open_at = -math.inf
-        self._postponed: T | None = None
+        self.postponed: T | None = None
 
     @property
     def due(self) -> float:
-        return self._open_at if self._postponed else math.inf
+        return self._open_at if self.postponed else math.inf
 
     def offer(self, message: T, now: float) -> T | None:
-        self._postponed = message
+        self.postponed = message
         return self.poll(now)
 
     def poll(self, now: float) -> T | None:
-        if now < self._open_at or self._postponed is None:
+        if now < self._open_at or self.postponed is None:
             return None
-        message, self._postponed = self._postponed, None
+        message, self.postponed = self.postponed, None
         self._open_at = now + self._separation
         return message
 

@@ -3,13 +3,13 @@
 import fcntl
 import os
 import shutil
-import stat
 import time
 import zlib
 from pathlib import Path
 
 from bus import InputError
 from bus.net.address import current_domain
+from bus.net.directory import user_folder
 
 _LOWEST_LOCK = 10  # supervisord's reload closes descriptors from 5 up, and a lock must go too
 
@@ -19,7 +19,7 @@ class RunFolder:
 
     def __init__(self, domain: str | None = None) -> None:
         self.domain = domain or current_domain()
-        self.path = _user_folder() / _short(self.domain)
+        self.path = user_folder() / _short(self.domain)
         self._config = self.path / "config.json"
         self._address = self.path / "address"
         self.simulated = self.path / "simulated"
@@ -88,7 +88,7 @@ class RunFolder:
 
 def lock_motors(address: str, timeout: float = 0.0) -> int:
     """Claims a CAN bus or a board for this process, whatever its domain, until it is closed."""
-    path = _user_folder() / f"{_short(address)}.lock"
+    path = user_folder() / f"{_short(address)}.lock"
     lock = _lock(os.open(path, os.O_RDONLY | os.O_CREAT, 0o600), timeout)
     if lock is None:
         raise InputError(
@@ -116,16 +116,3 @@ def _short(name: str) -> str:
     """A file name for any text. A socket's whole path must fit in about 100 bytes."""
     readable = "".join(c if c.isascii() and c.isalnum() else "-" for c in name[:24])
     return f"{readable}-{zlib.crc32(name.encode()):08x}"
-
-
-def _user_folder() -> Path:
-    # Not TMPDIR or XDG_RUNTIME_DIR: a boot service and a login shell must agree on the place.
-    folder = Path(f"/tmp/dragonbus-{os.getuid()}")
-    try:
-        folder.mkdir(mode=0o700, exist_ok=True)
-        found = folder.lstat()
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be made: {error.strerror}") from None
-    if not stat.S_ISDIR(found.st_mode) or found.st_uid != os.getuid() or found.st_mode & 0o077:
-        raise InputError(f"{folder}: must be a folder that only you can open; remove it")
-    return folder

@@ -2,8 +2,8 @@ import contextlib
 
 import pytest
 
-from bus import Broker, Client, private_address
-from tests.bus.support import TIMEOUT, Processes
+from bus import Client, private_address
+from tests.bus.support import TIMEOUT, Processes, new_broker
 
 
 @pytest.fixture
@@ -13,7 +13,7 @@ def address():
 
 @pytest.fixture
 def broker(address):
-    with Broker(address) as running:
+    with new_broker(address) as running:
         yield running
 
 

@@ -6,9 +6,18 @@ import os
 import sys
 import time
 
-from bus import Broker, BusError, Client, Service, ServiceSpec, every, on, run_service
+from bus import BusError, Client, Service, ServiceSpec, every, on, run_service
 from bus.net.poller import stopped_by_signals
-from tests.bus.support import OTHER, PLAIN, RELIABLE, TIMEOUT, Number, eventually, numbers
+from tests.bus.support import (
+    OTHER,
+    PLAIN,
+    RELIABLE,
+    TIMEOUT,
+    Number,
+    eventually,
+    new_broker,
+    numbers,
+)
 
 
 class Ticker(Service[None]):
@@ -26,7 +35,7 @@ class Ticker(Service[None]):
 
 
 def broker(address):
-    server = Broker(address)
+    server = new_broker(address)
     with stopped_by_signals(server.stop):
         print("listening", flush=True)
         server.run()
@@ -46,6 +55,23 @@ def counter(address):
         eventually(lambda: heard and heard[-1] == total - 1)
         report = {"received": len(heard), "lost": client.lost.get(PLAIN.name, 0)}
         print(json.dumps({**report, "in_order": heard == sorted(set(heard))}), flush=True)
+
+
+def checker(address):
+    """Says, for each large message, whether it was whole."""
+
+    def check(message):
+        print(message.n, message.padding == pattern(message.n, len(message.padding)), flush=True)
+
+    with Client("checker", address, wait=TIMEOUT) as client:
+        client.subscribe(PLAIN, check)
+        client.flush(TIMEOUT)
+        print("ready", flush=True)
+        sys.stdin.read()
+
+
+def pattern(n, size):
+    return bytes([n % 251]) * size
 
 
 def clock(address):

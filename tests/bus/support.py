@@ -1,6 +1,7 @@
 """What the bus tests share: message types, real processes, a proxy that fails, a raw peer."""
 
 import contextlib
+import os
 import select
 import socket
 import subprocess
@@ -13,11 +14,12 @@ import msgpack
 import msgspec
 import zmq
 
-from bus import Message, Topic, private_address
+from bus import Broker, BrokerSettings, Message, Topic, private_address
 from bus.net.address import Endpoint
 from tests.paths import ROOT
 
 TIMEOUT = 60.0
+PATH_VARIABLE = "DRAGONBUS_TEST_PATH"
 
 
 class Number(Message):
@@ -29,6 +31,10 @@ PLAIN = Topic("test/plain", Number)
 OTHER = Topic("test/other", Number)
 RELIABLE = Topic("test/reliable", Number, reliable=True)
 LATCHED = Topic("test/latched", Number, latched=True)
+
+
+def new_broker(address=None):
+    return Broker(address, BrokerSettings(direct=os.environ.get(PATH_VARIABLE) != "broker"))
 
 
 def eventually(condition, timeout=TIMEOUT):

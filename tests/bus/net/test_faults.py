@@ -11,13 +11,14 @@ import time
 import msgpack
 import pytest
 
-from bus import BacklogFull, Broker, Client, Topic
+from bus import BacklogFull, Client, Topic
 from bus.broker.listeners import Listener
 from bus.net import wire
-from bus.net.streams import BACKLOG_MESSAGES
+from bus.net.sender import BACKLOG_MESSAGES
 from tests.bus.support import (
     LATCHED,
     OTHER,
+    PATH_VARIABLE,
     PLAIN,
     RELIABLE,
     TIMEOUT,
@@ -26,9 +27,16 @@ from tests.bus.support import (
     await_ready,
     eventually,
     memory_mib,
+    new_broker,
     numbers,
     process_named,
 )
+
+
+@pytest.fixture(autouse=True, params=["direct", pytest.param("broker", marks=pytest.mark.slow)])
+def path(request, monkeypatch):
+    """Every test runs on both paths. Those behind a proxy take the broker's in either case."""
+    monkeypatch.setenv(PATH_VARIABLE, request.param)
 
 
 def publish_patiently(client, topic, message):
@@ -162,14 +170,14 @@ def test_a_restarted_broker_keeps_messages_for_a_subscriber_that_is_slow_to_retu
     address, connect
 ):
     with Proxy(address) as proxy:
-        with Broker(address):
+        with new_broker(address):
             talker, listener = connect(), connect(to=proxy.address)
             heard = numbers(listener, RELIABLE)
             talker.flush(TIMEOUT)
             proxy.dark = True
             talker.publish(RELIABLE, Number(1))
             talker.flush(TIMEOUT)
-        with Broker(address):
+        with new_broker(address):
             talker.publish(RELIABLE, Number(2))
             talker.flush(TIMEOUT)
             proxy.dark = False
@@ -254,7 +262,7 @@ def test_a_dead_subscriber_is_waited_for_only_so_long(broker, address, connect, 
 def test_an_old_latched_value_never_replaces_a_newer_one(address, connect, reliable, during_outage):
     topic = Topic("mode", Number, latched=True, reliable=reliable)
     with Proxy(address) as proxy:
-        with Broker(address):
+        with new_broker(address):
             old, new, listener = connect(to=proxy.address), connect(), connect()
             heard = numbers(listener, topic)
             old.publish(topic, Number(1))
@@ -266,7 +274,7 @@ def test_an_old_latched_value_never_replaces_a_newer_one(address, connect, relia
         proxy.dark = True
         if during_outage:
             new.publish(topic, Number(2))
-        with Broker(address):
+        with new_broker(address):
             new.flush(TIMEOUT)
             proxy.dark = False
             proxy.reset()
@@ -317,7 +325,7 @@ def test_any_start_order_works(address, processes, connect):
     early = connect(wait=None)
     early.publish(LATCHED, Number(5))
     processes.program("ticker", address)
-    with Broker(address):
+    with new_broker(address):
         eventually(lambda: len(heard) > 3)
         early.flush(TIMEOUT)
         assert numbers(listener, LATCHED) == [5]
@@ -326,9 +334,9 @@ def test_any_start_order_works(address, processes, connect):
 def test_domains_do_not_hear_each_other(monkeypatch):
     monkeypatch.delenv("DRAGONBUS_URL", raising=False)
     monkeypatch.setenv("DRAGONBUS_DOMAIN", secrets.token_hex(8))
-    with Broker(), Client(wait=TIMEOUT) as red:
+    with new_broker(), Client(wait=TIMEOUT) as red:
         monkeypatch.setenv("DRAGONBUS_DOMAIN", secrets.token_hex(8))
-        with Broker(), Client(wait=TIMEOUT) as blue:
+        with new_broker(), Client(wait=TIMEOUT) as blue:
             heard = [numbers(red, PLAIN), numbers(blue, PLAIN)]
             red.publish(PLAIN, Number(1))
             blue.publish(PLAIN, Number(2))

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 
 from bus.net import wire
 from bus.net.outbox import QueueLimits
-from bus.net.streams import Receiver, Sender
+from bus.net.receiver import Receiver
+from bus.net.sender import Sender
 from bus.topic import Subscription
 from tests.bus.support import LATCHED, OTHER, PLAIN, RELIABLE
 

@@ -1,0 +1,32 @@
+"""Tells a lone message, which should leave at once, from a burst, which is cheaper in batches."""
+
+import math
+import time
+
+_GAP = 50e-6
+_LENGTH = 4  # after so many close messages, the next ones are gathered into a batch
+_BATCH_TIME = 0.002  # for this long at most
+
+
+class Burst:
+    def __init__(self) -> None:
+        self.until = math.inf
+        """When the present batch must go, by the local clock."""
+        self.last_sent = 0.0
+        self._count = 0
+
+    def is_gathering(self, now: float) -> bool:
+        """Counts a message. If no batch was open, this may open one."""
+        self._count += 1
+        if self.until != math.inf:
+            return True
+        if now - self.last_sent > _GAP:
+            self._count = 0
+        elif self._count >= _LENGTH:
+            self.begin_batch()
+        return False
+
+    def begin_batch(self) -> None:
+        """Begins another, if the burst goes on."""
+        self.until = time.monotonic() + _BATCH_TIME if self._count >= _LENGTH else math.inf
+        self._count = 0

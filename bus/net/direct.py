@@ -1,0 +1,341 @@
+"""Messages between the processes of one host, which go straight to their subscribers.
+
+Each process reads one socket, and has a `Link` to each other. Between two such processes all
+topics go this way from the start, which keeps their order.
+"""
+
+import contextlib
+import functools
+import logging
+import math
+import mmap
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import zmq
+
+from bus.errors import InputError
+from bus.net import wire
+from bus.net.address import Endpoint, is_loopback
+from bus.net.client_socket import ClientSocket
+from bus.net.directory import BusFolder, Directory, Member
+from bus.net.link import Link
+from bus.net.outbox import LEASE, QueuedRecord
+from bus.net.poller import NOBLOCK, Poller, Socket, readable
+from bus.net.receiver import LONGEST_DISPATCH, Receiver
+from bus.net.sender import Outgoing, Route, Sender
+from bus.net.shared_memory import Arena, map_offered
+from bus.runners.delivery_rules import RateLimiter
+from bus.topic import Subscription, least_separation
+
+_COPIES_BYTES = 8 * 1024 * 1024
+_NOBODY = Member([], deep=False, holds_back_publishers=False)
+
+
+class DirectPath:
+    """The session's lock guards all of it. Making one raises OSError if the folder is unusable."""
+
+    def __init__(
+        self, folder: BusFolder, session: int, context: zmq.Context[Socket], poller: Poller
+    ) -> None:
+        self.folder = folder
+        self.changes, self.changes_seen = folder.changes, -1
+        self.sender: Sender | None = None
+        """Set while this process sends directly."""
+        self.due = math.inf
+        self.unsent: dict[Link, None] = {}
+        self._session, self._context, self._poller = session, context, poller
+        self._links: dict[int, Link] = {}
+        self._through_broker: dict[str, float] = {}  # each pattern, and when it lapses
+        self._run = 0
+        self._postponed: dict[RateLimiter[QueuedRecord], Link] = {}
+        self._arena: Arena | None = None
+        self._may_share = True
+        self._mapped: dict[int, tuple[int, mmap.mmap]] = {}
+        self.socket: Socket = context.socket(zmq.PULL)
+        self.socket.linger = self.socket.rcvhwm = 0  # each sender's window is the bound
+        self.socket.maxmsgsize = wire.MAX_FRAME_BYTES
+        try:
+            self.socket.bind(f"ipc://{folder.socket(session)}")
+        except zmq.ZMQError as error:
+            self.socket.close()
+            raise OSError(error.strerror) from None
+        self.used = True
+        """Whether the socket was used or has signalled since it was last seen to be empty."""
+        self.socket_number = poller.watch(self.socket)
+
+    # sending
+
+    def begin(self, sender: Sender) -> None:
+        """Takes over the sender's routing, with what it had queued for the broker."""
+        if self.sender is not sender:
+            self.end()
+            self.sender, self.changes_seen = sender, -1
+            self.refresh(catch_up=False)
+            sender.route_by(self)
+        for link in self._links.values():
+            link.forget_copies()
+
+    def end(self) -> None:
+        if self.sender:
+            self.sender.route_by(None)
+        for session in list(self._links):
+            self._drop(session, linger_ms=200)
+        self.sender = None
+
+    def route(self, topic: str) -> Route:
+        gaps = (
+            (link, least_separation(link.member.subscriptions, topic))
+            for link in self._links.values()
+        )
+        wanted = any(Subscription(pattern).covers(topic) for pattern in self._through_broker)
+        return Route([(link, gap) for link, gap in gaps if gap is not None], wanted)
+
+    def put(self, route: Route, queued: QueuedRecord) -> None:
+        for link, separation in route.links:
+            if queued.reliable:
+                queued.awaited_by += link.member.holds_back_publishers
+            elif separation:
+                stream = queued.data.stream
+                limiter = link.limiters.get(stream) or RateLimiter(separation)
+                link.limiters[stream] = limiter
+                if not limiter.offer(queued, queued.data.sent):
+                    self._postponed[limiter] = link
+                    self.due = min(self.due, limiter.due)
+                    continue
+            link.outbox.put(queued)
+            self.unsent[link] = None
+
+    def transmit(self, now: float, flush: bool = False) -> None:
+        unsent, due = self.unsent, math.inf
+        if self._postponed:
+            due = self._poll(now)
+        self.unsent = {}
+        for link in unsent:
+            if not link.transmit(now, flush):
+                self.unsent[link] = None
+                due = min(due, link.batch_due)
+        self.due = due
+
+    def copies(self) -> Iterator[wire.Copies]:
+        """For the broker to hold, so that what was flushed no longer depends on this process."""
+        for session, link in self._links.items():
+            records: list[wire.Declare | wire.Data | wire.Latched] = []
+            size, declare = 0, None
+            for queued in link.copies():
+                if queued.declare is not declare:
+                    records.append(declare := queued.declare)
+                    size += len(declare.publication.schema)
+                records.append(queued.data)
+                size += len(queued.data.payload) + 64
+                if size > _COPIES_BYTES:
+                    yield wire.Copies(session, records)
+                    records, size, declare = [], 0, None
+            if records:
+                yield wire.Copies(session, records)
+
+    def queues(self) -> dict[int, tuple[int, int]]:
+        """For each subscriber that is behind, how many messages wait and how many were dropped."""
+        counts = {s: (len(k.outbox.queue), k.outbox.dropped) for s, k in self._links.items()}
+        return {session: pair for session, pair in counts.items() if any(pair)}
+
+    # the directory
+
+    def refresh(self, catch_up: bool = True) -> None:
+        """Reads the directory, if it has changed."""
+        if self.changes[0] == self.changes_seen:
+            return
+        self.changes_seen = self.changes[0]
+        if self.sender is None or (directory := self.folder.read()) is None:
+            return
+        self._drop_absent(directory)
+        self._through_broker.update(dict.fromkeys(directory.through_broker, math.inf))
+        for session, member in directory.members.items():
+            link = self._links.get(session)
+            before = link.member if link else _NOBODY
+            if link is None:
+                connect = functools.partial(self._connect, session)
+                link = self._links[session] = Link(self._session, member, connect, self._own_arena)
+            link.expires = math.inf
+            if member != before:
+                link.member = member
+                self._release_postponed(link)
+                for stream in self.sender.streams() if catch_up else ():
+                    self._catch_up(link, before, stream)
+        self.sender.forget_routes()
+
+    def tidy(self) -> None:
+        """Call it now and then."""
+        now = time.monotonic()
+        lapsed = [session for session, link in self._links.items() if link.expires <= now]
+        unwanted = [pattern for pattern, until in self._through_broker.items() if until <= now]
+        for session in lapsed:
+            self._drop(session)
+        for pattern in unwanted:
+            del self._through_broker[pattern]
+        if self.sender and (lapsed or unwanted):
+            self.sender.forget_routes()
+        self.used = True
+        if not self.has_input():
+            self._mapped = {n: kept for n, kept in self._mapped.items() if kept[0] in self._links}
+
+    def _drop_absent(self, directory: Directory) -> None:
+        """A new broker has yet to hear from most processes, so they are given time."""
+        if directory.run != self._run:
+            self._run, lapse = directory.run, time.monotonic() + LEASE
+            self._through_broker = {p: min(t, lapse) for p, t in self._through_broker.items()}
+            for link in self._links.values():
+                link.expires = min(link.expires, lapse)
+        self._through_broker = {p: t for p, t in self._through_broker.items() if t < math.inf}
+        for session, link in list(self._links.items()):
+            if session not in directory.members and link.expires == math.inf:
+                self._drop(session)
+
+    def _catch_up(self, link: Link, before: Member, stream: Outgoing) -> None:
+        """The broker's latched value or history may lack what was on its way there."""
+        publication = stream.declare.publication
+        covering = [s for s in link.member.subscriptions if s.covers(publication.topic)]
+        if covering and least_separation(before.subscriptions, publication.topic) is None:
+            for data in stream.recent(any(subscription.history for subscription in covering)):
+                late = wire.Latched(data.stream, data.seq, data.sent, data.payload)
+                link.outbox.put(QueuedRecord(stream.declare, late, False))
+                self.unsent[link] = None
+
+    def _drop(self, session: int, linger_ms: int = 0) -> None:
+        link = self._links.pop(session)
+        self.unsent.pop(link, None)
+        self._postponed = {k: other for k, other in self._postponed.items() if other is not link}
+        self._release(link, link.outbox.reliable_records())
+        if link.holds_slots and self._arena:  # it may only be stopped, and read them later
+            self._arena.close()
+            self._arena = None
+        link.close(linger_ms)
+
+    def _release(self, link: Link, arrived: list[QueuedRecord]) -> None:
+        if self.sender and link.member.holds_back_publishers:
+            self.sender.release(arrived)
+
+    def _release_postponed(self, link: Link) -> None:
+        while link.limiters:
+            _, limiter = link.limiters.popitem()
+            if self._postponed.pop(limiter, None) and (queued := limiter.postponed):
+                link.outbox.put(queued)
+                self.unsent[link] = None
+
+    def _poll(self, now: float) -> float:
+        """Lets out the postponed messages whose time has come, and says when the next is due."""
+        if now >= self.due:
+            for limiter, link in list(self._postponed.items()):
+                if queued := limiter.poll(now):
+                    link.outbox.put(queued)
+                    self.unsent[link] = None
+                if limiter.due == math.inf:
+                    del self._postponed[limiter]
+        return min((limiter.due for limiter in self._postponed), default=math.inf)
+
+    def _connect(self, session: int) -> Socket:
+        socket = self._context.socket(zmq.PUSH)
+        socket.linger = socket.sndhwm = 0
+        socket.connect(f"ipc://{self.folder.socket(session)}")
+        return socket
+
+    def _own_arena(self) -> Arena | None:
+        if self._arena is None and self._may_share:
+            try:
+                self._arena = Arena()
+            except OSError:
+                self._may_share = False
+        return self._arena
+
+    # receiving
+
+    def has_input(self) -> bool:
+        self.used = self.used and readable(self.socket)
+        return self.used
+
+    def read(self, receiver: Receiver, everything: bool) -> int:
+        """Reads as a session reads from the broker. Returns how many frames were bad."""
+        malformed = 0
+        while True:
+            try:
+                frame = self.socket.recv(NOBLOCK)
+            except zmq.Again:
+                self.used = False
+                return malformed
+            sent = math.inf
+            try:
+                for record in wire.decode_direct(frame):
+                    if isinstance(record, wire.Data):
+                        sent = record.sent
+                        receiver.take(record)
+                    else:
+                        self._handle(record, receiver)
+            except (*wire.MALFORMED, KeyError) as error:
+                malformed += 1
+                logging.getLogger("dragonbus.bus").warning("bad frame from a process: %r", error)
+            everything = everything or time.monotonic() - sent > LONGEST_DISPATCH
+            if not everything:
+                return malformed
+
+    def _handle(self, record: Any, receiver: Receiver) -> None:
+        match record:
+            case wire.Shared():
+                # It is missing only if its publisher left long ago, and then counts as lost.
+                if mapped := self._mapped.get(record.arena):
+                    payload = mapped[1][record.offset : record.offset + record.length]
+                    receiver.take(wire.Data(record.stream, record.seq, record.sent, payload))
+            case wire.Declare():
+                receiver.declare(record, direct=True)
+            case wire.Skip():
+                receiver.skip(record)
+            case _:
+                self._handle_for_link(record)
+
+    def _handle_for_link(self, record: Any) -> None:
+        self.refresh()
+        if (link := self._links.get(record.session)) is None:
+            return
+        match record:
+            case wire.AckRequest():
+                link.outbox.control.append(wire.LinkAck(self._session, record.link, record.count))
+            case wire.LinkAck() if record.link == link.number:
+                self._release(link, link.acknowledge(record.count))
+            case wire.Offer() if memory := map_offered(record):
+                self._mapped[record.arena] = record.session, memory
+                link.outbox.control.append(wire.Mapped(self._session, record.arena))
+            case wire.Mapped():
+                link.mapped = record.arena
+        self.unsent[link] = None
+
+    def close(self, linger_ms: int) -> None:
+        for session in list(self._links):
+            self._drop(session, linger_ms)
+        if self._arena:
+            self._arena.close()
+        self._poller.forget(self.socket)
+        self.socket.close()
+        with contextlib.suppress(OSError):
+            self.folder.socket(self._session).unlink()
+        self.folder.close()
+
+
+def open_direct_path(
+    present: DirectPath | None, session: int, broker: ClientSocket, poller: Poller
+) -> tuple[DirectPath | None, int]:
+    """The path, if the broker that has just answered keeps a directory here, and its number."""
+    if present is None:
+        try:
+            endpoint = Endpoint.parse(broker.address.replace("//localhost:", "//127.0.0.1:"))
+            if not is_loopback(endpoint.host):
+                return None, 0
+            folder = BusFolder(str(endpoint), create=False)
+        except (OSError, InputError):
+            return None, 0
+        try:
+            present = DirectPath(folder, session, broker.context, poller)
+        except OSError:
+            folder.close()
+            return None, 0
+    directory = present.folder.read()
+    return present, directory.run if directory else 0
