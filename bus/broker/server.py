@@ -52,7 +52,7 @@ class Broker:
             main = self._listeners[0]
             direct = settings.direct and main.key is None and is_loopback(main.endpoint.host)
             folder = open_folder(str(main.endpoint)) if direct else None
-            store = store or (folder and folder.path)
+            store = store or (folder.path if folder else None)
             self._store = Store(store) if store else None
             router = Router(self._store)
             self._introductions = Introductions(folder, router)
