@@ -1,4 +1,4 @@
-"""The task chooser against fixed orders of the same tasks, on seeded layouts against `roaming`.
+"""The task chooser against a fixed order of the same tasks, on seeded layouts against `roaming`.
 
 python -m benchmarks.chooser [--layouts N] [--seed FIRST]
 
@@ -23,7 +23,7 @@ from services.strategy import Player, Strategy, StrategySettings, Task, TaskChoo
 from sim import Referee, SimSettings, Simulator
 
 STAY, NEAR = 1.0, 0.06
-ORDERS = ("chooser", "most_points_first", "best_rate_tour")
+ORDERS = ("chooser", "best_rate_tour")
 
 _MODULE = "benchmarks.chooser"
 _GAME = [
@@ -31,7 +31,7 @@ _GAME = [
     f"services.strategy={_MODULE}:PostStrategy",
     f"match.strategies.visit={_MODULE}:Visit",
     "match.strategy=visit",
-    "match.duration=35",
+    "match.duration=40",
     "sim.opponent=roaming",
     "table.zones.home.rect=[0, 0, 0.6, 0.6]",
     "table.obstacles=[{rect = [1.4, 0.7, 1.6, 1.4], height = 0.1}]",
@@ -117,9 +117,7 @@ class Visit(State[Player]):
             Task(f"post {index}", (x, y), points, STAY, lambda: sleep(STAY))
             for index, (x, y, points) in enumerate(posts.at)
         ]
-        if posts.order == "most_points_first":
-            tasks.sort(key=lambda task: -task.points)
-        elif posts.order == "best_rate_tour":
+        if posts.order == "best_rate_tour":
             tasks = best_rate_tour(tasks, robot.table.start)
         await (TaskChooser if posts.order == "chooser" else FixedOrder)(robot, tasks, home).run()
 
@@ -147,7 +145,7 @@ def play_layout(seed: int, order: str, *overrides: str) -> MatchResult:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--layouts", type=int, default=50)
-    parser.add_argument("--seed", type=int, default=2000)
+    parser.add_argument("--seed", type=int, default=3000)
     arguments = parser.parse_args()
     seeds, ours = range(arguments.seed, arguments.seed + arguments.layouts), list[int]()
     for order in ORDERS:

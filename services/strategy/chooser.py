@@ -22,6 +22,7 @@ _REFINEMENTS = 6
 _LEG_LASTS = 10.0  # a path between two tasks may go round a robot that has moved on since
 _BLOCKED_DETOUR = 2.0  # for a later leg: it may be free again by then
 _WAITING_DISTANCE = 1.0  # from a home that is taken, so that whoever is in it can get out
+_HOME_DETOUR = 2.0  # the longer the way home, the likelier that a robot gets in it
 _OVERRUN = 0.15  # the share of the margin that a task may use before it is broken off
 
 
@@ -35,14 +36,15 @@ class TaskChooser:
         home: Point,
         *,
         home_heading: float | None = None,
-        margin: float = 10.0,
+        margin: float = 12.0,
         look_ahead: int = 3,
         retry_after: float = 4.0,
         tries: int = 3,
     ) -> None:
-        """It plans to be at `home` `margin` seconds before the end, and looks so many tasks ahead.
+        """It keeps `margin` seconds, and twice the way `home`, in hand.
 
-        A task that fails is put off for `retry_after` seconds, and given up after `tries`.
+        It compares runs of `look_ahead` tasks, at most 4. A task that fails is put off for
+        `retry_after` seconds, and given up after `tries`.
         """
         self.robot, self.home, self.home_heading = robot, home, home_heading
         self.tasks = list(tasks)
@@ -147,10 +149,10 @@ class TaskChooser:
             way = await self._way_home()
             if not math.isfinite(way):
                 way = _BLOCKED_DETOUR * self._travel.straight(robot.pose[:2], self.home)
-            spare = robot.time_left - way - (1 - _OVERRUN) * self._margin
+            spare = robot.time_left - _HOME_DETOUR * way - (1 - _OVERRUN) * self._margin
             if spare <= 0:
                 return
-            await sleep(max(spare / 3, _PAUSE / 2))  # driving away uses it up twice as fast
+            await sleep(max(spare / 4, _PAUSE / 2))  # driving away uses it up 3 times as fast
 
     def _check(self) -> None:
         names = [task.name for task in self.tasks]
@@ -197,7 +199,8 @@ class TaskChooser:
             return self._from_here[goal]
         ends = self._ends(start, goal)
         known = self._legs.get(ends)
-        return known[0] if known else self._travel.straight(*ends)
+        seconds = known[0] if known else self._travel.straight(*ends)
+        return seconds if goal else _HOME_DETOUR * seconds
 
     async def _plan_legs(self, order: Order) -> bool:
         """Says whether any of them was not known."""
