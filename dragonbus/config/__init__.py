@@ -11,7 +11,7 @@ import msgspec
 from bus import BrokerSettings, InputError, Service, ServiceSpec
 from bus.recording.settings import RecorderSettings
 from configs.mechanisms import MechanismTable
-from configs.sections import Devices, Match, Robot
+from configs.sections import Can, Devices, Match, Robot
 from dragonbus.config import boards, plausibility
 from dragonbus.config.binding import Binder, S
 from dragonbus.config.layers import CONFIG_VERSION, SHIPPED, Key, Layers, shipped_configs, suggest
@@ -114,6 +114,7 @@ class Config:
         for name in self._binder.claimed["services"] - set(self.services):
             if name == boards.CAND and own_boards:  # it stands in for them in simulation
                 self._binder.claimed[name] = set(map(str.lower, self._layers.tree.get(name, ())))
+                self.section(Can)
             else:
                 self._layers.tree.pop(name, None)  # settings of a service that is switched off
         for spec in specs:
