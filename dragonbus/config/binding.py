@@ -1,5 +1,6 @@
 """Turns the tree of a config into typed settings, with errors that name file, key and cause."""
 
+import functools
 import math
 import re
 from pathlib import Path
@@ -148,6 +149,7 @@ class Binder:
         return {"name": name, "text": text}
 
 
+@functools.cache
 def _fields(settings: type[Settings]) -> tuple[inspect.Field, ...]:
     info = inspect.type_info(settings)
     return info.fields if isinstance(info, inspect.StructType) else ()

@@ -67,6 +67,7 @@ def page() -> str:
     return document("Config reference", *blocks)
 
 
+@functools.cache
 def _parent(name: str) -> str:
     return next((file.stem for file in load_config(name, check=False).files[1:]), "")
 
