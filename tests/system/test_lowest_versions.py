@@ -34,8 +34,9 @@ def test_a_match_is_played_recorded_and_replayed_with_the_lowest_versions(tmp_pa
     def dragonbus(*words):
         return python("-m", "dragonbus", *words)
 
-    run(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
-    python("-m", "pip", "install", "--quiet", "--no-compile", *lowest_versions())
+    run(sys.executable, "-m", "venv", "--without-pip", "venv", cwd=tmp_path)
+    pip = (sys.executable, "-m", "pip", "--python", "venv", "install", "--quiet", "--no-compile")
+    run(*pip, *lowest_versions(), cwd=tmp_path, timeout=1500)
     assert "--opponent" in dragonbus("match", "--help")
     files = ("--record", "a.mcap", "--png", "a.png")
     result = json.loads(dragonbus("match", "eurobot2009", "--json", *files))
