@@ -39,6 +39,7 @@ _LONGEST_STALL = 0.3  # of a live process; the world loses the rest
 _STEPS_PER_SCENE = 5
 _STEPS_PER_STILL_SCENE = 15
 _STEPS_PER_BYSTANDER_MOVE = 500
+_SCORE_PERIOD = 0.45
 _MOST_PLACED = 100
 _OVERLAP = 0.001  # a start flush against a wall is none
 
@@ -159,6 +160,7 @@ class Simulator(Service[C]):
         self._timers.clear()
         self._unplugged.clear()
         self._judged = False
+        self._scored_at = self.now
         self._figures: tuple[int, list[Figure], tuple[int, int]] = (-1, [], (0, 0))
         self.body.place(self.start_pose())
         self._declared.reset()
@@ -273,11 +275,15 @@ class Simulator(Service[C]):
     def _scene(self) -> Scene:
         world, referee = self.world, self.referee
         self.mechanisms.carry()
-        if self._figures[0] != world.version:
-            self._figures = world.version, world.figures(), referee.scores()
-        elif world.table.zones:  # they score the robot's place too
-            self._figures = *self._figures[:2], referee.scores()
-        _, still_figures, scores = self._figures
+        version, still_figures, scores = self._figures
+        rescore = version != world.version
+        if world.table.zones:  # they score the robot's place too, so they go by the clock
+            rescore = version < 0 or referee.finished or self.now >= self._scored_at + _SCORE_PERIOD
+        if rescore:
+            scores, self._scored_at = referee.scores(), self.now
+        if version != world.version:
+            still_figures = world.figures()
+        self._figures = world.version, still_figures, scores
         pieces = [*still_figures, *(piece.figure() for piece in world.pieces if piece.carried)]
         return Scene(
             self.round,

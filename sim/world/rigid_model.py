@@ -9,7 +9,7 @@ from sim.world.mechanism import SimulatedMechanism
 from sim.world.rigid_piece import RigidPiece
 from sim.world.solids import STEP, Mover, Solid
 
-TIME_STEP = 0.004
+TIME_STEP = 0.005
 PIECE_AFFINITY = 0x7FFFFFFF
 """A piece meets everything, and nothing else meets anything but pieces."""
 
@@ -57,7 +57,7 @@ class ModelText:
         self.xml = f"""
         <mujoco>
           <compiler angle="radian"/>
-          <option timestep="{TIME_STEP}" cone="elliptic" sleep_tolerance="0.002">
+          <option timestep="{TIME_STEP}" cone="elliptic" tolerance="1e-6" sleep_tolerance="0.002">
             <flag sleep="enable"/>
           </option>
           <default><geom conaffinity="0" {_CONTACT}/><equality {_CONTACT}/></default>

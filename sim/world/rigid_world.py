@@ -12,7 +12,7 @@ from sim.world.geometry import Pose
 from sim.world.mechanism import SimulatedMechanism
 from sim.world.physics import Physics
 from sim.world.rigid_piece import RigidPiece
-from sim.world.solids import STEP, Contact, Mover, Piece, Solid, Touch
+from sim.world.solids import STEP, Mover, Piece, Solid, Touch
 from sim.world.world import World
 
 _CARDBOARD = "#b98a4e"
@@ -110,10 +110,8 @@ class RigidWorld(World):
                     figures[index] = msgspec.structs.replace(figure, label=str(count + 1))
         return figures
 
-    def _push(self, mover: Mover, start: Pose, piece: Piece) -> Contact | None:
-        if mover.pushes and isinstance(piece, RigidPiece):
-            return None
-        return super()._push(mover, start, piece)
+    def _may_block(self, mover: Mover) -> list[Piece]:
+        return [p for p in self.loose if not (mover.pushes and isinstance(p, RigidPiece))]
 
     def _physics(self) -> Physics:
         """Built when it is first needed, and again when a robot or an obstacle comes or goes."""

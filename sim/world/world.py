@@ -272,7 +272,7 @@ class World:
                 slack = max(gap, 0.0)
                 if gap < 0 and (contact := _deepening(mover, start, solid, 0.0)):
                     return contact
-        for piece in list(self.loose):
+        for piece in self._may_block(mover):
             gap = mover.gap(piece)
             if gap < slack and mover.level_with(piece):
                 slack = max(gap, 0.0)
@@ -280,6 +280,10 @@ class World:
                     return contact
         mover.slack = slack
         return None
+
+    def _may_block(self, mover: Mover) -> list[Piece]:
+        """The pieces that `move` has to push aside, or stop at."""
+        return list(self.loose)
 
     def _push(self, mover: Mover, start: Pose, piece: Piece) -> Contact | None:
         for _ in range(3 * mover.pushes):  # a piece that is squeezed at an angle works its way out
