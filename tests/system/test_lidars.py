@@ -132,7 +132,8 @@ def test_a_real_wall_is_mapped_shown_recorded_and_slows_the_robot(
                 page.screenshot(path=tmp_path / "monitor.png")
 
                 def shown():
-                    return any(colour_at(page, (x + dx, y)) == SCAN_COLOUR for dx in (0, 2, -2))
+                    # Dots that overlap at their smoothed edges shift the colour a little.
+                    return np.allclose(colour_at(page, (x, y)), SCAN_COLOUR, atol=25)
 
                 wait_for(shown, "the wall on the page")
                 page.close()
