@@ -140,7 +140,7 @@ RANGES: dict[str, Range] = {
     # The shipped games.
     "console.pause": _EXPIRY,
     "game.square game.line_width line_sensors.ahead line_sensors.spacing": _CLEARANCE,
-    "game.button": _WAIT,
+    "game.button": Range(SECONDS, 1800),
     "game.ellipse": _ON_TABLE,
     "recognizer.ranges": Range(METRES, _table(2, 30)),
     "*_deg": Range(DEGREES, 720),
@@ -153,6 +153,7 @@ UNJUDGED: dict[str, str] = {
         "a ratio, or a share, with bounds of its own"
     ),
     "table.zones.*.points*": "a game may give any number of points",
+    "mechanisms.*.device.torque sim.servo_loss": "a share, with bounds of its own",
     "robot.*_counts": "encoders have from ten to millions of counts",
     "recorder.*_mb": "a disk may have any size",
     "recognizer.rate rangefinder.scan_rate": "a rate in Hz, with bounds of its own",

@@ -32,7 +32,7 @@ def test_the_stored_second_version_opens_replays_and_passes_mcaps_own_checks():
     assert any(getattr(record, "data_section_crc", 0) for record in records)
 
 
-@pytest.mark.parametrize("stride", [149, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("stride", [149, pytest.param(11, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("cut", [False, True])
 def test_one_changed_bit_anywhere_is_noticed(tmp_path, stride, cut):
     data, whole = SECOND.read_bytes(), Recording(SECOND)

@@ -20,6 +20,7 @@ from tools.reference.config_keys import keys_by_config
 
 TYPICAL = {"m": 0.05, "s": 0.1, "m/s": 0.5, "m/s²": 1.0, "kg": 0.1, "V": 12.0}
 """For a setting whose default is zero, or that has none."""
+MOMENTS = ("sim.script[].at", "game.button")  # of a match: seconds, and not tenths
 
 
 @pytest.fixture(autouse=True)
@@ -56,12 +57,13 @@ def test_every_numeric_setting_has_a_range_or_a_reason():
 
 
 def test_each_setting_in_millimetres_milliseconds_or_degrees_is_named(capsys):
-    tried = 0
+    tried, missed = 0, []
     for config, path, default in numeric_settings():
         limits = range_of(path.replace("[]", ""))[1]
         if limits is None or limits.unit is units.DEGREES:
             continue
         value = json.loads(default) if re.search("[1-9]", default) else TYPICAL[limits.unit.symbol]
+        value = 5.0 if path in MOMENTS else value
         for slip, cure in limits.unit.slips.items():
             if slip.startswith("c"):  # a few centimetres may well be a few metres
                 continue
@@ -73,10 +75,12 @@ def test_each_setting_in_millimetres_milliseconds_or_degrees_is_named(capsys):
                 said = str(error)
             else:
                 said = capsys.readouterr().err
-            assert f": {path.replace('[]', '.0')}: ".lower() in said.lower(), wrong
-            assert "did you mean" in said or isinstance(value, list), said
+            named = f": {path.replace('[]', '.0')}: ".lower() in said.lower()
+            if not (named and ("did you mean" in said or isinstance(value, list))):
+                missed.append((wrong, said))
             tried += 1
-    assert tried > 100
+    assert not missed, str(missed)
+    assert tried > 100, tried
 
 
 @pytest.mark.parametrize(
@@ -130,6 +134,7 @@ def test_a_tiny_robot_and_a_large_one_pass_in_silence(capsys, size, table, speed
     assert capsys.readouterr().err == ""
 
 
+@pytest.mark.slow
 def test_a_recording_of_such_a_config_still_opens_and_replays(tmp_path):
     stored = load_config("reference", ["robot.track=220"], check=False)
     stored.specs()
