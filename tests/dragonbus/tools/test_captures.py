@@ -99,7 +99,9 @@ def test_the_wrong_kind_of_file_is_refused(decode, kind, content, name, cause):
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_line_a_whole_turn_whatever_the_kind_of_packet(decode, kind):
     command = "rplidar" if kind[:2] not in ("ld", "yd") else kind.partition("-")[0]
-    turns, errors = decode(command, stream(kind, 4.4), *["--model=t-mini"] * (command == "ydlidar"))
+    turns, errors = decode(
+        command, stream(kind, 4, start=100), *["--model=t-mini"] * (command == "ydlidar")
+    )
     assert len(turns) == 3 and "3 scans, 0 damaged, 2 part turns" in errors
     angles, ranges = np.array(turns[1]["angles"]), np.array(turns[1]["ranges"])
     assert (np.diff(angles) >= 0).all() and abs(angles).max() <= np.pi
