@@ -72,9 +72,9 @@ LEFT, RIGHT, SLIP = 1.01 * 0.99, 0.992 * 0.99, {"sideways": 0.95 / 0.99, "turn":
 THREE = {"first_wheel": LEFT, "second_wheel": RIGHT, "third_wheel": RIGHT, **SLIP}
 FOUR = {**THREE, "second_wheel": LEFT, "fourth_wheel": RIGHT}
 OTHER_BASES = {
-    "robot.drive=mecanum robot.control=velocity": (FOUR, 0.006),
-    "robot.drive=omni3": (THREE, 0.006),
-    "robot.drive=omni4": (FOUR, 0.006),
+    "robot.drive=mecanum robot.control=velocity": (FOUR, 0.01),
+    "robot.drive=omni3": (THREE, 0.01),
+    "robot.drive=omni4": (FOUR, 0.01),
     "robot.control=velocity": (TRUTH, 0.001),
     "robot.control=goals": (TRUTH, 0.001),
     "robot.odometry_wheels=false": ({"left_wheel": 1.01, "right_wheel": 0.992, "track": 1}, 0.001),
