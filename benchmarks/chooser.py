@@ -1,4 +1,4 @@
-"""The task chooser against a fixed order of the same tasks, on seeded layouts against `roaming`.
+"""The task chooser against fixed orders of the same tasks, on seeded layouts against `roaming`.
 
 python -m benchmarks.chooser [--layouts N] [--seed FIRST]
 
@@ -23,7 +23,7 @@ from services.strategy import Player, Strategy, StrategySettings, Task, TaskChoo
 from sim import Referee, SimSettings, Simulator
 
 STAY, NEAR = 1.0, 0.06
-ORDERS = ("chooser", "best_rate_tour")
+ORDERS = ("chooser", "best_rate_tour", "most_points_first")
 
 _MODULE = "benchmarks.chooser"
 _GAME = [
@@ -117,7 +117,9 @@ class Visit(State[Player]):
             Task(f"post {index}", (x, y), points, STAY, lambda: sleep(STAY))
             for index, (x, y, points) in enumerate(posts.at)
         ]
-        if posts.order == "best_rate_tour":
+        if posts.order == "most_points_first":
+            tasks.sort(key=lambda task: -task.points)
+        elif posts.order == "best_rate_tour":
             tasks = best_rate_tour(tasks, robot.table.start)
         await (TaskChooser if posts.order == "chooser" else FixedOrder)(robot, tasks, home).run()
 

@@ -131,9 +131,9 @@ def test_a_wrong_name_is_an_error_with_the_nearest():
 
 @pytest.mark.slow
 @pytest.mark.timeout(3600)
-def test_it_outscores_a_fixed_order_and_is_home_in_time():
+def test_it_outscores_most_points_first_and_is_home_in_time():
     seeds = range(3000, 3050)
     ours = [play_layout(seed, "chooser") for seed in seeds]
-    fixed = [play_layout(seed, "best_rate_tour") for seed in seeds]
+    fixed = [play_layout(seed, "most_points_first") for seed in seeds]
     assert all(result.clean and result.details["home"] for result in ours)
     assert mean_interval([a.score - b.score for a, b in zip(ours, fixed, strict=True)])[0] > 0
