@@ -8,6 +8,7 @@ from planner.geometry import Pose, wrap
 from planner.localization.pose_history import PoseHistory
 from services import topics
 from services.localizer.settings import LocalizerSettings
+from services.support.scan_shape import is_sound
 
 _OLDEST_SCAN = 0.5
 _SHORT_GUESS = 0.005
@@ -30,7 +31,7 @@ class ScanPlacer:
         """Even a scan that is not wanted tells how fast the mirror turns."""
         sweep = _sweep(scan)
         sound = len(scan.ranges) >= _FEWEST_BEAMS and 0 < sweep < 1.1
-        if not (sound and math.isfinite(scan.first_angle + scan.time + scan.duration)):
+        if not (sound and is_sound(scan)):
             return
         if scan.time in self._times:
             return
