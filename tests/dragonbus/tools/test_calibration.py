@@ -97,6 +97,7 @@ def test_the_true_factors_make_each_bases_odometry_true(base):
     known = [f"calibration.{key}={factor}" for key, factor in OTHER_BASES[base][0].items()]
     rig = Rig(*base.split(), *HIDDEN, *DRIVEN, *known, "sim.noise=0", "table.beacons=[]")
     rig.move("go_to", (1.1, 1.0), ending=topics.Ending(2.0))
+    rig.runner.run(0.5)  # the odometry is published only ten times a second
     distance, degrees = rig.error(topics.ODOMETRY_POSE)
     assert distance < 0.002
     assert degrees < 0.1
