@@ -66,7 +66,8 @@ def _imported(tree: ast.AST, module: ModuleType) -> Iterator[tuple[str, str]]:
         if isinstance(part, ast.Import):
             yield from ((alias.asname or alias.name, alias.name) for alias in part.names)
         elif isinstance(part, ast.ImportFrom):
-            source = ".".join(filter(None, [part.level and module.__package__, part.module]))
+            package = module.__package__ if part.level else None
+            source = ".".join(filter(None, [package, part.module]))
             yield from ((a.asname or a.name, f"{source}.{a.name}") for a in part.names)
 
 

@@ -68,7 +68,7 @@ class YdlidarParser(PacketParser):
         width = self._find_width(data, at, count)
         if width in (WAIT, BAD):
             return width
-        size: int = _HEAD.size + count * width
+        size = _HEAD.size + count * width
         body = bytearray(data[at + _HEAD.size : at + size])
         if width == 3:
             del body[0::3]
@@ -80,7 +80,7 @@ class YdlidarParser(PacketParser):
         self.width, self.echo_lag_deg = width, 7.0 * corrected
         self._usual_size = _HEAD.size + 40 * width
         self.packets += 1
-        return size
+        return int(size)
 
     def _find_width(self, data: bytes, at: int, count: int) -> int:
         ends = {width: at + _HEAD.size + count * width for width in (2, 3)}

@@ -84,7 +84,8 @@ class _TypedSource(FunctionSource):
 
     def callee(self, call: ast.Call) -> tuple[Any, Any]:
         """The function, or None if it is not known, and the class that `self` has in it."""
-        found, owner = self.value_of(call.func), object
+        found = self.value_of(call.func)
+        owner: type = object
         if isinstance(call.func, ast.Attribute) and (holder := self._class_of(call.func.value)):
             found, owner = inspect.getattr_static(holder, call.func.attr, None), holder
         found = getattr(found, "__func__", found) if isinstance(found, staticmethod) else found

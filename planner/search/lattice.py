@@ -270,7 +270,8 @@ class Lattice:
             masks = (layers.blocked, layers.stride, layers.first)
             ends = (pivots, joins, starts, starts + goals)
             buffers = (self._states, self._came_by, self._buckets, self._entries)
-            last = _search(space, *rules, *masks, *ends, *buffers)
+            arguments = (space, *rules, *masks, *ends, *buffers)
+            last = _search(*arguments)
             if last != _QUEUE_FULL:
                 return None if last == _NO_PATH else self._route(pivots, starts, last)
             self._entries = np.empty((4 * len(self._entries), 3), np.int64)

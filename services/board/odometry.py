@@ -77,7 +77,7 @@ class BoardOdometry:
 
         def steps(before: Values, after: Values) -> list[int]:
             pairs = zip(before, after, strict=True)
-            return [counter_delta(int(old), int(new), modulus) for old, new in pairs]
+            return [int(counter_delta(int(old), int(new), modulus)) for old, new in pairs]
 
         before = self._last
         if self._accept(values, lambda a, b: max(map(abs, steps(a, b))) * self._step):

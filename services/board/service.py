@@ -1,7 +1,7 @@
 """The service that a team subclasses for its own board."""
 
 import math
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast
 
 from bus import Port, Service, Settings
 from configs.mechanism_topics import MechanismReport
@@ -150,18 +150,22 @@ class Board(BoardCommands, Service[C]):
     def _begin(self) -> None:
         """Here and not in `start`, which is the team's. Mangled names cannot clash with theirs."""
         config, codec = self.config, self._codec()
-        rewiring = Rewiring(config.robot, config.wiring)
-        self.__link = link = BoardLink(self, codec, serial=isinstance(codec, FrameCodec))
-        self.__odometry = odometry = BoardOdometry(self, rewiring)
-        self.__switches = BoardSwitches(self)
+        rewiring, service = (
+            Rewiring(config.robot, config.wiring),
+            cast(Service[BoardSettings], self),
+        )
+        self.__link = link = BoardLink(service, codec, serial=isinstance(codec, FrameCodec))
+        self.__odometry = odometry = BoardOdometry(service, rewiring)
+        self.__switches = BoardSwitches(service)
         self.__drive = self.__goals = None
         if drives(type(self)):
-            self.__drive = BoardDrive(self, self, link, odometry, rewiring)
+            self.__drive = BoardDrive(service, self, link, odometry, rewiring)
             self.__goals = self.__drive.goals
-            for topic in (odometry.topic, topics.PROXIMITY, topics.PROXIMITY_READING):
-                self.subscribe(topic)
+            self.subscribe(odometry.topic)
+            self.subscribe(topics.PROXIMITY)
+            self.subscribe(topics.PROXIMITY_READING)
         devices = mechanisms_of(config) if overrides(type(self), "send_mechanism") else {}
-        self.__mechanisms = {name: BoardMechanism(self, self, link, name) for name in devices}
+        self.__mechanisms = {name: BoardMechanism(service, self, link, name) for name in devices}
         if overrides(type(self), "send_power"):
             self.subscribe(topics.POWER, lambda _: self.__send_power())
         self.__lamp = Lamp(self, self.name)

@@ -52,8 +52,8 @@ class Lidar:
             correct(estimate, beams)
 
     def search(self, search: PoseSearch, beams: Beams) -> Pose | None:
-        by_beacons = self._beacons and search.by_beacons(self._beacons, beams)
-        return by_beacons or (self._walls and search.by_walls(self._walls, beams))
+        by_beacons = search.by_beacons(self._beacons, beams) if self._beacons else None
+        return by_beacons or (search.by_walls(self._walls, beams) if self._walls else None)
 
     def start_afresh(self) -> None:
         """The estimate has been replaced, so what spoke against the old one is void."""

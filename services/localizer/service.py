@@ -71,7 +71,7 @@ class Localizer(Service[LocalizerSettings]):
         if robot.control == "goals":
             self.subscribe(topics.BASE_GOAL, self._note_goal)
         for name in robot.rangefinders:
-            self.subscribe(topics.scan_topic(name), functools.partial(self.note_scan, lidar=name))
+            self.subscribe(topics.scan_topic(name), functools.partial(self._note_scan, name))
         self.after(0.0, self._begin_publishing)
 
     def _begin_publishing(self) -> None:
@@ -180,7 +180,10 @@ class Localizer(Service[LocalizerSettings]):
         self.publish(topics.MOTOR_POSE, Place(*self._motors.pose))
 
     @on(topics.SCAN)
-    def note_scan(self, scan: topics.Scan, lidar: str = "rangefinder") -> None:
+    def note_scan(self, scan: topics.Scan) -> None:
+        self._note_scan("rangefinder", scan)
+
+    def _note_scan(self, lidar: str, scan: topics.Scan) -> None:
         self._lidars[lidar].add(scan, self._loss is not None)
         self._use_scan(self._lidars[lidar])
 

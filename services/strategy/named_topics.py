@@ -16,7 +16,8 @@ def topics_asked_for(charts: Iterable[Any], player: type) -> list[Topic[Any]]:
     """Each that is named as the argument of `latest` or its like, in a method or its helpers."""
     states = [node.state for chart in outlines(charts).values() for node in chart.nodes]
     functions = [method for owner in (*states, player) for method in methods_of(owner)]
-    seen, found = set(functions), {}
+    seen = set(functions)
+    found: dict[str, Topic[Any]] = {}
     for function in functions:  # grows as helpers are met
         function = inspect.unwrap(function)
         scope = scope_of(function)

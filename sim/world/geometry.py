@@ -63,7 +63,7 @@ def convex_parts(polygon: Sequence[Point]) -> list[list[Point]]:
     rest = list(dict.fromkeys(polygon))
     if sum(_turn((0.0, 0.0), rest[i - 1], corner) for i, corner in enumerate(rest)) < 0:
         rest.reverse()
-    parts = []
+    parts: list[list[Point]] = []
     while True:
         corners = [(rest[i - 2], rest[i - 1], corner) for i, corner in enumerate(rest)]
         dents = [b for a, b, c in corners if _turn(a, b, c) < -1e-12]

@@ -109,6 +109,4 @@ def test_an_obstacle_that_appears_beside_a_moving_robot_stops_it_short(drive, li
         rig = motion_rig.Rig(*FLOOR, *settings, start=(3, 3, 0), seed=degrees % 360)
         top, gap = stop_for_obstacle(rig, degrees, appears_at=0.85)
         assert (rig.collisions, 0.02 < gap < 0.15) == (0, True), (degrees, gap)
-        assert top > 0.7 or (lidar == "scip" and top < 0.2), (
-            degrees
-        )  # a creep, and slip
+        assert top > 0.7 or (lidar == "scip" and top < 0.2), degrees  # a creep, and slip

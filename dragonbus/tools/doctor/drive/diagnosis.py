@@ -159,7 +159,8 @@ class Diagnosis:
     def _add(self, check: str, fault: str, settings: list[str], remedy: str = "") -> None:
         self.settings += settings
         if fault:
-            remedy = "; ".join(filter(None, (settings and f"set {', '.join(settings)}", remedy)))
+            cure = f"set {', '.join(settings)}" if settings else ""
+            remedy = "; ".join(filter(None, (cure, remedy)))
             self.checks.append(CheckResult(check, "failed", fault, remedy))
         else:
             self.checks.append(CheckResult(check, "ok", "as the config says"))

@@ -70,7 +70,8 @@ def wheel_names(robot: Robot) -> list[str]:
 
 def likeness(one: FloatArray, other: FloatArray) -> float:
     """1 if one is the other at some scale, and 0 if they have nothing in common."""
-    return float(np.sum(one * other) / max(np.linalg.norm(one) * np.linalg.norm(other), 1e-12))
+    sizes = float(np.linalg.norm(one) * np.linalg.norm(other))
+    return float(np.sum(one * other)) / max(sizes, 1e-12)
 
 
 def sensor_turn(motions: FloatArray, seen: FloatArray, at: complex) -> complex:

@@ -30,7 +30,7 @@ def points_of(scans: Iterable[Scan], nearest: float) -> Points:
     points = np.concatenate(parts)
     _, cell, counts = np.unique(np.round(points / _CELL), return_inverse=True, return_counts=True)
     means = (np.bincount(cell, points.real) + 1j * np.bincount(cell, points.imag)) / counts
-    thinned: Points = means[:: 1 + len(means) // _MOST_POINTS]
+    thinned: Points = np.asarray(means, complex)[:: 1 + len(means) // _MOST_POINTS]
     return thinned
 
 

@@ -50,7 +50,7 @@ def _fit(robot: Robot, counted: FloatArray, true: FloatArray) -> FloatArray:
     shift = np.where(straight, 1.0, 0.1)
     weights = np.stack((shift, shift * robot.holonomic, np.full(len(true), robot.track)), axis=1)
     start = np.ones(len(calibration_keys(robot)))
-    travel = np.linalg.norm(counted[straight, :2])
+    travel = float(np.linalg.norm(counted[straight, :2]))
     start[: len(robot.driven_wheels())] = np.linalg.norm(true[straight, :2]) / max(travel, 1e-9)
 
     def errors(factors: FloatArray) -> FloatArray:
