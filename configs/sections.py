@@ -4,16 +4,21 @@ The robot's services and the simulator both read them, and may not import each o
 """
 
 import math
-from typing import Annotated, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
 import msgspec
 
 from bus import NonNegative, Positive, SettingError, Settings, TextFile
+from configs.cameras import Side, read_lens
 from configs.names import Named, UnknownName
 from configs.pieces import PieceKind, PieceStart, lay_out
 from configs.shapes import Point as Point
 from configs.shapes import Polygon, Shape
+from configs.tags import TagMount, Tags
 from configs.zones import Zone
+
+if TYPE_CHECKING:
+    from drivers.camera.lens import Lens
 
 __all__ = [
     "Camera",
@@ -68,16 +73,29 @@ class Wheel(Settings):
 
 
 class Camera(Mount):
-    """A pinhole camera on the robot."""
+    """A camera on the robot."""
 
     pitch_deg: float = 24.0
     """Downward from level."""
     field_deg: Annotated[float, msgspec.Meta(gt=1, lt=170)] = 60.0
-    """Horizontal angle of view."""
-    pixels: tuple[
-        Annotated[int, msgspec.Meta(ge=16, le=4096)], Annotated[int, msgspec.Meta(ge=16, le=4096)]
-    ] = (640, 480)
+    """Horizontal angle of view, if there is no `lens`."""
+    pixels: tuple[Side, Side] = (640, 480)
     """Width and height of a picture."""
+    lens: TextFile | None = None
+    """A file from `dragonbus lens`, OpenCV or ROS. Unset, the camera does not distort."""
+
+    def __post_init__(self) -> None:
+        if self.lens:
+            read_lens(self.lens, self.pixels)
+
+    def lens_model(self) -> "Lens":
+        """Its `lens` at the size of `pixels`, or else a perfect one of `field_deg`."""
+        from drivers.camera.lens import Lens
+
+        if self.lens:
+            return read_lens(self.lens, self.pixels)
+        focal = self.pixels[0] / 2 / math.tan(math.radians(self.field_deg) / 2)
+        return Lens.ideal(self.pixels, focal)
 
 
 class Robot(Settings):
@@ -127,6 +145,8 @@ class Robot(Settings):
     """m/s² at that rim. Unset: max_acceleration + max_turn_acceleration * track / 2."""
     odometry_wheels: bool = True
     """False for a differential robot that has encoders on its driven wheels alone."""
+    tag: TagMount = TagMount()
+    """Where it carries one of `table.tags.robots`."""
 
     def __post_init__(self) -> None:
         corners = self.footprint
@@ -207,6 +227,8 @@ class Table(Settings):
     """Named parts of the floor, and what they score."""
     pieces: Annotated[dict[str, PieceKind], msgspec.Meta(max_length=100)] = {}
     """The playing pieces, by kind."""
+    tags: Tags = Tags()
+    """The ArUco tags, for a camera beside the table."""
 
     def __post_init__(self) -> None:
         if not all(0 < at < size for at, size in zip(self.start, self.size, strict=True)):
@@ -216,6 +238,13 @@ class Table(Settings):
         msgspec.structs.force_setattr(self, "pieces", kinds)
         msgspec.structs.force_setattr(self, "zones", Named("zone", zones))
         self.piece_starts()
+        try:
+            tagged = {kinds.spelling(kind): tag for kind, tag in self.tags.pieces.items()}
+        except UnknownName as error:
+            raise SettingError(str(error), "tags", "pieces") from None
+        msgspec.structs.force_setattr(
+            self, "tags", msgspec.structs.replace(self.tags, pieces=tagged)
+        )
 
     def _checked(self, name: str, zone: Zone, kinds: Named[PieceKind]) -> Zone:
         if not all(0 <= at <= size for at, size in zip(zone.centre, self.size, strict=True)):
@@ -288,6 +317,8 @@ class Devices(Settings):
     """The addresses of further lidars, each by the name of its service."""
     servos: str = "socket://127.0.0.1:7475"
     """The serial port of the bus servos' adapter, such as `/dev/ttyUSB0`."""
+    table_camera: str = "http://127.0.0.1:7476/"
+    """The camera beside the table, as `camera`, on the host that runs its service."""
 
     def lidar(self, name: str) -> str:
         """The address of one of `robot.lidars`, or empty if it has none."""

@@ -12,7 +12,10 @@ __all__ = ["Pinhole"]
 
 
 class Pinhole:
-    """The camera of a robot at `pose`. Pixels are (column, row); the first one's centre is 0, 0."""
+    """The camera of a robot at `pose`, with the distortion of its lens file if it has one.
+
+    Pixels are (column, row); the first one's centre is 0, 0.
+    """
 
     def __init__(self, mount: Camera, pose: Pose) -> None:
         lens = pose.moved(*mount.pose)
@@ -22,28 +25,28 @@ class Pinhole:
         forward = (cos * math.cos(pitch), sin * math.cos(pitch), -math.sin(pitch))
         self._axes = np.array([right, np.cross(forward, right), forward])
         self._lens = np.array([lens.x, lens.y, mount.height])
-        self._centre = (np.array(mount.pixels) - 1) / 2
-        self.focal = mount.pixels[0] / 2 / math.tan(math.radians(mount.field_deg) / 2)
-        """In pixels."""
+        self._model = mount.lens_model()
+        self.focal = self._model.fx
+        """In pixels, at the centre of the picture."""
 
     def project(self, points: Sequence[Sequence[float]] | FloatArray) -> FloatArray:
         """The pixels of N x 3 points (x, y, height); NaN for one behind the camera."""
-        seen = (np.asarray(points) - self._lens) @ self._axes.T
-        depth = np.where(seen[:, 2:] > 1e-6, seen[:, 2:], np.nan)
-        pixels: FloatArray = self._centre + self.focal * seen[:, :2] / depth
-        return pixels
+        return self._model.project((np.asarray(points) - self._lens) @ self._axes.T)
 
     def ray(self, column: float, row: float) -> FloatArray:
         """The direction in which a pixel looks, scaled to a depth of one metre."""
-        offset = (np.array([column, row]) - self._centre) / self.focal
-        direction: FloatArray = np.append(offset, 1.0) @ self._axes
+        direction: FloatArray = self.rays([(column, row)])[0]
         return direction
+
+    def rays(self, pixels: Sequence[Sequence[float]] | FloatArray) -> FloatArray:
+        """As `ray`, for N x 2 pixels. NaN for a pixel that the lens file does not cover."""
+        return self._model.rays(pixels) @ self._axes
 
     def locate(self, column: float, row: float, height: float = 0.0) -> Point | None:
         """Where a pixel's ray reaches that height, if it does."""
         ray = self.ray(column, row)
         drop = height - self._lens[2]
-        if ray[2] * drop <= 0:
+        if not ray[2] * drop > 0:
             return None
         x, y, _ = self._lens + ray * drop / ray[2]
         return float(x), float(y)

@@ -1,34 +1,17 @@
 """Works out a camera's pose and a game's colours from one photo taken on the start."""
 
 import math
-from pathlib import Path
 
-import cv2
 import numpy as np
 from msgspec.structs import replace
 
 from bus import InputError, UInt8Array
 from configs.sections import Camera
-from dragonbus.support.textfile import read_bytes
 from planner.geometry import FloatArray, Pose
 from services.pinhole import Pinhole
 
 FITTED = ("x", "y", "height", "heading_deg", "pitch_deg")
 _WORST_FIT_DEG = 1.0
-_PHOTO_LIMIT = 32 * 1024 * 1024
-
-
-def read_photo(path: Path) -> UInt8Array:
-    data = np.frombuffer(read_bytes(path, _PHOTO_LIMIT), np.uint8)
-    try:
-        photo = cv2.imdecode(data, cv2.IMREAD_COLOR)
-    except cv2.error:
-        photo = None
-    if photo is None:
-        raise InputError(f"{path}: not a picture that OpenCV can read")
-    if not 16 <= min(photo.shape[:2]) <= max(photo.shape[:2]) <= 4096:
-        raise InputError(f"{path}: each side must have 16 to 4096 pixels")
-    return np.asarray(photo, np.uint8)
 
 
 def fit_mount(mount: Camera, pose: Pose, points: FloatArray, pixels: FloatArray) -> Camera:
@@ -52,7 +35,7 @@ def fit_mount(mount: Camera, pose: Pose, points: FloatArray, pixels: FloatArray)
     if math.degrees(misses.max() / Pinhole(mount, pose).focal) > _WORST_FIT_DEG or values[2] <= 0:
         raise InputError(
             f"--point: no camera pose fits (point {misses.argmax() + 1} is {misses.max():.0f} "
-            "pixels off); check the points, --team and robot.camera.field_deg"
+            "pixels off); check the points, --team and robot.camera.field_deg or lens"
         )
     return mounted(values.round(3))
 

@@ -58,9 +58,7 @@ class View:
 
     def locate(self, columns: FloatArray, rows: FloatArray, height: float = 0.0) -> Places:
         """Where pixels of a mask are at that height, as x + iy. NaN above the horizon."""
-        origin = self.camera.ray(0, 0)
-        across, down = self.camera.ray(STRIDE, 0) - origin, self.camera.ray(0, 1) - origin
-        x, y, z = (origin + np.outer(columns, across) + np.outer(rows, down)).T
+        x, y, z = self.camera.rays(np.column_stack([STRIDE * np.ravel(columns), rows])).T
         depth = (height - self._height) / np.where(z < -1e-6, z, np.nan)
         places: Places = self.lens + (x + 1j * y) * depth
         return places

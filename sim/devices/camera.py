@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from configs import sections
+from sim.devices.distortion import distortion_of
 from sim.devices.raster import InverseDepths, Pixels, draw_prism
 from sim.settings import Look
 from sim.world.geometry import Floats, Pose, ahead_of, placed
@@ -29,6 +30,7 @@ class Camera:
     def __init__(self, mount: sections.Camera, look: Look, random: np.random.Generator) -> None:
         self.mount = mount
         self._random = random
+        self._distortion = distortion_of(mount.lens_model())
         brightness, *self._slopes = random.uniform(-look.light, look.light, 3).tolist()
         self._gains = (1 + brightness) * (1 + look.white_balance * random.uniform(-1, 1, 3))
         self.misalignment = np.radians(look.misalignment_deg * random.uniform(-1, 1, 3)).tolist()
@@ -46,9 +48,17 @@ class Camera:
 
     def render(self, world: World, pose: Pose) -> Picture:
         """The BGR picture with no flaw but misalignment."""
+        return self._distortion.apply(self._draw_all(world, pose, self._solids(world))[0])
+
+    def _solids(self, world: World) -> list[Solid]:
         solids = [*world.fixtures, *world.bystanders, *world.actors]
-        solids += [piece for piece in world.pieces if piece.exposed or not piece.carried]
-        width, height = self.mount.pixels
+        return solids + [piece for piece in world.pieces if piece.exposed or not piece.carried]
+
+    def _draw_all(
+        self, world: World, pose: Pose, solids: list[Solid]
+    ) -> tuple[Picture, InverseDepths]:
+        """Before the lens distorts it."""
+        width, height = self._distortion.canvas.pixels
         fine = 2 if any(solid.rim for solid in solids) else 1  # bar codes need finer columns
         view = self.view(pose)
         view[0] = fine * view[0] + (fine - 1) / 2 * view[2]
@@ -63,10 +73,18 @@ class Camera:
         bgra = pixels.view(np.uint8).reshape(height, -1, 4)
         if fine > 1:
             bgra = np.asarray(cv2.resize(bgra, (width, height), interpolation=cv2.INTER_LINEAR))
-        return np.asarray(cv2.cvtColor(bgra, cv2.COLOR_BGRA2BGR))
+        return np.asarray(cv2.cvtColor(bgra, cv2.COLOR_BGRA2BGR)), inverse_depths[:, ::fine]
 
     def view(self, pose: Pose) -> Floats:
-        """The 3 x 4 projection matrix. The centre of the first pixel is (0, 0)."""
+        """The 3 x 4 projection matrix, before any distortion. The first pixel's centre is 0, 0."""
+        canvas, (right, down, forward) = self._distortion.canvas, self._axes(pose)
+        columns = canvas.fx * right + canvas.cx * forward
+        axes = np.array([columns, canvas.fy * down + canvas.cy * forward, forward])
+        lens = (*ahead_of(pose, self.mount.x, self.mount.y), self.mount.height)
+        return np.column_stack([axes, -(axes * lens).sum(axis=1)])
+
+    def _axes(self, pose: Pose) -> Floats:
+        """The picture's right, its down and the line of sight, as rows."""
         mount = self.mount
         yaw = pose[2] + math.radians(mount.heading_deg) + self.misalignment[0]
         pitch, roll = math.radians(mount.pitch_deg) + self.misalignment[1], self.misalignment[2]
@@ -75,13 +93,7 @@ class Camera:
         down = -math.sin(pitch) * level - math.cos(pitch) * up
         right = np.array([math.sin(yaw), -math.cos(yaw), 0])
         cos, sin = math.cos(roll), math.sin(roll)
-        width, height = mount.pixels
-        focal = width / 2 / math.tan(math.radians(mount.field_deg) / 2)
-        columns = focal * (cos * right + sin * down) + (width - 1) / 2 * forward
-        rows = focal * (cos * down - sin * right) + (height - 1) / 2 * forward
-        axes = np.array([columns, rows, forward])
-        lens = (*ahead_of(pose, mount.x, mount.y), mount.height)
-        return np.column_stack([axes, -(axes * lens).sum(axis=1)])
+        return np.array([cos * right + sin * down, cos * down - sin * right, forward])
 
     def warm_up(self) -> None:
         _draw(*_canvas(1, 1), np.zeros((3, 4)), (0.0, 0.0), Solid("", "#000000", 0, 0, radius=1.0))

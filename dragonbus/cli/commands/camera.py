@@ -41,7 +41,8 @@ def camera(
     from dragonbus.cli.arguments import parse_numbers
     from dragonbus.config import load_config
     from dragonbus.config.overrides import match_overrides
-    from dragonbus.tools.camera_pose import FITTED, colour_at, fit_mount, read_photo
+    from dragonbus.tools.camera_pose import FITTED, colour_at, fit_mount
+    from dragonbus.tools.photos import read_photo
     from planner.geometry import Pose
 
     if not (points or colours):
@@ -54,7 +55,10 @@ def camera(
         places = [[*parse_numbers(place, (2, 3), option), 0.0][:3] for option, place, _ in pairs]
         pixels = [parse_numbers(pixel, (2,), option) for option, _, pixel in pairs]
         start = config.section(Table).start_pose(config.match.is_mirrored(config.match.team))
-        mount = replace(config.section(Robot).camera, pixels=(photo.shape[1], photo.shape[0]))
+        try:
+            mount = replace(config.section(Robot).camera, pixels=(photo.shape[1], photo.shape[0]))
+        except ValueError as error:
+            raise InputError(f"{photo_path}: robot.camera.lens: {error}") from None
         mount = fit_mount(mount, Pose(*start), np.array(places), np.array(pixels))
         found["robot"] = {"camera": {name: getattr(mount, name) for name in (*FITTED, "pixels")}}
     sampled = {}

@@ -75,7 +75,7 @@ class Hunter(Player):
 
     @property
     def half_field(self) -> float:
-        return math.radians(self.robot.camera.field_deg) / 2
+        return self.robot.camera.lens_model().field / 2
 
     def surroundings(self) -> Surroundings:
         latest = self.service.latest(standard.MAP)

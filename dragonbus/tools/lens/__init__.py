@@ -1,0 +1,1 @@
+"""`dragonbus lens`: a camera's lens, from photos of a board."""
