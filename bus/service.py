@@ -183,6 +183,14 @@ class ServiceSpec(msgspec.Struct, frozen=True):
     name: str
     service_class: type[Service[Any]]
     config: Any = None
+    namespace: str = ""
+    """In lockstep, a prefix that puts it on a bus of its own, with those that have the same."""
+    hears_namespaces: bool = False
+    """It may subscribe to their topics, by their prefixed names."""
+
+    @property
+    def full_name(self) -> str:
+        return self.namespace + self.name
 
 
 def _describe(envelope: Envelope, received: float) -> MessageInfo:

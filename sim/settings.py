@@ -46,7 +46,14 @@ class Scheduled(SimCommand, kw_only=True):
 class SimSettings(Settings):
     """What the robot's software does not know about the world."""
 
-    opponents: ClassVar[tuple[str, ...]] = ("none", "parked", "roaming", "blocker")
+    opponents: ClassVar[tuple[str, ...]] = (
+        "none",
+        "parked",
+        "roaming",
+        "blocker",
+        "reckless",
+        "self",
+    )
     """The values that `opponent` may have. A game adds its own."""
 
     robot: Robot = Robot()
@@ -56,7 +63,7 @@ class SimSettings(Settings):
     can: Can = Can()
 
     opponent: str = "none"
-    """none, parked, roaming, blocker, or rival in a game that has one."""
+    """none, parked, roaming, blocker, reckless, self, or rival in a game that has one."""
     opponent_at: tuple[float, float] | None = None
     """Where it starts or is parked when we are the first team; mirrored for the second."""
     opponent_radius: Annotated[float, msgspec.Meta(gt=0, le=2)] = 0.15
@@ -109,6 +116,8 @@ class SimSettings(Settings):
     """The servos' adapter returns all that it is sent, as some do."""
     servo_loss: Share = 0.0
     """The share of the servos' replies that is lost."""
+    opponent_set: tuple[str, ...] = ()
+    """How the opponent `self` differs from our robot. Each is `section.key=value`."""
 
     def __post_init__(self) -> None:
         name = self.opponent.lower()
@@ -116,6 +125,10 @@ class SimSettings(Settings):
             listed = ", ".join(self.opponents)
             raise ValueError(f"opponent {self.opponent!r} is not one of: {listed}")
         msgspec.structs.force_setattr(self, "opponent", name)
+        if name == "self" and len(self.match.teams) < 2:
+            raise ValueError("opponent 'self' plays the other colour, but match.teams has only one")
+        if self.opponent_set and name != "self":
+            raise ValueError(f"--opponent-set changes only the opponent 'self', not {name!r}")
         declared = [name.lower() for name in self.mechanisms.by_name]
         for command in self.script:
             kind, _, jammed = command.name.partition(":")

@@ -4,13 +4,15 @@ import functools
 import logging
 import math
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, ClassVar, TypeVar, cast
 
 import numpy as np
+from msgspec.structs import replace
 
 from bus import InputError, Port, Service, Settings, Timer, on
-from configs.names import UnknownName
+from bus.host_interface import HostInterface
 from drivers.camera.port import GRAB
+from sim.commands import Operator
 from sim.devices.boards import Boards
 from sim.devices.camera import Camera
 from sim.devices.lidars import make_lidars
@@ -22,25 +24,23 @@ from sim.robots.body import Body
 from sim.robots.declared_mechanisms import DeclaredMechanisms
 from sim.robots.holonomic import HolonomicBody
 from sim.robots.mechanisms import CustomMechanisms
-from sim.robots.opponents import OPPONENTS, Opponent
+from sim.robots.opponents import OPPONENT_COLOUR, OPPONENTS, Opponent
 from sim.robots.reference_mechanisms import ReferenceMechanisms
+from sim.scenes import Scenes
+from sim.second_robot import SecondHost, with_side_effects
 from sim.settings import Scheduled, SimSettings
-from sim.topics import BUTTONS, RESULT, SCENE, SCENERY, SIM_COMMAND, Figure, Scene, SimCommand
+from sim.topics import RESULT, SCENE, SCENERY, SIM_COMMAND, SimCommand
 from sim.world.bystanders import place_bystanders
 from sim.world.geometry import between, blur_ranges, cast_fan, cast_rays
 from sim.world.noise import Noise
 from sim.world.rigid_piece import RigidPiece
-from sim.world.solids import Solid
+from sim.world.solids import Contact, Mover
 from sim.world.world import World
 
 STEP = 0.02
 _LONGEST_STEP = 0.03
 _LONGEST_STALL = 0.3  # of a live process; the world loses the rest
-_STEPS_PER_SCENE = 5
-_STEPS_PER_STILL_SCENE = 15
 _STEPS_PER_BYSTANDER_MOVE = 500
-_SCORE_PERIOD = 0.45
-_MOST_PLACED = 100
 _OVERLAP = 0.001  # a start flush against a wall is none
 
 C = TypeVar("C", bound=SimSettings)
@@ -50,8 +50,13 @@ class Simulator(Service[C]):
     """Plays the config's table as it is. A game overrides the `make_` methods and `advance`.
 
     The `make_` methods run at each reset, in the order in which they stand here, and take their
-    random numbers from `draw`.
+    random numbers from `draw`. Against `self`, a second instance plays the other robot in the
+    same world: `make_world` runs in the first alone, and all else in both.
     """
+
+    _second_settings: ClassVar[SimSettings | None] = None  # a lockstep match gives these
+    _first: "Simulator[Any] | None" = None
+    _second: "Simulator[Any] | None" = None
 
     @classmethod
     def settings_class(cls) -> type[Settings]:
@@ -70,7 +75,7 @@ class Simulator(Service[C]):
         return ReferenceMechanisms()
 
     def make_opponent(self, name: str, x: float, y: float) -> Opponent:
-        """`name` is one of the settings' `opponents`, and not "none"."""
+        """`name` is one of the settings' `opponents`, but not "none" or "self"."""
         return OPPONENTS[name](self.world, self.config, self.draw.spawn(1)[0], x, y)
 
     def make_referee(self) -> Referee:
@@ -113,15 +118,14 @@ class Simulator(Service[C]):
         self.round = -1
         self._sensors = Sensors(config.robot, self.body, self.boards, self.noise)
         self._lidars = make_lidars(config, self.body, scans)
-        self._pressed = dict.fromkeys(BUTTONS, False)
-        self._unplugged: set[str] = set()
+        parts = (self.body, self.boards, self._lidars, self._declared, self._devices)
+        self._operator = Operator(*parts, self.write, self.log)
+        self._pressed, self._unplugged = self._operator.pressed, self._operator.unplugged
         self._timers: list[Timer] = []
         self._steps = 0
         self._stepped = self.now
         self._switches: object = None
-        self._shown: object = None
         self._reset()
-        self._warm_up()
         self.serve("can", SlcanServer(config.devices.can), self._hear_can)
         for name in self._lidars:
             server = StreamServer(config.devices.lidar(name))
@@ -129,7 +133,9 @@ class Simulator(Service[C]):
         self.serve("camera", MjpegServer(config.devices.camera), self._hear_camera)
         if self._devices.wire.servos:
             self.serve("servos", StreamServer(config.devices.servos), self._hear_servos)
-        self.repeat(STEP, self._step)
+        if not self.is_second:
+            self._warm_up()
+            self.repeat(STEP, self._step)
 
     def serve(self, device: str, port: Port, on_data: Callable[[bytes], object]) -> None:
         """Plays the far end of a device."""
@@ -152,34 +158,94 @@ class Simulator(Service[C]):
     def mirrored(self) -> bool:
         return self.config.match.is_mirrored(self.team)
 
+    @property
+    def is_second(self) -> bool:
+        """This instance plays the opponent `self`. Leave what concerns the table to the first."""
+        return self._first is not None
+
     def _reset(self) -> None:
-        config = self.config
         self.round += 1
         for timer in self._timers:
             timer.cancel()
         self._timers.clear()
         self._unplugged.clear()
-        self._judged = False
-        self._scored_at = self.now
-        self._figures: tuple[int, list[Figure], tuple[int, int]] = (-1, [], (0, 0))
+        self._judged = self._ready = False
         self.body.place(self.start_pose())
         self._declared.reset()
         self._devices.restart_servos()
-        self.world = self.make_world()
+        if self._first:
+            self._join(self._first)
+        else:
+            self._set_table()
+
+    def _set_table(self) -> None:
+        config = self.config
+        self.world, self._table_state = with_side_effects(self, self.make_world)
         self.world.robot = self.body
         self.world.teams = config.match.teams
         self.world.paint_zones()
         place_bystanders(self.world, config, self._crowd)
+        self._fit_mechanisms()
+        if config.opponent == "self":
+            self._bring_second()
+        elif config.opponent != "none":
+            self.world.actors.append(self.make_opponent(config.opponent, *self._opponent_start()))
+        self.referee = self.make_referee()
+        self._scenes = Scenes(self.referee, self.round, self._scores)
+        self.world.on_contact = self._touch if self._second else self.referee.touch
+        self.publish(SCENERY, self.world.scenery())
+        self._check_start()
+
+    def _fit_mechanisms(self) -> None:
         self.mechanisms = self.make_mechanisms()
         self.boards.on_command = self.mechanisms.command
         for frame, signals in self.boards.commands.items():
             self.mechanisms.command(frame, signals)
-        if config.opponent != "none":
-            self.world.actors.append(self.make_opponent(config.opponent, *self._opponent_start()))
-        self.referee = self.make_referee()
-        self.world.on_contact = self.referee.touch
-        self.publish(SCENERY, self.world.scenery())
+
+    def _bring_second(self) -> None:
+        if self._second:
+            self._second.team = self.world.team_of(not self.mirrored)
+            self._second._reset()
+        elif self._second_settings:
+            host = SecondHost(self._host, self._second_settings, self.random.spawn(1)[0])
+            self._second = type(self)(cast(HostInterface, host))
+            self._second._first = self
+            self._second._begin()
+        else:
+            raise InputError("the opponent 'self' plays only in a lockstep `match` or `tournament`")
+
+    def _join(self, first: "Simulator[Any]") -> None:
+        vars(self).update(first._table_state)
+        self.world, body = first.world, self.body
+        body.kind, body.name, body.colour = "opponent", "self", OPPONENT_COLOUR
+        for robot in (first, self):
+            robot.body.mast_top = robot.config.opponent_height
+            robot.body.mast_radius = robot.config.opponent_mast / 2
+        self.world.actors.append(body)
+        cast(SecondHost, self._host).seat = self.world, body
+        self.world.seen_by(body, self._fit_mechanisms)
+        self.referee = self.world.seen_by(body, self.make_referee)
         self._check_start()
+
+    def _each(self, action: Callable[..., Any], *arguments: object) -> None:
+        """Calls a method for each whole robot, with the world seen from its side."""
+        action(self, *arguments)
+        if second := self._second:
+            self.world.seen_by(second.body, action, second, *arguments)
+
+    @property
+    def _robots(self) -> "list[Simulator[Any]]":
+        first = self._first or self
+        return [first, first._second] if first._second else [first]
+
+    def _touch(self, mover: Mover, contact: Contact) -> None:
+        for robot in self._robots:
+            self.world.seen_by(robot.body, robot.referee.touch, mover, contact)
+
+    def _scores(self) -> tuple[int, int]:
+        """Each whole robot's is that of its own referee."""
+        scores = [self.world.seen_by(each.body, each.referee.scores) for each in self._robots]
+        return (scores[0][0], scores[1][0]) if self._second else scores[0]
 
     def _check_start(self) -> None:
         body = self.body
@@ -207,47 +273,70 @@ class Simulator(Service[C]):
         self.world.step(STEP)
 
     def _step(self) -> None:
-        now, boards, world = self.now, self.boards, self.world
+        now, robots = self.now, self._robots
         elapsed, self._stepped = min(now - self._stepped, _LONGEST_STALL), now
         parts = math.ceil(elapsed / _LONGEST_STEP)
         for part in range(parts - 1, -1, -1):
-            self._move(elapsed / parts, now - part * elapsed / parts)
+            dt, then = elapsed / parts, now - part * elapsed / parts
+            self._each(Simulator._drive, dt, then)
+            self._move_world(dt)
+            self._each(Simulator._handle_and_judge, dt, then)
         self._steps = step = self._steps + 1
-        self._report_switches()
-        self.mechanisms.report(boards)
-        self._declared.report(step)
-        self._devices.report()
-        self._sensors.measure(world, step)
-        self.write("can", boards.flush(step))
-        for name, lidar in self._lidars.items():
-            if name not in self._unplugged:
-                self.write(name, lidar.poll(world, now))
+        self._each(Simulator._report, step)
         if step % _STEPS_PER_BYSTANDER_MOVE == 0:
-            place_bystanders(world, self.config, self._crowd)
-        verdict_due = self.referee.finished and not self._judged
-        if verdict_due or (step % _STEPS_PER_SCENE == 0 and self._scene_due(step)):
-            self.publish(SCENE, self._scene())
+            place_bystanders(self.world, self.config, self._crowd)
+        verdict_due = not self._judged and (self.referee.finished or robots[-1].referee.finished)
+        if verdict_due or self._scenes.due(step, self._mechanisms_move):
+            self._each(lambda robot: robot.mechanisms.carry())
+            figures = tuple(figure for robot in robots for figure in robot._declared.figures())
+            self.publish(SCENE, self._scenes.make(now, figures))
         if verdict_due:
             self._judged = True
-            self.publish(RESULT, self.referee.result(self.round))
+            self._give_verdict()
 
-    def _move(self, dt: float, now: float) -> None:
-        body, live = self.body, not self._pressed["stop"]
+    def _drive(self, dt: float, now: float) -> None:
+        live = not self._pressed["stop"]
         self.boards.drive(self.world, dt, now, braked=not live)
         powered = live and self.boards.fresh("PowerControl", now).get("enabled", False)
-        self.mechanisms.step(dt, powered, body.wheels_turn)
+        self.mechanisms.step(dt, powered, self.body.wheels_turn)
         self._devices.advance(dt, powered)
         self._declared.advance(dt, live)
+
+    def _move_world(self, dt: float) -> None:
         running = self.referee.running
         for actor in self.world.actors:
             if running:
                 actor.step(dt)
-            else:
+            elif not isinstance(actor, Body):
                 actor.vx = actor.vy = actor.turn_rate = 0.0
         self.world.step(dt)
+
+    def _handle_and_judge(self, dt: float, now: float) -> None:
         self._declared.handle_pieces(self.world)
         self.advance(dt)
         self.referee.watch(now)
+
+    def _report(self, step: int) -> None:
+        self._report_switches()
+        self.mechanisms.report(self.boards)
+        self._declared.report(step)
+        self._devices.report()
+        self._sensors.measure(self.world, step)
+        self.write("can", self.boards.flush(step))
+        for name, lidar in self._lidars.items():
+            if name not in self._unplugged:
+                self.write(name, lidar.poll(self.world, self.now))
+
+    def _mechanisms_move(self) -> bool:
+        return any(robot.mechanisms.moving or robot._declared.moving for robot in self._robots)
+
+    def _give_verdict(self) -> None:
+        ours = self.referee.result(self.round)
+        if second := self._second:
+            theirs = self.world.seen_by(second.body, second.referee.result, self.round)
+            second.publish(RESULT, replace(theirs, opponent_score=ours.score))
+            ours = replace(ours, opponent_score=theirs.score)
+        self.publish(RESULT, ours)
 
     def _report_switches(self) -> None:
         boards, pressed, bumper = self.boards, self._pressed, self.body.blocked
@@ -264,38 +353,6 @@ class Simulator(Service[C]):
             left, right = pressed["left"], pressed["right"]
             boards.report("Switches", bumper=bumper, colour=self.mirrored, left=left, right=right)
 
-    def _scene_due(self, step: int) -> bool:
-        """A table at rest is shown less often."""
-        world = self.world
-        sight = (self.round, world.version, *(mover.pose for mover in world.movers))
-        changed, self._shown = sight != self._shown, sight
-        moving = self.mechanisms.moving or self._declared.moving
-        return changed or moving or step % _STEPS_PER_STILL_SCENE == 0
-
-    def _scene(self) -> Scene:
-        world, referee = self.world, self.referee
-        self.mechanisms.carry()
-        version, still_figures, scores = self._figures
-        rescore = version != world.version
-        if world.table.zones:  # they score the robot's place too, so they go by the clock
-            rescore = version < 0 or referee.finished or self.now >= self._scored_at + _SCORE_PERIOD
-        if rescore:
-            scores, self._scored_at = referee.scores(), self.now
-        if version != world.version:
-            still_figures = world.figures()
-        self._figures = world.version, still_figures, scores
-        pieces = [*still_figures, *(piece.figure() for piece in world.pieces if piece.carried)]
-        return Scene(
-            self.round,
-            self.team,
-            None if referee.started is None else referee.time,
-            *scores,
-            referee.collisions,
-            tuple(mover.figure() for mover in world.movers),
-            tuple(sorted(pieces, key=lambda figure: figure.z)),
-            self._declared.figures(),
-        )
-
     def _hear_can(self, chunk: bytes) -> None:
         self.boards.receive(chunk, self.now)
 
@@ -311,39 +368,17 @@ class Simulator(Service[C]):
 
     @on(SIM_COMMAND)
     def obey(self, command: SimCommand) -> None:
-        match command.action, command.name:
-            case "pull_cord", _:
-                self._pull_cord()
-            case "reset", _:
-                self._reset_for(command.team)
-            case (("press" | "release"), button):
-                self._pressed[button or "stop"] = command.action == "press"
-            case (("place" | "remove"), _):
-                self._rearrange(command)
-            case (("unplug" | "replug"), device):
-                self._plug(device, command.action == "replug")
-            case action, name if name.startswith("dead_rangefinder"):
-                self._kill_lidar(name.partition(":")[2] or "rangefinder", action == "fault")
-            case action, "jammed_lift":
-                self.mechanisms.jam(action == "fault")
-                if "lift" in self.body.mechanisms:
-                    self._jam("lift", action == "fault")
-            case action, name if name.startswith("jammed_mechanism"):
-                self._jam(name.partition(":")[2], action == "fault")
-            case "fault", "wheel_slip":
-                self.body.slip()
-            case "fault", "board_reset":
-                self.boards.restart()
+        if command.action == "pull_cord":
+            self._ready = True
+            if self.referee.started is None and all(robot._ready for robot in self._robots):
+                for robot in self._robots:
+                    robot._begin_round()
+        elif command.action != "reset":
+            self._operator.obey(command, self.world, self.mechanisms, self.now)
+        elif not self.is_second:
+            self._reset_for(command.team)
 
-    def _jam(self, name: str, jammed: bool) -> None:
-        try:
-            self._declared.jam(name, jammed)
-        except UnknownName as error:
-            self.log(f"jammed_mechanism: {error}", logging.WARNING)
-
-    def _pull_cord(self) -> None:
-        if self.referee.started is not None:
-            return
+    def _begin_round(self) -> None:
         self.referee.started = self.now
         times = self.draw.uniform(0.05, 0.5, len(self.config.faults)) * self.playing_time()
         faults = zip(self.config.faults, times.tolist(), strict=True)
@@ -358,34 +393,3 @@ class Simulator(Service[C]):
             return
         self.team = found[0]
         self._reset()
-
-    def _rearrange(self, command: SimCommand) -> None:
-        world, name, placing = self.world, command.name, command.action == "place"
-        placed = [solid for solid in world.fixtures if solid.kind == "placed"]
-        staying = [solid for solid in placed if solid.name != name and (name or placing)]
-        if placing and len(staying) >= _MOST_PLACED:
-            self.log(f"place: at most {_MOST_PLACED} obstacles can be placed", logging.WARNING)
-        elif placing:
-            x, y, radius = command.x, command.y, command.radius
-            staying.append(Solid("placed", "#e8772e", x, y, radius=radius, height=0.5, name=name))
-        world.fixtures = [solid for solid in world.fixtures if solid.kind != "placed"] + staying
-        world.changed()
-
-    def _kill_lidar(self, name: str, dead: bool) -> None:
-        if name in self._lidars:
-            self._plug(name, not dead)
-        else:
-            listed = ", ".join(self._lidars)
-            self.log(f"dead_rangefinder: {name!r} is not one of: {listed}", logging.WARNING)
-
-    def _plug(self, device: str, plugged: bool) -> None:
-        if plugged:
-            self._unplugged.discard(device)
-            return
-        if lidar := self._lidars.get(device):
-            scan = lidar.poll(self.world, self.now, early=True)
-            self.write(device, scan[: len(scan) // 2])
-            lidar.power_cycle()
-        if device == "servos":
-            self._devices.restart_servos()
-        self._unplugged.add(device)

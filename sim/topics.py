@@ -23,6 +23,8 @@ Fault = Literal["dead_rangefinder", "jammed_lift", "wheel_slip", "board_reset", 
 FAULTS: tuple[str, ...] = get_args(Fault)
 DEVICES = ("can", "rangefinder", "camera", "servos")
 BUTTONS = ("stop", "left", "right")
+OPPONENT_PREFIX = "opponent."
+"""Begins the name of each topic, service and device of a second whole robot."""
 
 
 class Figure(Message, omit_defaults=True):

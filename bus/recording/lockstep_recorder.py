@@ -19,7 +19,7 @@ _PERIOD = 0.5
 class _Journal(JournalWriter):
     def __init__(self, identity: Identity, recorder: "_LockstepRecorder") -> None:
         super().__init__(identity)
-        name = identity.spec.name
+        name = identity.spec.full_name
         self.publication = journal_topic(name).publication(name, identity.session)
         self._recorder = recorder
 
@@ -41,9 +41,9 @@ class _LockstepRecorder:
             self._writer.commit()
 
     def journal_for(self, identity: Identity) -> _Journal:
-        if earlier := self._journals.get(identity.spec.name):
+        if earlier := self._journals.get(identity.spec.full_name):
             self._store(earlier, self._writer.time, last=True)
-        journal = self._journals[identity.spec.name] = _Journal(identity, self)
+        journal = self._journals[identity.spec.full_name] = _Journal(identity, self)
         return journal
 
     def tap(self, envelope: Envelope) -> None:

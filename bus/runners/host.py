@@ -114,7 +114,8 @@ class Host:
     def random(self) -> "np.random.Generator":
         import numpy as np
 
-        return np.random.default_rng([self.seed, zlib.crc32(self.name.encode())])
+        name = self.identity.spec.full_name
+        return np.random.default_rng([self.seed, zlib.crc32(name.encode())])
 
     # inputs
 

@@ -15,6 +15,7 @@ from bus.port import Port
 from bus.runners.crashes import as_crash, raised_at
 from bus.runners.delivery_rules import History
 from bus.runners.host import Host, Identity, Journal
+from bus.runners.namespaces import Namespace
 from bus.service import Service, ServiceSpec
 from bus.topic import Envelope, Publication, Subscription
 
@@ -26,14 +27,19 @@ class _RunningService:
 
     def __init__(self, runner: "Lockstep", identity: Identity) -> None:
         self.runner = runner
-        self.name = identity.spec.name
+        self.name, self.prefix = identity.spec.full_name, identity.spec.namespace
         self.alive = True
         self.wake = math.inf
         self.subscriptions: list[Subscription] = []
         self.host = Host(identity, self, runner.journal_for and runner.journal_for(identity))
+        self.deliver: Callable[[Envelope, float], None] = self.host.deliver
+
+    def may_hear(self, topic: str) -> bool:
+        anywhere = self.prefix or self.host.identity.spec.hears_namespaces
+        return bool(anywhere) or not topic.startswith(tuple(self.runner._namespaces))
 
     def is_subscribed(self, topic: str) -> bool:
-        return any(subscription.covers(topic) for subscription in self.subscriptions)
+        return self.may_hear(topic) and any(each.covers(topic) for each in self.subscriptions)
 
     def send(self, envelope: Envelope) -> None:
         if self.alive:  # else it is a `finally` block, run by the garbage collector
@@ -43,15 +49,31 @@ class _RunningService:
         self.runner._subscribe(self, subscription)
 
     def open_device(self, name: str, port: Port) -> None:
-        self.runner._connect_device(self, name)
+        self.runner._connect_device(self, self.prefix + name)
 
     def write_device(self, name: str, data: bytes) -> None:
+        name = self.prefix + name
         for end in self.runner._device_ends[name]:
             if end is not self:
-                self.runner._ready.append((end, end.host.device_data, (name, data)))
+                arguments = (name.removeprefix(end.prefix), data)
+                self.runner._ready.append((end, end.host.device_data, arguments))
 
     def log(self, level: int, text: str) -> None:
         logging.getLogger(f"dragonbus.{self.name}").log(level, "%.3f %s", self.runner.now, text)
+
+
+class _NamespacedService(_RunningService):
+    def __init__(self, runner: "Lockstep", identity: Identity, namespace: Namespace) -> None:
+        self._namespace = namespace
+        super().__init__(runner, identity)
+        self.deliver = lambda envelope, now: self.host.deliver(namespace.inward(envelope), now)
+
+    def send(self, envelope: Envelope) -> None:
+        super().send(self._namespace.outward(envelope))
+
+    def subscribe(self, subscription: Subscription) -> None:
+        pattern = self.prefix + subscription.pattern
+        super().subscribe(msgspec.structs.replace(subscription, pattern=pattern))
 
 
 class Lockstep:
@@ -81,6 +103,7 @@ class Lockstep:
         self.interfere: Callable[[Envelope, str], float | None] | None = None
         """Given a message and its receiver's name, says how late it arrives; None loses it."""
         self._running: dict[str, _RunningService] = {}
+        self._namespaces: dict[str, Namespace] = {}
         self._shown_crashes: set[tuple[str, type, str]] = set()
         self._sessions = itertools.count(1)
         self._order = itertools.count()
@@ -105,10 +128,15 @@ class Lockstep:
 
     def add(self, spec: ServiceSpec) -> Any:
         """Makes a service and returns it. It starts when the runner next runs."""
-        if spec.name in self._running:
-            raise ValueError(f"a service named {spec.name!r} is already running")
-        running = _RunningService(self, Identity(spec, self.seed, next(self._sessions)))
-        self._running[spec.name] = running
+        if spec.full_name in self._running:
+            raise ValueError(f"a service named {spec.full_name!r} is already running")
+        identity = Identity(spec, self.seed, next(self._sessions))
+        if spec.namespace:
+            namespace = self._namespaces.setdefault(spec.namespace, Namespace(spec.namespace))
+            running: _RunningService = _NamespacedService(self, identity, namespace)
+        else:
+            running = _RunningService(self, identity)
+        self._running[running.name] = running
         self._ready.append((running, running.host.start, ()))
         return running.host.service
 
@@ -223,21 +251,22 @@ class Lockstep:
         for running in subscribers:
             delay = self.interfere(envelope, running.name) if self.interfere else 0.0
             if delay == 0.0:
-                self._ready.append((running, running.host.deliver, (envelope,)))
+                self._ready.append((running, running.deliver, (envelope,)))
             elif delay is not None:
                 self._deliver_late(running, envelope, delay)
 
     def _deliver_late(self, running: _RunningService, envelope: Envelope, delay: float) -> None:
-        delivery = (running, running.host.deliver, (envelope,))
+        delivery = (running, running.deliver, (envelope,))
         self.at(self.now + delay, lambda: self._ready.append(delivery))
 
     def _subscribe(self, running: _RunningService, subscription: Subscription) -> None:
         for topic, envelope in self._latched.items():
-            if subscription.covers(topic) and not running.is_subscribed(topic):
-                self._ready.append((running, running.host.deliver, (envelope,)))
+            wanted = subscription.covers(topic) and running.may_hear(topic)
+            if wanted and not running.is_subscribed(topic):
+                self._ready.append((running, running.deliver, (envelope,)))
         if subscription.history:
             for envelope in self._histories.setdefault(subscription.pattern, History()).messages():
-                self._ready.append((running, running.host.deliver, (envelope,)))
+                self._ready.append((running, running.deliver, (envelope,)))
         for publication in self._publications.values():
             self._warn_publisher(publication, subscription)
         running.subscriptions.append(subscription)
@@ -258,4 +287,6 @@ class Lockstep:
         ends = self._device_ends[device]
         fault = None if len(ends) > 1 else "nothing is connected"
         for end in ends:
-            self._ready.append((end, end.host.device_state, (device, fault)))
+            self._ready.append(
+                (end, end.host.device_state, (device.removeprefix(end.prefix), fault))
+            )

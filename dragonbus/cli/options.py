@@ -34,7 +34,17 @@ Team = Annotated[str | None, typer.Option(help="Our colour.")]
 StrategyName = Annotated[str | None, typer.Option("--strategy", help="The strategy to play.")]
 OpponentName = Annotated[
     str | None,
-    typer.Option(help="none, parked, roaming, rival, blocker, or one of the game's own."),
+    typer.Option(
+        help="none, parked, roaming, rival, blocker, reckless, self, or one of the game's own."
+    ),
+]
+OpponentOverrides = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--opponent-set",
+        metavar="SECTION.KEY=VALUE",
+        help="Override a setting of the opponent `self`; may be repeated.",
+    ),
 ]
 Faults = Annotated[
     list[str] | None,

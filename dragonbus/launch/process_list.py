@@ -13,6 +13,7 @@ from configs.sections import Devices, Robot
 from dragonbus.config import SIMULATED, Config
 from dragonbus.config.boards import is_board, is_serial
 from dragonbus.config.layers import suggest
+from dragonbus.config.opponent import plays_itself
 from dragonbus.launch.ports import free_ports, is_local
 
 BROKER, RECORDER, MONITOR = "broker", "recorder", "monitor"
@@ -33,6 +34,8 @@ def process_names(
             raise InputError(
                 f"services.{name!r}: a name is up to 64 letters, digits and . _ -, with no space"
             )
+    if sim and plays_itself(config):
+        raise InputError("the opponent 'self' plays only in lockstep: use `match` without --live")
     config = config.simulated() if sim else config
     known = [BROKER, RECORDER, *config.services]
     if can_serve_camera(config):

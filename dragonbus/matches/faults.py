@@ -14,6 +14,7 @@ from dragonbus.config.layers import suggest
 from dragonbus.starter import AUTO_START
 from services import topics
 from sim.topics import FAULTS as DEVICE_FAULTS
+from sim.topics import OPPONENT_PREFIX
 
 BUS_FAULTS = (
     "message_loss",
@@ -123,6 +124,8 @@ class _BadNetwork:
     def __call__(self, envelope: Envelope, receiver: str) -> float | None:
         source = envelope.publication
         if receiver in SIMULATED or source.publisher in SIMULATED:
+            return 0.0
+        if receiver.startswith(OPPONENT_PREFIX):  # the faults are our robot's
             return 0.0
         delay = self._chance.uniform(0.0, self._longest_delay)
         if self._chance.random() < self._loss:

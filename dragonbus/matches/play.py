@@ -13,15 +13,17 @@ from bus import BusError, InputError
 from bus.message import decoder_for
 from bus.topic import Envelope
 from dragonbus.config import Config
+from dragonbus.config.opponent import MatchServices, opponent_config, plays_itself
 from dragonbus.config.watchdog import WatchdogSettings
 from dragonbus.matches.faults import RESTART_DELAY, inject, parse_faults, playing_overrides
 from dragonbus.matches.troubles import dropped_awaits
 from dragonbus.recorder import recorded_lockstep
 from dragonbus.support.hangs import naming_hangs
 from services.topics import MATCH
-from sim.topics import RESULT, Result
+from sim.topics import OPPONENT_PREFIX, RESULT, Result
 
 _SETTING_UP = 60.0  # simulated seconds that a robot may take to get to its start
+_THEIR_RESULT = OPPONENT_PREFIX + RESULT.name
 
 
 class MatchResult(msgspec.Struct, frozen=True):
@@ -43,6 +45,9 @@ class MatchResult(msgspec.Struct, frozen=True):
     contacts: tuple[str, ...]
     crashes: tuple[str, ...] = ()
     dropped_awaits: tuple[str, ...] = ()
+    opponent_collisions: int = 0
+    opponent_violations: tuple[str, ...] = ()
+    opponent_details: dict[str, Any] = {}
 
     @classmethod
     def of(
@@ -89,14 +94,21 @@ def play(
     if "sim" not in config.services:
         raise InputError(f"{config.name}: services.sim is off, so there is nothing to play against")
     faults = parse_faults(faults)
-    config = config.with_overrides(playing_overrides(faults)).simulated()
+    config = config.with_overrides(playing_overrides(faults))
+    if plays_itself(config):
+        opponent_config(config, check=True)
+    config = config.simulated()
+    specs = MatchServices(config).specs()
     verdicts: list[Result] = []
+    their_verdicts: list[Result] = []
     started = False
 
     def hear_verdict(envelope: Envelope) -> None:
         nonlocal started
         if envelope.publication.topic == RESULT.name:
             verdicts.append(decoder_for(Result)(envelope.payload))
+        elif envelope.publication.topic == _THEIR_RESULT:
+            their_verdicts.append(decoder_for(Result)(envelope.payload))
         elif not started and envelope.publication.topic == MATCH.name:
             started = decoder_for(MATCH.type)(envelope.payload).phase != "waiting"
 
@@ -108,7 +120,7 @@ def play(
     with (
         naming_hangs(config.section(WatchdogSettings).enabled),
         dropped_awaits() as dropped,
-        recorded_lockstep(record, config, config.specs(), restart_delay=restart_delay) as runner,
+        recorded_lockstep(record, config, specs, restart_delay=restart_delay) as runner,
     ):
         runner.on_crash = stop_if_fatal
         runner.taps += [hear_verdict, *taps]
@@ -122,6 +134,13 @@ def play(
         cause = runner.crashes[0] if runner.crashes else "the robot never got ready"
         raise BusError(f"the match was not played: {cause}")
     result = MatchResult.of(config, verdicts[0], wall_seconds, runner.digest, runner.crashes)
+    for theirs in their_verdicts:
+        result = msgspec.structs.replace(
+            result,
+            opponent_collisions=theirs.collisions,
+            opponent_violations=theirs.violations,
+            opponent_details=theirs.details,
+        )
     return msgspec.structs.replace(result, dropped_awaits=tuple(dropped))
 
 

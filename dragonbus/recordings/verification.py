@@ -15,6 +15,7 @@ from bus.recording.journal import hash_seed_in_use
 from bus.recording.replay import RecordedRun, Verdict, replay
 from bus.runners.host import Identity
 from dragonbus.config import Config
+from dragonbus.config.opponent import MatchServices
 from dragonbus.recordings.causes import SET_ORDER, Cause, likely_causes
 from dragonbus.support.hangs import naming_hangs
 from dragonbus.support.hash_seed import CHOICE_VARIABLE
@@ -60,7 +61,7 @@ def verify(
             raise InputError(f"{folder}: no such folder")
     resolved = [folder.resolve() for folder in folders]
     configs: dict[str, Config] = {}
-    used: dict[str, Config] = {}
+    used: dict[str, tuple[Config, str]] = {}
     reseeded = any("".join(o.lower().split()).startswith("match.seed=") for o in overrides)
 
     def identify(run: RecordedRun) -> Identity:
@@ -71,12 +72,13 @@ def verify(
         if run.config not in configs:
             configs[run.config] = _parse(recording, run.config, overrides, resolved or None)
         config = configs[run.config]
+        match = MatchServices(config)
         try:
-            spec = config.spec(run.name)
+            spec = match.spec(run.name)
         except InputError as error:
             hint = "; --code names the folder of your modules" if "import" in str(error) else ""
             raise InputError(f"{recording.path}: {error}{hint}") from None
-        used[run.name] = config
+        used[run.name] = match.owner(run.name)
         return Identity(spec, config.match.seed if reseeded else run.seed, run.session)
 
     listed = recorded_config(recording)
@@ -91,7 +93,7 @@ def verify(
             ignore=[_SOURCE_BOUND, *ignore],
         )
     causes = {
-        name: _causes(used[name], name)
+        name: _causes(*used[name])
         for name, service in verdict.services.items()
         if service.first_difference and not overrides
     }

@@ -61,6 +61,11 @@ def _side_lines(side: Side, seeds: range) -> Iterator[str]:
         f"collisions: {summary.collisions}, violations: {summary.violations}, "
         f"late stops: {summary.late_stops}, crashes: {summary.crashes}"
     )
+    if summary.opponent_collisions or summary.opponent_violations:
+        yield (
+            f"opponent's collisions: {summary.opponent_collisions}, "
+            f"violations: {summary.opponent_violations}"
+        )
     yield from _error_line("estimate", summary.estimate_error)
     yield from _error_line("odometry", summary.odometry_error)
     bad = [match for match in side.matches if not match.clean]

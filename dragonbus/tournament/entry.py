@@ -43,11 +43,12 @@ class Entry:
     alternate_teams: bool = False
     record: Path | None = None
     png: Path | None = None
+    opponent_set: tuple[str, ...] = ()
 
     @cached_property
     def config(self) -> Config:
-        settings = match_overrides([*self.overrides], None, self.team, self.strategy, self.opponent)
-        return load_config(self.config_name, settings)
+        chosen = (self.team, self.strategy, self.opponent, self.opponent_set)
+        return load_config(self.config_name, match_overrides([*self.overrides], None, *chosen))
 
     @property
     def conditions(self) -> list[str]:
@@ -55,6 +56,7 @@ class Entry:
         named = [
             ("--strategy", self.strategy),
             ("--opponent", self.opponent),
+            *(("--opponent-set", override) for override in self.opponent_set),
             *(("--fault", fault) for fault in self._faults),
             *(("--set", override) for override in self.overrides),
         ]

@@ -33,6 +33,9 @@ class Summary(msgspec.Struct, frozen=True):
     bad_seeds: tuple[int, ...]
     estimate_error: PoseError | None  # each figure is the largest of any match
     odometry_error: PoseError | None
+    mean_opponent_score_interval: Interval | None = None
+    opponent_collisions: int = 0  # these two are judged for the opponent `self` alone
+    opponent_violations: int = 0
 
 
 class Comparison(msgspec.Struct, frozen=True):
@@ -82,6 +85,9 @@ def summarize(matches: Sequence[PlayedMatch]) -> Summary:
         bad_seeds=tuple(match.seed for match in matches if not match.clean),
         estimate_error=_largest(match.estimate_error for match in matches),
         odometry_error=_largest(match.odometry_error for match in matches),
+        mean_opponent_score_interval=mean_interval([match.opponent_score for match in matches]),
+        opponent_collisions=sum(match.opponent_collisions for match in matches),
+        opponent_violations=sum(len(match.opponent_violations) for match in matches),
     )
 
 

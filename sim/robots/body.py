@@ -106,6 +106,25 @@ class Body(Mover):
         """One wheel loses its grip, as soon as it next moves."""
         self._slip[int(self._noise.random.integers(len(self._slip)))] = self._settings.slip
 
+    def shove(self, world: World, x: float, y: float, dx: float, dy: float) -> None:
+        """Another robot pushes its point (x, y) by (dx, dy) metres, so that it slides and turns.
+
+        The driven wheels skid. Odometry wheels count all but the sideways part.
+        """
+        lever = (x - self.x) * dy - (y - self.y) * dx
+        spin = lever / self.reach**2  # of a ring of its own size, which is where its wheels are
+        share = 1 / (1 + lever * spin / (dx * dx + dy * dy or 1.0))
+        was = self.pose
+        world.move_passively(
+            self, (self.x + share * dx, self.y + share * dy, was[2] + share * spin)
+        )
+        robot = self._settings.robot
+        if not robot.holonomic:
+            forward = (self.x - was[0]) * math.cos(was[2]) + (self.y - was[1]) * math.sin(was[2])
+            swing = (self.heading - was[2]) * robot.odometry_track / 2
+            self._count(0, forward - swing)
+            self._count(1, forward + swing)
+
     def pose_at(self, time: float) -> Pose:
         """Where it was a moment ago."""
         later_time, later = math.inf, self.pose

@@ -1,16 +1,20 @@
-"""Other robots. They keep the rules: they stop or turn away rather than drive into anything."""
+"""Other robots. All but the reckless one stop or turn away rather than drive into anything."""
 
 import math
 from collections.abc import Generator
 
 import numpy as np
 
+from sim.robots.body import Body
 from sim.settings import SimSettings
+from sim.world.geometry import Pose
 from sim.world.solids import Mover, Piece, Solid
 from sim.world.world import World
 
 Script = Generator[None, None, None]
 """A script that runs a little at each step, as in `yield from self.go_to(x, y)`."""
+
+OPPONENT_COLOUR = "#8e5bd0"
 
 _ACCELERATION = 1.0
 _BRAKING = 2.5
@@ -19,6 +23,9 @@ _STEPS_PER_LOOK = 5
 _SWERVES = (0.0, 0.35, 0.7, 1.05, 1.4, 1.75, 2.1)
 _ROBOT_MARGIN = 0.1
 _MARGIN = 0.02
+_RECKLESS_SPEED = 1.0
+_PUSHING_SPEED = 0.2  # m/s, against our robot's locked wheels
+_PUSHING_TIME = (0.3, 0.9)
 
 
 class Opponent(Mover):
@@ -30,7 +37,7 @@ class Opponent(Mover):
         self, world: World, settings: SimSettings, random: np.random.Generator, x: float, y: float
     ) -> None:
         radius, height = settings.opponent_radius, settings.opponent_height
-        super().__init__("opponent", "#8e5bd0", x, y, radius=radius, height=height)
+        super().__init__("opponent", OPPONENT_COLOUR, x, y, radius=radius, height=height)
         self.name = settings.opponent
         self.mast_radius = settings.opponent_mast / 2
         self.heading = math.atan2(world.table.size[1] / 2 - y, world.table.size[0] / 2 - x)
@@ -82,16 +89,22 @@ class Opponent(Mover):
         self.vx, self.vy = self.speed * math.cos(self.heading), self.speed * math.sin(self.heading)
         if self.speed:
             goal = (self.x + self.vx * dt, self.y + self.vy * dt, self.heading)
-            if self.world.move(self, goal) < 1:
-                self.speed = self.vx = self.vy = 0.0
+            self._move(goal, dt)
         for piece in self.load:
             piece.x, piece.y, piece.z = self.x, self.y, self.height
+
+    def _move(self, goal: Pose, dt: float) -> None:
+        if self.world.move(self, goal) < 1:
+            self.speed = self.vx = self.vy = 0.0
+
+    def _yields_to(self, mover: Mover) -> bool:
+        return mover is not self
 
     def _steer(self, bearing: float, distance: float) -> None:
         look = min(distance, 0.1 + 0.2 * self.top_speed + self.top_speed**2 / _BRAKING)
         self._path.x, self._path.y = self.x, self.y
         self._path.outline[1, 0] = max(look, 0.02)
-        others = [(mover, _ROBOT_MARGIN) for mover in self.world.movers if mover is not self]
+        others = [(mover, _ROBOT_MARGIN) for mover in self.world.movers if self._yields_to(mover)]
         pieces = () if self.pushes else self.world.loose
         still = [(solid, _MARGIN) for solid in (*self.world.fixtures, *pieces)]
         # What is already within the margin may not come any nearer.
@@ -137,4 +150,42 @@ class Blocker(Opponent):
                 yield from self.wait(self.random.uniform(2.0, 6.0))
 
 
-OPPONENTS = {"parked": Opponent, "roaming": Roamer, "blocker": Blocker}
+class Reckless(Opponent):
+    """Races from one random place to the next as if our robot were not there, and shoves it."""
+
+    _gives_up = math.inf  # when it stops pushing
+    _touched = -math.inf
+
+    def plan(self) -> Script:
+        margin, (width, depth) = self.radius + _MARGIN, self.world.table.size
+        while True:
+            x, y, pace = self.random.random(3).tolist()
+            goal = margin + x * (width - 2 * margin), margin + y * (depth - 2 * margin)
+            self.top_speed, self._gives_up = _RECKLESS_SPEED * min(0.6 + pace, 1.0), math.inf
+            for _ in self.go_to(*goal, within=0.15):
+                if self.time >= self._gives_up:
+                    break
+                yield
+            yield
+
+    def _yields_to(self, mover: Mover) -> bool:
+        return mover is not self and mover is not self.world.robot
+
+    def _move(self, goal: Pose, dt: float) -> None:
+        us, speed = self.world.robot, self.speed
+        super()._move(goal, dt)
+        if self.speed or not isinstance(us, Body) or (hit := self.contact(us)).gap > speed * dt:
+            return
+        if self._gives_up == math.inf:
+            self._gives_up = self.time + self.random.uniform(*_PUSHING_TIME)
+        if self.time > self._touched + 2 * dt:  # two robots of like mass share the momentum
+            speed /= 2
+        self._touched = self.time
+        self.speed = max(speed - (_BRAKING + _ACCELERATION) * dt, min(speed, _PUSHING_SPEED))
+        along = math.cos(self.heading) * hit.normal_x + math.sin(self.heading) * hit.normal_y
+        push = max(along, 0.0) * speed * dt
+        us.shove(self.world, hit.x, hit.y, push * hit.normal_x, push * hit.normal_y)
+        self.world.move(self, goal)
+
+
+OPPONENTS = {"parked": Opponent, "roaming": Roamer, "blocker": Blocker, "reckless": Reckless}

@@ -43,6 +43,8 @@ class Solid:
     """Grey levels that are spread evenly round a cylinder's side, counter-clockwise."""
     mast_radius = 0.0
     """If it is set, a beam that passes over a robot's body meets only a mast of this radius."""
+    mast_top = 0.0
+    """If it is set, a beam meets the solid up to this level, though nothing else does."""
 
     def __init__(
         self,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
@@ -20,6 +21,7 @@ _GLANCING = 0.3  # a mover skids along what it meets at less than about this ang
 _SQUEEZE = 0.002  # how far a jammed piece gives
 _LONGEST_CHAIN = 6
 
+R = TypeVar("R")
 Section = tuple[Floats, Floats]
 _NOTHING: Section = (np.empty((0, 4)), np.empty((0, 3)))
 
@@ -53,10 +55,33 @@ class World:
         self._zones: dict[tuple[str, bool], Solid] = {}
         self._gripped: dict[Piece, tuple[Mover, SimulatedMechanism, float]] = {}
         self._sections: dict[float, Section] = {}
+        self._shoved_by_other: dict[Piece, float] = {}
+        self._usual_order: list[Mover] | None = None
 
     @property
     def movers(self) -> list[Mover]:
-        return [self.robot, *self.actors] if self.robot else self.actors
+        return self._usual_order or ([self.robot, *self.actors] if self.robot else self.actors)
+
+    def seen_by(self, robot: Mover, action: Callable[..., R], *arguments: Any) -> R:
+        """Calls `action` with either of two whole robots as `robot`, and the other as an actor."""
+        usual = self.robot
+        if usual is None or robot is usual:
+            return action(*arguments)
+        self._change_sides(usual, robot)
+        try:
+            return action(*arguments)
+        finally:
+            self._change_sides(robot, usual)
+
+    def _change_sides(self, old: Mover, new: Mover) -> None:
+        self._usual_order = None if self._usual_order else self.movers
+        self.robot, self.actors[self.actors.index(new)] = new, old
+        old.kind, new.kind = new.kind, old.kind
+        old.name, new.name = new.name, old.name
+        old.colour, new.colour = new.colour, old.colour
+        others = self._shoved_by_other
+        for piece, distance in others.items():
+            piece.shoved, others[piece] = distance, piece.shoved
 
     def changed(self) -> None:
         self.version += 1
@@ -199,6 +224,15 @@ class World:
                 share += stride
         return share
 
+    def move_passively(self, mover: Mover, goal: Pose) -> None:
+        """Moves one that is being pushed. What it runs into is not its own doing."""
+        listener, shoved = self.on_contact, [(piece, piece.shoved) for piece in self.pieces]
+        self.on_contact = lambda mover, contact: None
+        self.move(mover, goal)
+        self.on_contact = listener
+        for piece, distance in shoved:
+            piece.shoved = distance
+
     def shove(self, piece: Piece, dx: float, dy: float, by: Mover | None, depth: int = 0) -> None:
         """Pushes a loose piece. It pushes others, slides along fixtures and falls off edges."""
         x, y = piece.x, piece.y
@@ -216,6 +250,7 @@ class World:
         if pusher and pusher is self.robot:
             for moved in (piece, *piece.riders):
                 moved.shoved += math.hypot(piece.x - x, piece.y - y)
+                self._shoved_by_other.setdefault(moved, 0.0)
         if piece.z and piece.z > self._ground(piece.x, piece.y, piece.z) + STEP:
             self.scatter(self.take(piece), piece.x, piece.y)
         self.changed()
@@ -322,17 +357,19 @@ def _deepening(mover: Mover, start: Pose, solid: Solid, give: float) -> Contact 
     if contact.gap >= -give:
         return None
     mover.x, mover.y, mover.heading = start
-    before = mover.contact(solid).gap
-    leaving = before < -2 * _SQUEEZE and distance > mover.distance(solid)
+    before = mover.contact(solid)
+    leaving = before.gap < -2 * _SQUEEZE and distance > mover.distance(solid)
     mover.x, mover.y, mover.heading = goal
-    return None if leaving or contact.gap >= before - 1e-12 else contact
+    if isinstance(solid, Mover) and solid.points and before.gap > 0:
+        contact = before._replace(gap=contact.gap)  # overlapping corners give a sideways normal
+    return None if leaving or contact.gap >= before.gap - 1e-12 else contact
 
 
 def _cut(solids: Iterable[Solid], height: float, onto: Section = _NOTHING) -> Section:
     segments, circles = onto
     edges, discs = [], []
     for solid in solids:
-        if solid.z <= height <= solid.z + solid.height:
+        if solid.z <= height and (height <= solid.z + solid.height or height <= solid.mast_top):
             if solid.mast_radius and height > MAST_FOOT:
                 discs.append((solid.x, solid.y, solid.mast_radius))
             elif solid.points:

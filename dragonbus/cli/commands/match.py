@@ -24,6 +24,7 @@ def match(
     team: options.Team = None,
     strategy: options.StrategyName = None,
     opponent: options.OpponentName = None,
+    opponent_set: options.OpponentOverrides = None,
     faults: options.Faults = None,
     overrides: options.Overrides = None,
     record: Annotated[Path | None, typer.Option(help="Record the match to this file.")] = None,
@@ -41,7 +42,7 @@ def match(
     from dragonbus.matches.picture import MatchPicture
     from dragonbus.matches.troubles import each_warning_once
 
-    settings = match_overrides(overrides, seed, team, strategy, opponent)
+    settings = match_overrides(overrides, seed, team, strategy, opponent, opponent_set)
     config = load_config(config_name, settings)
     require_folder_of(png)
     picture = MatchPicture()
@@ -74,6 +75,8 @@ def _in_words(result: "MatchResult") -> str:
         *(f"  {contact}" for contact in result.contacts),
         f"violations: {len(result.violations)}",
         *(f"  {violation}" for violation in result.violations),
+        *([f"opponent's collisions: {theirs}"] if (theirs := result.opponent_collisions) else ()),
+        *(f"opponent's violation: {violation}" for violation in result.opponent_violations),
         f"at rest in time: {'yes' if result.stopped_in_time else 'no'}",
         *(f"crashed: {crash}" for crash in with_counts(result.crashes)),
         *result.dropped_awaits,

@@ -30,6 +30,7 @@ def tournament(
     ] = False,
     strategy: options.StrategyName = None,
     opponent: options.OpponentName = None,
+    opponent_set: options.OpponentOverrides = None,
     faults: options.Faults = None,
     overrides: options.Overrides = None,
     versus: Annotated[
@@ -68,9 +69,8 @@ def tournament(
     if report and (report.is_dir() or not os.access(report.parent, os.W_OK)):
         raise InputError(f"{report}: --report needs a file in a folder that exists and is writable")
     settings, chosen = tuple(overrides or ()), tuple(faults or ())
-    entry = Entry(
-        config_name, settings, strategy, opponent, chosen, team, alternate_teams, record, png
-    )
+    conditions = (settings, strategy, opponent, chosen, team, alternate_teams)
+    entry = Entry(config_name, *conditions, record, png, tuple(opponent_set or ()))
     other = entry.varied(versus, versus_set or ()) if versus or versus_set else None
     first = entry.config.match.seed if seed is None else seed
     if first + matches - 1 > _LAST_SEED:
