@@ -5,6 +5,7 @@ import os
 import signal
 import time
 from collections.abc import Iterable
+from pathlib import Path
 
 from bus import heartbeat
 from dragonbus.launch.folder import RunFolder
@@ -41,7 +42,7 @@ class Watchdog:
             elif beat := heartbeat.last_beat(self._folder.heartbeat(name), pid):
                 deadline = max(beat.time, self._awake_since) + beat.timeout
                 self._due = min(self._due, deadline)
-                if now >= deadline:
+                if now >= deadline and not _waits_for_disk(pid):
                     self._end(name, pid, now - beat.time)
                     self._signalled[pid] = now
 
@@ -54,6 +55,15 @@ class Watchdog:
             )
         _send(pid, DUMP_SIGNAL)
         _send(pid, signal.SIGCONT)  # a stopped process takes the signal before it runs again
+
+
+def _waits_for_disk(pid: int) -> bool:
+    """An SD card can stall for seconds. A restart would not help, and would split a recording."""
+    for thread in Path(f"/proc/{pid}/task").glob("*/stat"):
+        with contextlib.suppress(OSError):
+            if thread.read_bytes().rpartition(b") ")[2].startswith(b"D"):
+                return True
+    return False
 
 
 def _send(pid: int, number: int) -> None:

@@ -87,6 +87,20 @@ def test_a_stop_holds_when_the_frozen_guard_and_the_broker_both_die(launch):
     assert len(live.notes("driven")) == driven
 
 
+@pytest.mark.slow
+def test_the_robot_does_not_slow_down_when_the_broker_is_killed(launch):
+    live = launch("eurobot2009", *SHUTTLE)
+    live.client.subscribe(topics.GUARD, (decisions := []).append)
+    live.pull_cord()
+    live.wait_moving()
+    before, since = len(decisions), live.client.now
+    os.kill(live.process("broker").pid, signal.SIGKILL)
+    wait_for(lambda: not live.client.connected, "the loss of the broker")
+    wait_for(lambda: live.client.connected and live.client.now > since + 3, "a new broker")
+    assert len(decisions) > before + 3
+    assert {decision.cause for decision in decisions[before:]} == {"none"}
+
+
 def test_a_hung_process_is_restarted_and_its_line_logged(launch):
     live = launch("eurobot2009", *WITNESSED, "match.strategy=hang", "match.duration=600")
     hung = live.process("strategy").pid
