@@ -147,6 +147,8 @@ class Robot(Settings):
     """False for a differential robot that has encoders on its driven wheels alone."""
     tag: TagMount = TagMount()
     """Where it carries one of `table.tags.robots`."""
+    load: Polygon | None = None
+    """The outline of what it may carry. The planner and the guard always leave room for it."""
 
     def __post_init__(self) -> None:
         corners = self.footprint
@@ -155,6 +157,8 @@ class Robot(Settings):
             raise ValueError("the footprint encloses no area")
         if self.radius > 2.0:
             raise ValueError("the footprint reaches over 2 m from the axis; lengths are in metres")
+        if any(math.hypot(x, y) > 2.0 for x, y in self.load or ()):
+            raise SettingError("it reaches over 2 m from the axis; lengths are in metres", "load")
         if not isinstance(self.rangefinder, LidarMount):  # a program may pass a plain Mount
             mount = LidarMount(**msgspec.structs.asdict(self.rangefinder))
             msgspec.structs.force_setattr(self, "rangefinder", mount)

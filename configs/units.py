@@ -87,6 +87,7 @@ RANGES: dict[str, Range] = {
     "table.size": Range(METRES, 100, 100),
     "match.duration": Range(SECONDS, 7200, 86400),
     "robot.*.[xy]": _ON_ROBOT,
+    "robot.load": _ON_ARM,
     "robot.*.height": _HEIGHT,
     "robot.*.mast_reach": Range(METRES, 1, _table(1)),
     "robot.*track": _ACROSS_ROBOT,
@@ -111,6 +112,7 @@ RANGES: dict[str, Range] = {
     "board.boot_time": Range(SECONDS, 30, 30),
     "board.*_battery": Range(VOLTS, 60, 1000),
     "rangefinder.latency": Range(SECONDS, 0.2, 0.2),
+    "servos.reply_within": _LAG,
     "guard.braking": _ACCELERATION,
     "guard.reaction": _LAG,
     "guard.margin": _CLEARANCE,
@@ -145,6 +147,11 @@ RANGES: dict[str, Range] = {
     "game.square game.line_width line_sensors.ahead line_sensors.spacing": _CLEARANCE,
     "game.button": Range(SECONDS, 1800),
     "game.ellipse": _ON_TABLE,
+    "game.limits.* game.small_robots.*.height sim.roof_height": Range(METRES, 3, 30),
+    "game.small_robots.*.radius game.small_robots.*.arm": Range(METRES, 0.5, 2),
+    "game.small_robots.*.route": _ON_TABLE,
+    "game.small_robots.*.speed": _SPEED,
+    "game.siege_begins game.small_robots.*.leaves": Range(SECONDS, _match(300)),
     "recognizer.ranges": Range(METRES, _table(2, 30)),
     "*_deg": Range(DEGREES, 720),
 }
@@ -155,7 +162,9 @@ UNJUDGED: dict[str, str] = {
     "sim.transporter_at table.pieces.*.friction line_sensors.white line_sensors.black": (
         "a ratio, or a share, with bounds of its own"
     ),
-    "table.zones.*.points*": "a game may give any number of points",
+    "servos.hot": "in °C",
+    "game.limits.stored_stones": "a count",
+    "table.zones.*.points* game.points.* game.penalties.*": "a game may give any number of points",
     "mechanisms.*.device.torque sim.servo_loss": "a share, with bounds of its own",
     "robot.*_counts": "encoders have from ten to millions of counts",
     "recorder.*_mb": "a disk may have any size",

@@ -15,6 +15,7 @@ from planner.search import plans
 from planner.search.footprint_planner import FootprintPlanner
 from planner.search.point_planner import PointPlanner
 from services.maps import grid_of, solid_grid_of
+from services.support.robot_outline import loaded_outline
 from services.topics import COVERAGE, MAP, PLAN, Map, Plan, PlanRequest
 
 if TYPE_CHECKING:
@@ -37,7 +38,7 @@ class PlannerSettings(Settings):
     """For a round robot that is blind behind: where a path would reverse, it turns round."""
 
     def __post_init__(self) -> None:
-        corners = self.robot.footprint
+        corners = tuple(loaded_outline(self.robot))
         radius = Footprint(corners).radius
         edges = zip(corners, corners[1:] + corners[:1], strict=True)
         nearest = min(math.hypot(ax + bx, ay + by) / 2 for (ax, ay), (bx, by) in edges)
@@ -47,7 +48,7 @@ class PlannerSettings(Settings):
     def new_planner(
         self, footprint: Footprint | None = None, holonomic: bool = False
     ) -> plans.PathPlanner:
-        footprint = footprint or Footprint(self.robot.footprint)
+        footprint = footprint or Footprint(loaded_outline(self.robot))
         if self.kind == "point":
             return PointPlanner(footprint, self.margin)
         if holonomic:

@@ -11,7 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from planner.geometry import FloatArray, Point, Pose
-from services.guard.outline import Edges
+from services.guard.outline import Edges, Points
+from services.support.robot_outline import convex_hull
 
 # The speeds that are tried, in m/s of the robot's fastest point.
 _TEST_SPEEDS = np.array(
@@ -19,24 +20,6 @@ _TEST_SPEEDS = np.array(
 )
 _STILL = 1e-9
 _CLOSER = 0.004  # less than this is sliding past, or the corners of a round outline
-
-
-def convex_hull(points: Sequence[Point]) -> list[Point]:
-    """Counter-clockwise, by Andrew's monotone chain."""
-
-    def half(ordered: Sequence[Point]) -> list[Point]:
-        chain: list[Point] = []
-        for x, y in ordered:
-            while len(chain) > 1:
-                (ax, ay), (bx, by) = chain[-2:]
-                if (bx - ax) * (y - ay) - (by - ay) * (x - ax) > 0:
-                    break
-                chain.pop()
-            chain.append((x, y))
-        return chain[:-1]
-
-    ordered = sorted(points)
-    return half(ordered) + half(ordered[::-1])
 
 
 class BrakingTest:
@@ -74,6 +57,11 @@ class BrakingTest:
         """Nothing farther than this from the axis matters at that speed."""
         last = self._speeds_to_test(rim_speed) - 1
         return float(self._reaches[last] + (self._speeds[last] + self._approach_speed) * delay)
+
+    def encloses_any(self, points: Points, pose: Pose) -> bool:
+        """Whether one of these points is inside the outline, with the robot at `pose`."""
+        local = (points - complex(pose.x, pose.y)) * np.exp(-1j * pose.heading)
+        return bool((((self._facing * local).real - self._offsets).max(axis=0) < 0).any())
 
     def safe_scale(
         self,

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from configs.sections import Robot
-from services.guard.braking import convex_hull
 from services.guard.outline import Edges, Points
+from services.support.robot_outline import convex_hull
 from services.topics import Scan
 
 Mask = NDArray[np.bool_]

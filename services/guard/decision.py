@@ -12,6 +12,7 @@ from services.guard.clock import MatchClock
 from services.guard.settings import GuardSettings
 from services.guard.surroundings import Surroundings
 from services.support.drive import kinematics_of
+from services.support.robot_outline import loaded_outline
 from services.topics import GuardState
 
 _HEADROOM = 1.15  # above the robot's limits, for the follower's corrections
@@ -25,9 +26,13 @@ class Decider:
         config, robot = guard.config, guard.config.robot
         self._guard, self._config, self._clock = guard, config, clock
         self._kinematics = kinematics_of(robot)
-        stopping = (robot.footprint, config.braking, config.reaction)
+        stopping = (loaded_outline(robot), config.braking, config.reaction)
         self._braking = BrakingTest(*stopping, config.margin, config.approach_speed)
         self._braking_for_fixed = BrakingTest(*stopping, min(config.margin, _FIXED_MARGIN), 0.0)
+        self._braking_unloaded: BrakingTest | None = None
+        if robot.load:
+            unloaded = (robot.footprint, *stopping[1:])
+            self._braking_unloaded = BrakingTest(*unloaded, config.margin, config.approach_speed)
         top_speed = self._braking.rim_speed(robot.max_speed, robot.max_turn_rate)
         horizon = self._braking.reach(top_speed) + 0.6 * robot.max_speed
         self._surroundings = Surroundings(guard, horizon)
@@ -90,6 +95,8 @@ class Decider:
         within = self._braking.reach(self._braking.rim_speed(ahead, turn, sideways), delay)
         for points, reach, fixed in seen.echoes(pose, within):
             braking = self._braking_for_fixed if fixed else self._braking
+            if self._braking_unloaded and braking.encloses_any(points, pose):
+                braking = self._braking_unloaded  # it stands where the load would be: just set down
             pairs = points.view(np.float64).reshape(-1, 2)
             share = min(share, braking.safe_scale(pairs, pose, ahead, turn, sideways, delay, reach))
         return share

@@ -22,6 +22,7 @@ from services.motion.move_paths import MovePath
 from services.motion.settings import MotionSettings
 from services.motion.tracker import Tracker
 from services.motion.trajectory_tracker import TrajectoryTracker
+from services.support.robot_outline import loaded_outline
 from services.support.sound_pose import is_sound
 from services.topics import MoveRequest, MoveResult, Plan, PlanRequest
 from services.topics.motion import MoveStatus
@@ -72,7 +73,7 @@ class MoveExecutor:
         self.tracker: Tracker = (LegTracker if by_legs else TrajectoryTracker)(self.config)
         self._service = service
         self._planner = service.client(topics.PLAN)
-        self._footprint = Footprint(self.config.robot.footprint)
+        self._footprint = Footprint(loaded_outline(self.config.robot))
         self._checker: tuple[topics.Map, tuple[Shape, ...], CollisionChecker] | None = None
         self._found_clear: CollisionChecker | None = None
         self._next_look = -math.inf
@@ -197,7 +198,7 @@ class MoveExecutor:
 
     def _guess_obstacle(self, pose: Pose, ahead: float, left: float) -> None:
         """Guesses at the obstacle, so that the next plan is not the same as the last."""
-        edge = max(ahead * x + left * y for x, y in self.config.robot.footprint)
+        edge = max(ahead * x + left * y for x, y in loaded_outline(self.config.robot))
         x, y, _ = pose.moved(ahead * (edge + 0.08), left * (edge + 0.08))
         request = self.move.request
         self.move.request = replace(request, avoid=(*request.avoid, Shape(circle=(x, y, 0.05))))
