@@ -1,0 +1,1 @@
+"""Eurobot 2027, The Legend of Camelot."""
