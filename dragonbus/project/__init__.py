@@ -6,6 +6,7 @@ from pathlib import Path
 
 from bus import InputError
 from dragonbus.project.boards import BoardKind, for_board
+from dragonbus.project.games import for_game
 
 _TEMPLATES = Path(__file__).parent
 _ESSENTIAL = ("robot.toml", "strategy.py", "odometer.py", "test_robot.py")
@@ -13,10 +14,12 @@ _OPTIONAL = ("README.md", ".gitignore")
 """A repository often begins with its own, which stay as they are."""
 
 
-def create_project(folder: Path, board: BoardKind = "can") -> list[str]:
+def create_project(folder: Path, board: BoardKind = "can", game: str | None = None) -> list[str]:
     """Gives the names of the files that it wrote. It writes all or none, and overwrites nothing."""
     templates = {n: _TEMPLATES / f"{n.lstrip('.')}.template" for n in (*_ESSENTIAL, *_OPTIONAL)}
     files = for_board({name: path.read_text("utf-8") for name, path in templates.items()}, board)
+    if game is not None:
+        files = for_game(game) | {".gitignore": files[".gitignore"]}
     essential = [*files, "firmware"] if board == "firmware" else files
     if taken := [n for n in essential if n not in _OPTIONAL and os.path.lexists(folder / n)]:
         raise InputError(

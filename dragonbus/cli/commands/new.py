@@ -18,19 +18,23 @@ class BoardChoice(StrEnum):
     firmware = "firmware"
 
 
-@app.command(epilog="Example: dragonbus new team --board text")
+@app.command(epilog="Example: dragonbus new team --game eurobot2027")
 def new(
     name: Annotated[
         str, typer.Argument(metavar="NAME", help="The project's folder. It may exist already.")
     ],
     board: Annotated[
-        BoardChoice,
+        BoardChoice | None,
         typer.Option(
             case_sensitive=False,
             help="How the computer talks to the motors: CAN, your own text lines or binary "
-            "frames, or firmware that dragonbus writes.",
+            "frames, or firmware that dragonbus writes. Without it, CAN.",
         ),
-    ] = BoardChoice.can,
+    ] = None,
+    game: Annotated[
+        str | None,
+        typer.Option(help="Begin with a copy of this shipped game's robot and first strategy."),
+    ] = None,
 ) -> None:
     """Start a project of your own: a robot, a strategy, a service and a test."""
     from bus import InputError
@@ -38,8 +42,10 @@ def new(
 
     if not name.strip() or not name.replace("\xa0", " ").isprintable():
         raise InputError(f"{name!r} is no name for a folder; try: dragonbus new team")
+    if game is not None and board not in (None, BoardChoice.text):
+        raise InputError("--game brings its own board, which speaks text; leave --board out")
     folder = Path(os.path.expanduser(name))
-    written = create_project(folder, board.value)
+    written = create_project(folder, (board or BoardChoice.can).value, game)
     if board == "firmware":
         from dragonbus.config import load_config
         from dragonbus.tools.firmware import write_firmware
