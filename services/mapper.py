@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from bus import NonNegative, Positive, Service, Settings, every, on
-from configs.sections import LidarMount, Robot, Table
+from configs.sections import LidarMount, Match, Robot, Table
 from planner.localization.pose_history import PoseHistory
 from planner.maps.grid import Grid, Shape, check_size
 from planner.maps.obstacle_layer import BEYOND, Blob, ObstacleLayer, PackedBeams, sees_through
@@ -19,15 +19,18 @@ from planner.maps.tracking import Tracker
 from services.maps import runs_of, shape_of, table_grid
 from services.support.scan_shape import is_sound, with_blind_beams_at_zero
 from services.support.scans import add_estimate, beams_on_table
+from services.support.tagged_opponent import TaggedOpponent
 from services.topics import (
     MAP,
     MATCH,
     POSE,
+    TABLE_VIEW,
     TRACKS,
     Map,
     MatchState,
     PoseEstimate,
     Scan,
+    TableView,
     Track,
     Tracks,
     scan_topic,
@@ -64,6 +67,7 @@ class MapperSettings(Settings):
     """An echo this near to a wall, a beacon or a tall fixed obstacle is taken to be from that."""
     min_range: NonNegative = 0.03
     """A nearer echo is from the robot's own body."""
+    match: Match = Match()
 
     def __post_init__(self) -> None:
         check_size(*(int(side / self.resolution + 1e-6) for side in self.table.size))
@@ -101,6 +105,13 @@ class Mapper(Service[MapperSettings]):
         self._history = PoseHistory()
         self._round_began = -math.inf
         self._round = 0
+        self._team = config.match.team
+        self._opponent: TaggedOpponent | None = None
+        if config.table.tags.robots:
+            reach = max(config.body_radius, *(lidar.mount.mast_reach for lidar in self._lidars))
+            self._opponent = TaggedOpponent(next(ids), reach)
+            self.subscribe(TABLE_VIEW, self._note_tags)
+        self._sent_tagged = False
         _warm_up()
         self._publish_map()
 
@@ -112,6 +123,7 @@ class Mapper(Service[MapperSettings]):
     @on(MATCH)
     def note_round(self, match: MatchState) -> None:
         """The table is set up afresh for each round, so what was seen before it is forgotten."""
+        self._team = match.team
         if match.round != self._round:
             self._round, self._round_began = match.round, self.now
 
@@ -120,8 +132,26 @@ class Mapper(Service[MapperSettings]):
         for lidar in self._lidars:
             if lidar.observed < self.now - _REFRESH:
                 self._observe(lidar, _NO_BEAMS, self.now)
+        if self._sent_tagged:
+            self.publish(TRACKS, Tracks(self._tracks(self.now)))
         if self._sent_any_seen or any(len(lidar.obstacles.cells) for lidar in self._lidars):
             self._publish_map()
+
+    def _note_tags(self, view: TableView) -> None:
+        if self._opponent and self._opponent.update(view, self._team) and self._tagged(self.now):
+            self.publish(TRACKS, Tracks(self._tracks(self.now)))
+            self._publish_map()
+
+    def _tagged(self, time: float) -> Track | None:
+        """The opponent by its tag, unless a lidar has it in view: that is the newer sight."""
+        tagged = self._opponent.track(time) if self._opponent else None
+        if tagged is None:
+            return None
+        for seen in (seen for lidar in self._lidars for seen in lidar.tracker.tracks):
+            near = math.hypot(seen.x - tagged.x, seen.y - tagged.y) < tagged.radius
+            if near and time - seen.seen < _OUT_OF_VIEW:
+                return None
+        return tagged
 
     def _mark(self, lidar: _Lidar, scan: Scan) -> None:
         if not is_sound(scan):
@@ -154,7 +184,9 @@ class Mapper(Service[MapperSettings]):
                         break
                 else:
                     tracks.append(track)
-        return tuple(tracks)
+        tagged = self._tagged(time)
+        self._sent_tagged = tagged is not None
+        return (*tracks, tagged) if tagged else tuple(tracks)
 
     def _publish_map(self) -> None:
         config, lidars = self.config, self._lidars
@@ -164,9 +196,15 @@ class Mapper(Service[MapperSettings]):
                 for track in lidar.tracker.tracks:
                     self._draw_body(cells, track.blob)
             lidar.obstacles.draw(cells)
+        if tagged := self._tagged(self.now):
+            scale, lead = 1 / config.resolution, min(tagged.age, _OUT_OF_VIEW)
+            x, y = tagged.x + tagged.vx * lead, tagged.y + tagged.vy * lead
+            _POINT.paint(cells, x * scale, y * scale, scale, tagged.radius + config.margin)
         seen = np.concatenate([lidar.obstacles.cells for lidar in lidars])
         times = np.concatenate([lidar.obstacles.times for lidar in lidars])
-        self._sent_any_seen = bool(len(seen)) or any(lidar.tracker.tracks for lidar in lidars)
+        self._sent_any_seen = bool(len(seen) or tagged) or any(
+            lidar.tracker.tracks for lidar in lidars
+        )
         ages = (self.now - times).astype(np.float32)
         frame = (config.resolution, self._fixed.columns, self._fixed.rows)
         self.publish(MAP, Map(*frame, self._fixed_runs, runs_of(cells), seen, ages))

@@ -33,19 +33,19 @@ class RecognizerSettings(Settings):
         return CameraPort(self.devices.camera, self.robot.camera.pixels)
 
 
-def decode_picture(jpeg: bytes) -> UInt8Array | None:
+def decode_picture(jpeg: bytes, flags: int = cv2.IMREAD_COLOR) -> UInt8Array | None:
     try:
-        picture = cv2.imdecode(np.frombuffer(jpeg, np.uint8), cv2.IMREAD_COLOR)
+        picture = cv2.imdecode(np.frombuffer(jpeg, np.uint8), flags)
     except cv2.error:
         return None
     return None if picture is None else np.asarray(picture, np.uint8)
 
 
-def shape_problem(picture: UInt8Array, size: tuple[int, int]) -> str:
+def shape_problem(picture: UInt8Array, size: tuple[int, int], table: str = "robot.camera") -> str:
     """What to do if resizing the picture to `size` would distort it; else nothing."""
     height, width = picture.shape[:2]
     same_shape = math.isclose(width / height, size[0] / size[1], rel_tol=0.02)
-    return "" if same_shape else f"set robot.camera.pixels = [{width}, {height}]"
+    return "" if same_shape else f"set {table}.pixels = [{width}, {height}]"
 
 
 C = TypeVar("C", bound=RecognizerSettings)

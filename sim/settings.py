@@ -5,6 +5,7 @@ from typing import Annotated, ClassVar
 import msgspec
 
 from bus import NonNegative, Positive, Settings
+from configs.cameras import TableCameraSettings
 from configs.can_mapping import CanMapping
 from configs.lidars import LidarSetup
 from configs.mechanisms import MechanismTable
@@ -34,6 +35,21 @@ class Look(Settings):
     """Yaw, pitch and roll are each off by up to this."""
     cover: Share = 0.0
     """Something in front of the lens hides up to this share of the picture."""
+
+
+class CameraStand(Settings):
+    """Where the camera beside the table really is."""
+
+    at: tuple[float, float, Positive] | None = None
+    """x, y and height. Unset: 0.1 behind the middle of the far long side, 1.55 up."""
+    heading_deg: float = -90.0
+    """The way that it looks, in the table's frame."""
+    pitch_deg: float = 58.0
+    """Downward from level."""
+    field_deg: Annotated[float, msgspec.Meta(gt=1, lt=170)] = 100.0
+    """Horizontal angle of view, if there is no `table_camera.lens`."""
+    glare: Share = 0.3
+    """A lamp's reflection washes a part of the picture toward white by up to this share."""
 
 
 class Scheduled(SimCommand, kw_only=True):
@@ -118,6 +134,9 @@ class SimSettings(Settings):
     """The share of the servos' replies that is lost."""
     opponent_set: tuple[str, ...] = ()
     """How the opponent `self` differs from our robot. Each is `section.key=value`."""
+    table_camera: TableCameraSettings = TableCameraSettings()
+    camera_stand: CameraStand = CameraStand()
+    """For `table_camera`. Its other flaws are those of `look`."""
 
     def __post_init__(self) -> None:
         name = self.opponent.lower()

@@ -19,6 +19,7 @@ from sim.devices.lidars import make_lidars
 from sim.devices.mechanism_devices import MechanismDevices
 from sim.devices.sensors import Sensors
 from sim.devices.servers import MjpegServer, SlcanServer, StreamServer
+from sim.devices.table_camera import serve_table_camera
 from sim.referee import Referee
 from sim.robots.body import Body
 from sim.robots.declared_mechanisms import DeclaredMechanisms
@@ -131,6 +132,8 @@ class Simulator(Service[C]):
             server = StreamServer(config.devices.lidar(name))
             self.serve(name, server, functools.partial(self._hear_lidar, name))
         self.serve("camera", MjpegServer(config.devices.camera), self._hear_camera)
+        if config.table_camera.enabled:
+            serve_table_camera(self, pictures.spawn(1)[0], lambda: (self._first or self)._stepped)
         if self._devices.wire.servos:
             self.serve("servos", StreamServer(config.devices.servos), self._hear_servos)
         if not self.is_second:

@@ -21,7 +21,7 @@ __all__ = [
 
 Fault = Literal["dead_rangefinder", "jammed_lift", "wheel_slip", "board_reset", "jammed_mechanism"]
 FAULTS: tuple[str, ...] = get_args(Fault)
-DEVICES = ("can", "rangefinder", "camera", "servos")
+DEVICES = ("can", "rangefinder", "camera", "servos", "table_camera")
 BUTTONS = ("stop", "left", "right")
 OPPONENT_PREFIX = "opponent."
 """Begins the name of each topic, service and device of a second whole robot."""

@@ -10,6 +10,7 @@ import msgspec
 
 from bus import BrokerSettings, InputError, Service, ServiceSpec
 from bus.recording.settings import RecorderSettings
+from configs.cameras import TableCameraSettings
 from configs.mechanisms import MechanismTable
 from configs.sections import Can, Devices, Match, Robot
 from dragonbus.config import boards, plausibility
@@ -43,6 +44,10 @@ def _implied_services(tree: dict[str, Any]) -> dict[str, str]:
     ]
     if any(key.lower() in FAMILIES for device in devices for key in device):
         implied["servos"] = "services.servos:ServoService"
+    camera = tree.get("table_camera")
+    keys = {key.lower(): value for key, value in camera.items()} if isinstance(camera, dict) else {}
+    if keys.get("enabled") is True:
+        implied["table_camera"] = "services.table_camera:TableCamera"
     return implied
 
 
@@ -108,6 +113,7 @@ class Config:
         self.section(BrokerSettings)
         self.section(RecorderSettings)
         self.section(WatchdogSettings)
+        self.section(TableCameraSettings)
         listed = self._layers.tree["services"]
         self._binder.claimed["services"] = {name.lower() for name in listed}
         own_boards = list(filter(boards.is_board, specs))

@@ -9,6 +9,7 @@ from bus import InputError, UInt8Array
 from dragonbus.support.textfile import read_bytes
 
 _PHOTO_LIMIT = 32 * 1024 * 1024
+_LONGEST_SIDE = 8192
 _SUFFIXES = (".jpg", ".jpeg", ".png", ".bmp")
 
 
@@ -26,9 +27,15 @@ def read_photo(path: Path, flags: int = cv2.IMREAD_COLOR, longest: int = 4096) -
     return np.asarray(photo, np.uint8)
 
 
-def read_grey(path: Path) -> UInt8Array:
-    """As the sensor took it. A lens does not turn with the note that a phone adds to a JPEG."""
-    return read_photo(path, cv2.IMREAD_GRAYSCALE | cv2.IMREAD_IGNORE_ORIENTATION, 8192)
+def read_as_taken(path: Path, flags: int) -> UInt8Array:
+    """As the sensor took it: a lens does not turn with the note that a phone adds to a JPEG.
+
+    A sensor is wider than high, so the note is followed only if that makes the photo so.
+    """
+    stored = read_photo(path, flags | cv2.IMREAD_IGNORE_ORIENTATION, _LONGEST_SIDE)
+    if stored.shape[0] <= stored.shape[1]:
+        return stored
+    return read_photo(path, flags, _LONGEST_SIDE)
 
 
 def photos_in(paths: list[Path]) -> list[Path]:

@@ -19,6 +19,7 @@ from services.lamps import Lamp
 from services.localizer.lidars import Lidar
 from services.localizer.settings import LocalizerSettings
 from services.localizer.sources import motor_source, odometry_source
+from services.localizer.tags import TagCorrection
 from services.topics import Bookmark, Place, PoseEstimate
 
 _SAVE_PERIOD = 0.19
@@ -72,6 +73,10 @@ class Localizer(Service[LocalizerSettings]):
             self.subscribe(topics.BASE_GOAL, self._note_goal)
         for name in robot.rangefinders:
             self.subscribe(topics.scan_topic(name), functools.partial(self._note_scan, name))
+        if config.table.tags.robots:
+            others = config.beacons() or any(map(config.walls, robot.lidars))
+            self._tags = TagCorrection(robot.tag, sole=not others)
+            self.subscribe(topics.TABLE_VIEW, self._correct_from_tag)
         self.after(0.0, self._begin_publishing)
 
     def _begin_publishing(self) -> None:
@@ -199,6 +204,19 @@ class Localizer(Service[LocalizerSettings]):
             self._search_here(self._loss).add_distances(self._distances)
         if not self._loss or self._loss.bounded:
             self._ultrasound(self._estimate, self._history.offset_at(time), self._distances)
+            self._check_found()
+
+    def _correct_from_tag(self, view: topics.TableView) -> None:
+        team = self._match.team if self._match else self.config.match.team
+        tags = self._tags.ours(view, team, self._history)
+        if not tags:
+            return
+        offset = self._history.offset_at(view.time)
+        if self._loss and (pose := self._tags.locate(tags, offset)):
+            self._estimate.reset(pose)
+            self._trust()
+        if not self._loss or self._loss.bounded:
+            self._tags.correct(self._estimate, tags, offset, self._history)
             self._check_found()
 
     def _use_scan(self, lidar: Lidar) -> None:

@@ -16,10 +16,11 @@ from planner.geometry import Point, Pose
 from services import topics
 from services.strategy.mechanism import Mechanism
 from services.strategy.mirror import mirror_request, mirror_track
-from services.strategy.pieces import PieceMap
+from services.strategy.pieces import KnownPiece, PieceMap
 from services.support.sound_pose import is_sound
 from services.topics import Ending, MatchState, MoveRequest, MoveResult, Track
 from services.topics.motion import Direction
+from services.topics.table_view import SAME_PLACE
 
 
 class MoveFailed(Failure):
@@ -44,6 +45,7 @@ _CHASE_SHIFT = 0.1
 _CHASE_REPLAN_TIME = 1.0
 _UNDER_WAY = 0.1
 _PICTURE_TIMEOUT = 1.0
+_VIEW_TIMEOUT = 2.0
 
 
 def facing(heading: float, direction: Direction = "shortest") -> Ending:
@@ -75,6 +77,8 @@ class Player:
         self._sound_estimate: topics.PoseEstimate | None = None
         self.pieces = PieceMap(table, lambda: (self.match.round, self.mirrored))
         """Where the config's pieces are believed to be."""
+        if table.tags.pieces:
+            service.subscribe(topics.TABLE_VIEW)
         declared = getattr(service.config, "mechanisms", None)
         self._declared = declared if isinstance(declared, MechanismTable) else MechanismTable()
         handles = {
@@ -136,6 +140,32 @@ class Player:
         seen = self.service.latest(topics.TRACKS)
         tracks = seen.tracks if seen else ()
         return tuple(mirror_track(self.table, t) for t in tracks) if self.mirrored else tracks
+
+    @property
+    def seen_pieces(self) -> tuple[KnownPiece, ...]:
+        """Each piece that the camera beside the table has in view; none once it falls silent."""
+        view = self._table_view()
+        fresh = view.pieces if view and self.service.now - view.time < _VIEW_TIMEOUT else ()
+        return tuple(KnownPiece(p.kind, *self.flip(p.x, p.y, p.heading)) for p in fresh)
+
+    def still_there(self, piece: KnownPiece) -> bool | None:
+        """Whether the camera beside the table sees a piece of that kind at that place.
+
+        False if it saw one there, and has since had a clear view of none. None if it cannot tell.
+        """
+        view = self._table_view()
+        gone = [KnownPiece(p.kind, *self.flip(p.x, p.y)) for p in view.gone] if view else []
+        for answer, pieces in ((True, self.seen_pieces), (False, gone)):
+            alike = (p for p in pieces if p.kind.lower() == piece.kind.lower())
+            if any(math.dist(p.point, piece.point) < SAME_PLACE for p in alike):
+                return answer
+        return None
+
+    def _table_view(self) -> topics.TableView | None:
+        """The newest, unless it is from before this match."""
+        view = self.service.latest(topics.TABLE_VIEW) if self.table.tags.pieces else None
+        since = self.service.now if self.match.started is None else self.match.started
+        return view if view and view.time > since - _VIEW_TIMEOUT else None
 
     def flip(self, x: float, y: float, heading: float = 0.0) -> Pose:
         """From the table's frame to the strategy's, or back."""

@@ -136,6 +136,7 @@ from services.topics.sensors import (
     Scan,
     scan_topic,
 )
+from services.topics.table_view import TABLE_VIEW, TableView, TaggedPiece, TaggedRobot
 from services.topics.tasks import TASKS, Tasks, TaskWorth
 
 __all__ = [
@@ -187,6 +188,7 @@ __all__ = [
     "START_CORD",
     "STRATEGY",
     "SWITCHES",
+    "TABLE_VIEW",
     "TASKS",
     "TRACKS",
     "VELOCITY",
@@ -249,6 +251,9 @@ __all__ = [
     "StartCord",
     "StrategyStatus",
     "Switches",
+    "TableView",
+    "TaggedPiece",
+    "TaggedRobot",
     "TaskWorth",
     "Tasks",
     "Track",

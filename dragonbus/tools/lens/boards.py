@@ -16,7 +16,7 @@ _DICTIONARIES = (
     *("4X4_1000", "5X5_1000", "6X6_1000", "7X7_1000"),  # each begins with its smaller ones
     *("ARUCO_ORIGINAL", "APRILTAG_36h11"),
 )
-_SAMPLES = 3
+_SAMPLES = 4
 
 
 class Corners(NamedTuple):
@@ -53,8 +53,8 @@ class Chessboard:
         self.name = f"chessboard of {size[0]}x{size[1]} inner corners"
         # OpenCV would take a part of a larger board for the whole, and not always the same part.
         counted = [found for grey in samples if (found := self._count(grey))]
-        if len(counted) >= min(2, len(samples)) and set(counted) == {counted[0]}:
-            long, short = counted[0]
+        if agreed := [found for found in counted if counted.count(found) > 1]:
+            long, short = agreed[0]
             if (long, short) != (max(size), min(size)) and (
                 long * short > size[0] * size[1] or not any(map(self.find, samples))
             ):

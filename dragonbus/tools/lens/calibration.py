@@ -11,7 +11,7 @@ import numpy as np
 
 from bus import InputError, UInt8Array
 from dragonbus.tools.lens.boards import Charuco, Chessboard, Corners, spread
-from dragonbus.tools.photos import read_grey
+from dragonbus.tools.photos import read_as_taken
 from drivers.camera.lens import Floats, Lens
 
 MOST_PHOTOS = 200
@@ -56,6 +56,8 @@ def calibrate(
             unused[path] = f"the board is where it is in {twin.name}"
         else:
             views[path] = corners
+    if not views:
+        raise InputError(f"no photo shows a {board.name}; is that the right board size?")
     while True:
         _require_enough(len(views), unused)
         lens, errors, normals = _fit(list(views.values()), (width, height), fisheye)
@@ -72,11 +74,11 @@ def calibrate(
 
 
 def _of_one_size(paths: Sequence[Path], unused: dict[Path, str]) -> dict[Path, UInt8Array]:
-    """Those of the commonest size, as the sensor took them: a phone's note to rotate is ignored."""
+    """Those of the commonest size, in grey."""
     photos = {}
     for path in paths:
         try:
-            photos[path] = read_grey(path)
+            photos[path] = read_as_taken(path, cv2.IMREAD_GRAYSCALE)
         except InputError as error:
             if not path.exists():
                 raise
