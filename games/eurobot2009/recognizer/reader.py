@@ -20,6 +20,8 @@ _ROLLS_DEG = (-1.5, 0.0, 1.5)
 _PATCH = (5, 3)
 _LIKE_PUCK, _LIKE_FLOOR = 0.36, 0.3  # shares of the difference between their two colours
 _MOSTLY = 0.7
+_PUCKS = len(rules.CARDS[1])
+_SATURATIONS = (0.78, 0.6, 0.48)  # faded paint, as shares of that of the known colours
 _ON_CARD = np.array([[cell in cells for cell in rules.GRID] for cells in rules.CARDS.values()])
 
 
@@ -64,11 +66,23 @@ class CardReader:
         small = cv2.resize(picture, self._size, interpolation=cv2.INTER_AREA).astype(np.float32)
         # Most of what surrounds the cells is floor, whose known colour tells that of the light.
         floor_seen = np.median(small.reshape(-1, 3)[self._pixels[self._inside][::17]], axis=0)
-        tints = _tint(small * (self._floor / np.maximum(floor_seen, 1)))
-        contrast = float(np.linalg.norm(_tint(self._puck) - _tint(self._floor)))
-        puck_share = self._share(tints, self._puck, _LIKE_PUCK * contrast)
+        relative = small / np.maximum(floor_seen, 1)
+        reading = self._read_as(relative, 1.0)
+        for saturation in _SATURATIONS if len(reading.possible) > 1 else ():
+            # A hand can pass for a faded puck, so at most one of the card's may be missing.
+            faded = self._read_as(relative, saturation)
+            if len(faded.possible) == 1 and len(faded.marks) >= _PUCKS - 1:
+                return faded
+        return reading
+
+    def _read_as(self, relative: Float32Array, saturation: float) -> CardReading:
+        """`relative` is the picture divided by its floor's colour."""
+        floor_paint, puck_paint = _faded(self._floor, saturation), _faded(self._puck, saturation)
+        tints = _tint(relative * floor_paint)
+        contrast = float(np.linalg.norm(_tint(puck_paint) - _tint(floor_paint)))
+        puck_share = self._share(tints, puck_paint, _LIKE_PUCK * contrast)
         puck = puck_share > _MOSTLY
-        floor = self._share(tints, self._floor, _LIKE_FLOOR * contrast) > _MOSTLY
+        floor = self._share(tints, floor_paint, _LIKE_FLOOR * contrast) > _MOSTLY
 
         found = puck.sum(axis=1)
         if found.max() < 2:
@@ -99,6 +113,10 @@ class CardReader:
 
 def _bgr(colour: str) -> Float32Array:
     return np.array([*bytes.fromhex(colour.removeprefix("#"))][::-1], np.float32)
+
+
+def _faded(colour: Float32Array, saturation: float) -> Float32Array:
+    return np.asarray(colour.max() - saturation * (colour.max() - colour), np.float32)
 
 
 def _tint(colours: Float32Array) -> Float32Array:

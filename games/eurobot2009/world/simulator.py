@@ -1,5 +1,6 @@
 """The simulated table of Eurobot 2009."""
 
+from collections.abc import Mapping
 from typing import Annotated, ClassVar
 
 import msgspec
@@ -10,6 +11,7 @@ from games.eurobot.world.simulator import EurobotSettings, EurobotSimulator, pai
 from games.eurobot2009 import rules
 from games.eurobot2009.topics import CARD, Card
 from games.eurobot2009.world.mechanisms import PuckHandler
+from games.eurobot2009.world.paint import draw_paint
 from games.eurobot2009.world.referee import AtlantisReferee
 from games.eurobot2009.world.rival import TowerBuilder
 from sim import Piece, Referee, ReferenceMechanisms, Solid, World
@@ -32,13 +34,15 @@ class AtlantisSettings(EurobotSettings):
     game: Draw = Draw()
 
 
-def set_table(table: Table, card: int, dispenser: int = 0) -> World:
+def set_table(
+    table: Table, card: int, dispenser: int = 0, colours: Mapping[str, str] = rules.COLOURS
+) -> World:
     """The table before a match. `dispenser` says which of the two drawn places is used."""
-    brown = rules.COLOURS["building"]
-    world = World(table, rules.COLOURS["floor"], dict.fromkeys(rules.RAISED_AREAS, brown))
+    brown = colours["building"]
+    world = World(table, colours["floor"], dict.fromkeys(rules.RAISED_AREAS, brown))
     for area in rules.FLOOR_AREAS:
         world.add_paint(Shape(rect=area), brown)
-    paint_start_zones(world, rules.START_ZONE, rules.TEAMS, rules.COLOURS)
+    paint_start_zones(world, rules.START_ZONE, rules.TEAMS, colours)
     for team in rules.TEAMS:
         for cell in rules.CARDS[card]:
             world.add(make_puck(team, *rules.for_team(rules.cell_position(cell), team)))
@@ -47,6 +51,8 @@ def set_table(table: Table, card: int, dispenser: int = 0) -> World:
             world.add(lintel, loose=False)
         for place in (rules.FIXED_DISPENSER, rules.DRAWN_DISPENSERS[dispenser]):
             _add_dispenser(world, team, *rules.for_team(place, team))
+    for piece in world.pieces:
+        piece.colour = colours[piece.team]
     return world
 
 
@@ -89,7 +95,9 @@ class Atlantis(EurobotSimulator[AtlantisSettings]):
     def make_world(self) -> World:
         card, dispenser = self.draw.integers((len(rules.CARDS), 2)).tolist()
         self.card: int = self.config.game.card or card + 1
-        return set_table(self.config.table, self.card, dispenser)
+        return set_table(
+            self.config.table, self.card, dispenser, draw_paint(rules.COLOURS, self.draw)
+        )
 
     def make_mechanisms(self) -> ReferenceMechanisms:
         self.handler = PuckHandler(self.world, self.body)

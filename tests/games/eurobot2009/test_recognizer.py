@@ -13,6 +13,7 @@ from configs.sections import Robot, Table
 from dragonbus.config import load_config
 from games.eurobot2009 import rules
 from games.eurobot2009.recognizer.reader import CardReader
+from games.eurobot2009.world.paint import draw_paint
 from games.eurobot2009.world.simulator import set_table
 from planner.geometry import Pose
 
@@ -39,7 +40,8 @@ def read_views(setup, look, count):
     for seed in range(count):
         card, team = seed % 10 + 1, rules.TEAMS[seed // 10 % 2]
         camera = sim.Camera(mount, look, np.random.default_rng(seed))
-        picture = decoded(camera.picture(set_table(table, card), poses[team]))
+        paint = draw_paint(rules.COLOURS, np.random.default_rng([seed, 1]))
+        picture = decoded(camera.picture(set_table(table, card, colours=paint), poses[team]))
         possible = readers[team].read(picture).possible
         outcomes["read" if possible == (card,) else "unsure" if card in possible else "wrong"] += 1
     print(outcomes)
