@@ -1,7 +1,7 @@
 """What the recogniser and the strategy of this game publish."""
 
 from bus import Message, Topic
-from games.eurobot2009.rules import Cell
+from games.eurobot2009.rules import DISPENSER_PUCKS, Cell
 
 
 class Card(Message):
@@ -20,6 +20,7 @@ class Memory(Message):
     loading: bool = False
     visited: tuple[Cell, ...] = ()  # taken or given up
     built: tuple[tuple[float, float], ...] = ()  # where towers stand, the opponent's too
+    stock: tuple[int, ...] = (DISPENSER_PUCKS,) * 3  # believed to be in each dispenser
 
 
 CARD = Topic("recognizer/card", Card, latched=True)

@@ -96,4 +96,4 @@ def test_a_restarted_strategy_knows_what_it_holds(launch):
     live.wait(MEMORY, lambda memory: memory.held == 2)
     live.kill("strategy")
     result = live.verdict()
-    assert (result.score, result.violations, result.collisions) == (25, (), 0)
+    assert result.score >= 25 and (result.violations, result.collisions) == ((), 0)

@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 
@@ -16,18 +17,18 @@ def test_a_short_live_match_is_recorded_and_replays_exactly(shell):
 @pytest.mark.slow
 @pytest.mark.timeout(900)
 @pytest.mark.parametrize(("team", "seed"), [("green", 1), ("red", 2)])
-def test_a_live_match_scores_25(shell, team, seed):
+def test_a_live_match_builds_two_full_towers(shell, team, seed):
     options = "--live", "--json", "--team", team, "--seed", seed
     result = json.loads(shell.run("match", "eurobot2009", *options, timeout=600))
-    assert (result["score"], result["collisions"], result["violations"]) == (25, 0, [])
+    assert result["score"] >= 36 and (result["collisions"], result["violations"]) == (0, [])
     assert result["stopped_in_time"]
 
 
 @pytest.mark.slow
 @pytest.mark.timeout(900)
-def test_the_demo_scores_25_with_cold_caches(shell):
+def test_the_demo_scores_with_cold_caches(shell):
     shell.env["NUMBA_CACHE_DIR"] = str(shell.folder / "cold")
-    assert "Score: 25" in shell.run("demo", "--headless", timeout=800)
+    assert int(re.findall(r"Score: (\d+)", shell.run("demo", "--headless", timeout=800))[-1]) >= 36
 
 
 @pytest.mark.slow

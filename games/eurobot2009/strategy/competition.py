@@ -1,21 +1,23 @@
-"""Collects the six free pucks and builds towers of four and two on the acropolis."""
+"""Collects the free pucks, then those of the dispensers, and builds towers on the acropolis."""
 
 from __future__ import annotations
 
 from fsm import Failure, State
 from games.eurobot2009 import rules
-from games.eurobot2009.strategy import act, routes
+from games.eurobot2009.strategy import act, dispensers, routes
+from games.eurobot2009.strategy.dispensers import Dispenser
 from games.eurobot2009.strategy.player import Builder
 from games.eurobot2009.strategy.routes import BACK_OFF, SLOW, Pickup, Site
 from services.strategy import MoveFailed
 
-LAST_CALL = 30.0  # seconds before the end, after which whatever is held gets built
+LAST_CALL = 30.0  # seconds before the end, after which it builds rather than chase a free puck
 VERY_SLOW = 0.08
 """m/s, for the last push on a tower."""
 
 
 class Competition(State[Builder], initial="Resume"):
     pickup: Pickup
+    dispenser: Dispenser
     site: Site
 
     def on_failure(self, failure: Failure) -> type[Recover]:
@@ -37,12 +39,16 @@ class Resume(State[Builder], parent=Competition):
 
 
 class Decide(State[Builder], parent=Competition):
-    async def run(self) -> type[Collect | Deposit | Decide | Done]:
+    async def run(self) -> type[Collect | Refill | Deposit | Decide | Done]:
         robot, plan = self.context, self.outer(Competition)
-        pickup = robot.next_pickup() if robot.held < rules.MOST_PUCKS_HELD else None
-        if pickup and not (robot.held and robot.time_left < LAST_CALL):
-            plan.pickup = pickup
-            return Collect
+        if robot.held < rules.MOST_PUCKS_HELD:
+            pickup = robot.next_pickup()
+            if pickup and not (robot.held and robot.time_left < LAST_CALL):
+                plan.pickup = pickup
+                return Collect
+            if not pickup and (dispenser := robot.next_dispenser()):
+                plan.dispenser = dispenser
+                return Refill
         if not robot.held:
             return Done
         if site := robot.next_site():
@@ -79,6 +85,44 @@ class LoadPuck(State[Builder], parent=Collect, timeout=30):
             await self.context.command(act.Load())
         except act.NoPuck:
             return False
+        return True
+
+
+class Refill(State[Builder], parent=Competition, initial="GoToDispenser"):
+    def on_move_failed(self, failure: MoveFailed) -> type[Recover]:
+        self.context.put_off(self.outer(Competition).dispenser.stop)
+        return Recover
+
+
+class GoToDispenser(State[Builder], parent=Refill, timeout=20):
+    async def run(self) -> type[TakePucks]:
+        await self.context.go_to_stop(self.outer(Competition).dispenser.stop)
+        return TakePucks
+
+
+class TakePucks(State[Builder], parent=Refill, timeout=40):
+    """Each is loaded as a free puck is, but with no creep, which would end at the tube."""
+
+    async def run(self) -> type[Decide]:
+        robot, dispenser = self.context, self.outer(Competition).dispenser
+        await robot.move_by(dispensers.RUN_IN, SLOW)
+        while robot.held < rules.MOST_PUCKS_HELD and robot.memory.stock[dispenser.number]:
+            if not (robot.has_time_for(None) and await self._take(dispenser)):
+                break
+        await robot.move_by(-dispensers.RUN_IN, SLOW)
+        return Decide
+
+    async def _take(self, dispenser: Dispenser) -> bool:
+        robot = self.context
+        await robot.command(act.Scrabble())
+        await self.sleep(0.2)
+        robot.remember(loading=True)
+        try:
+            await robot.command(act.Load())
+        except act.NoPuck:
+            robot.note_try(dispenser, found=False)
+            return False
+        robot.note_try(dispenser, found=True)
         return True
 
 

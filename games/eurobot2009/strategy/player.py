@@ -13,12 +13,13 @@ from games.eurobot.rules import mirror
 from games.eurobot.strategy import Resumable
 from games.eurobot.strategy.lanes import Lanes
 from games.eurobot2009 import rules
-from games.eurobot2009.strategy import act, routes
+from games.eurobot2009.strategy import act, dispensers, routes
+from games.eurobot2009.strategy.dispensers import Dispenser
 from games.eurobot2009.strategy.routes import Pickup, Site
 from games.eurobot2009.topics import CARD, MEMORY, Memory
 from planner.geometry import Point, Pose
 from services.strategy import MoveFailed, Strategy, arrive_along
-from services.topics import RECOGNIZE, Recognize
+from services.topics import RECOGNIZE, TRACKS, Recognize, Tracks
 
 _DISPENSERS = [
     Shape(circle=(*rules.for_team(point, team), rules.DISPENSER_RADIUS))
@@ -28,6 +29,8 @@ _DISPENSERS = [
 _TOWER_GAP = 2 * rules.PUCK_RADIUS + 0.025
 _OPPONENT_MARGIN = 0.1
 _FOR_THE_OPPONENT, _FOR_A_FLOOR = 8.0, 12.0  # seconds of detour
+_FOR_A_REGULAR_SITE, _FOR_OUR_HALF, _FOR_A_SURE_DISPENSER = 2.5, 6.0, 5.0
+_LOAD_TIME, _BUILD_TIME = 2.5, 5.5  # seconds, until the puck is aboard or the tower stands
 
 
 class Builder(Resumable[Memory]):
@@ -39,10 +42,13 @@ class Builder(Resumable[Memory]):
         )
         self._act = service.start_machine(act.Act, self._act_context, name="act")
         self._lanes = Lanes(self.robot, self.table, overrun=max(x for x, _ in self.robot.footprint))
+        self._opponent_seen = False
+        service.subscribe(TRACKS, self._note_tracks)
 
     def prepare(self) -> None:
         super().prepare()
         self.memory = self.fresh_memory()
+        self._opponent_seen = False
         self._act.send(act.FreeSpace())
         self.service.publish(RECOGNIZE, Recognize(active=True))
 
@@ -65,8 +71,9 @@ class Builder(Resumable[Memory]):
 
     @property
     def at_site(self) -> bool:
-        """The robot stands nose to a building area, too near to turn away."""
-        offsets = (self.pose.local(*site.tower) for site in routes.SITES)
+        """The robot stands nose to a building area or a dispenser, too near to turn away."""
+        places = [site.tower for site in routes.SITES] + [d.place for d in dispensers.DISPENSERS]
+        offsets = (self.pose.local(*place) for place in places)
         return any(
             0 < ahead < rules.PUSHED_X + 0.08 and abs(left) < 0.03 for ahead, left in offsets
         )
@@ -132,6 +139,36 @@ class Builder(Resumable[Memory]):
                 return found
         return None
 
+    def next_dispenser(self) -> Dispenser | None:
+        """The quickest of those with pucks that there is still time to build with."""
+        stock, room = self.memory.stock, rules.MOST_PUCKS_HELD - self.held
+
+        def cost(dispenser: Dispenser) -> float:
+            stop, sure = dispenser.stop, dispensers.is_known(stock, dispenser)
+            doubt = _FOR_A_SURE_DISPENSER * (not sure) + max(room - stock[dispenser.number], 0)
+            return routes.travel_time(self.pose, stop) + self.extra_seconds(stop) + doubt
+
+        rows = routes.lanes_to(dispenser.stop for dispenser in dispensers.DISPENSERS)
+        free = np.isfinite(routes.delays(self._lanes, rows, self._pucks_except(())))
+        reachable = itertools.compress(dispensers.DISPENSERS, free)
+        useful = (d for d in reachable if stock[d.number] and self.has_time_for(d.stop))
+        return min(useful, key=cost, default=None)
+
+    def has_time_for(self, stop: Pose | None) -> bool:
+        """To load one more puck, there or where it stands, and to build with it.
+
+        With nothing aboard there is nothing to lose by trying.
+        """
+        there = routes.travel_time(self.pose, stop) if stop else 0.0
+        start = stop or self.pose
+        sites = sorted(routes.SITES, key=self._detour_for)[:2]
+        back = min(routes.travel_time(start, site.stop) for site in sites)
+        return not self.held or there + _LOAD_TIME + back + _BUILD_TIME < self.time_left
+
+    def note_try(self, dispenser: Dispenser, *, found: bool) -> None:
+        stock = dispensers.after_try(self.memory.stock, dispenser, found=found)
+        self.remember(stock=stock, loading=False)
+
     def clear_approaches(self, cell: rules.Cell) -> list[Pose]:
         """The stops in front of this puck that touch no other."""
         stops = [pickup.stop for pickup in routes.pickups(self._lanes, cell)]
@@ -144,11 +181,10 @@ class Builder(Resumable[Memory]):
         delays = routes.delays(self._lanes, rows, self._pucks_except(())).tolist()
 
         def cost(site: Site, delay: float) -> float:
-            if any(math.dist(site.tower, tower) < _TOWER_GAP for tower in self.memory.built):
-                return math.inf
-            lower = (rules.ACROPOLIS_FLOOR - site.floor) * _FOR_A_FLOOR
-            travel = routes.travel_time(self.pose, site.stop)
-            return travel + delay + lower + self.extra_seconds(site.stop)
+            travel = routes.travel_time(self.pose, site.stop) + delay
+            late = travel + _BUILD_TIME - self.time_left
+            dislike = max(late, 0.0) * _FOR_A_FLOOR + self._detour_for(site)
+            return travel + dislike + self.extra_seconds(site.stop)
 
         costs = list(map(cost, routes.SITES, delays))
         return routes.SITES[int(np.argmin(costs))] if math.isfinite(min(costs)) else None
@@ -158,6 +194,17 @@ class Builder(Resumable[Memory]):
         robots = [(track.x, track.y, track.radius) for track in self.tracks]
         gap = self._lanes.gaps(routes.lanes_to([stop], _OPPONENT_MARGIN), robots).item()
         return _FOR_THE_OPPONENT * (gap < _OPPONENT_MARGIN) + self.reluctance(stop)
+
+    def _detour_for(self, site: Site) -> float:
+        """Seconds that the robot would drive to build on a better site instead."""
+        if any(math.dist(site.tower, tower) < _TOWER_GAP for tower in self.memory.built):
+            return math.inf
+        theirs = self._opponent_seen and site.tower[0] > rules.ACROPOLIS_CENTRE[0] - 0.04
+        lower = (rules.ACROPOLIS_FLOOR - site.floor) * _FOR_A_FLOOR
+        return lower + _FOR_OUR_HALF * theirs + _FOR_A_REGULAR_SITE * (not site.regular)
+
+    def _note_tracks(self, seen: Tracks) -> None:
+        self._opponent_seen |= bool(seen.tracks) and self.match.phase == "running"
 
     async def _approach_any(self, stops: list[Pose]) -> None:
         """Goes to the nearest of the stops that it can reach, however long that takes."""

@@ -42,6 +42,11 @@ class Site(NamedTuple):
     floor: int
 
     @property
+    def regular(self) -> bool:
+        """It is one of the six that fill the acropolis, three in each team's half."""
+        return abs(math.remainder(self.heading, math.tau / 6)) < 1e-6
+
+    @property
     def stop(self) -> Pose:
         return Pose(*self.tower, self.heading).moved(-rules.PUSHED_X - RUN_IN)
 

@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+from dragonbus.tournament import Entry, run_tournament
 from games.eurobot2009 import rules
 from games.eurobot2009.topics import MEMORY
 from services import topics
@@ -36,10 +37,36 @@ def obstacle(x, y, at=0):
 
 
 @pytest.mark.parametrize(("card", "team"), DRAWS)
-def test_competition_scores_25(card, team):
-    result, _ = match(f"game.card={card}", f"match.team={team}", f"match.seed={card}")
+def test_competition_empties_the_table_and_a_dispenser(card, team):
+    result, traffic = match(f"game.card={card}", f"match.team={team}", f"match.seed={card}")
     assert_clean(result)
-    assert (result.score, result.details["recognised_card"]) == (25, card)
+    assert result.score >= 43 and result.details["recognised_card"] == card
+    assert longest_idle(traffic) <= 10
+
+
+def longest_idle(traffic):
+    """Seconds for which neither our robot nor a puck moved, until none could be scored in time."""
+    scenes = [scene for _, scene in traffic[SCENE] if scene.time and scene.time < 85]
+    stills = itertools.groupby(scenes, key=lambda scene: (scene.robots[0], scene.pieces))
+    times = [next(still).time for _, still in stills] + [scenes[-1].time]
+    return max(later - earlier for earlier, later in itertools.pairwise(times))
+
+
+@slow
+@pytest.mark.timeout(7200)
+@pytest.mark.parametrize(("opponent", "least"), [("none", 43), ("self", 25)])
+def test_the_mean_of_100_seeds(opponent, least):
+    entry = Entry("eurobot2009", opponent=opponent, alternate_teams=True)
+    standings = run_tournament(entry, range(100))
+    assert standings.clean and standings.sides[0].summary.mean_score >= least
+
+
+def test_shoved_by_a_reckless_robot_it_finds_its_pose_and_plays_on():
+    result, traffic = match("sim.opponent=reckless", "match.seed=2", "match.duration=25")
+    assert sum("we were hit" in contact for contact in result.contacts) >= 2
+    us, belief = traffic[SCENE][-1][1].robots[0], traffic[topics.POSE][-1][1]
+    assert math.dist((us.x, us.y), (belief.x, belief.y)) < 0.03
+    assert result.score + result.details["aboard"] >= 2
 
 
 def test_with_no_camera_it_feels_its_way_and_still_builds():
@@ -89,7 +116,7 @@ def test_a_restarted_strategy_knows_what_it_holds(when, monkeypatch):
     monkeypatch.setattr(sys.modules["dragonbus.matches.play"], "inject", kill_strategy)
     result, _ = match("match.seed=4")
     assert_clean(result)
-    assert result.score == 25
+    assert result.details["towers"][:2] == [4, 4] and not result.details["toppled"], result.details
 
 
 @pytest.mark.parametrize("topic", [topics.HOLDER, pytest.param(topics.BELTS, marks=slow)])
@@ -113,8 +140,9 @@ def test_a_link_that_is_cut_in_mid_load_costs_no_puck(topic, nth, monkeypatch):
     monkeypatch.setattr(sys.modules["dragonbus.matches.play"], "inject", cut_link)
     result, traffic = match("match.duration=42", "match.seed=4")
     assert_clean(result)
-    visited = traffic[MEMORY][-1][1].visited
-    assert sum(result.details["towers"]) + result.details["aboard"] == len(visited) >= 2
+    memory = traffic[MEMORY][-1][1]
+    taken = len(memory.visited) + rules.DISPENSER_PUCKS - memory.stock[0]
+    assert sum(result.details["towers"]) + result.details["aboard"] == taken >= 2
     assert result.details["toppled"] == 0
 
 
