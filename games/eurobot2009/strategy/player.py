@@ -29,7 +29,7 @@ _DISPENSERS = [
 _TOWER_GAP = 2 * rules.PUCK_RADIUS + 0.025
 _OPPONENT_MARGIN = 0.1
 _FOR_THE_OPPONENT, _FOR_A_FLOOR = 8.0, 12.0  # seconds of detour
-_FOR_A_REGULAR_SITE, _FOR_OUR_HALF, _FOR_A_SURE_DISPENSER = 2.5, 6.0, 5.0
+_FOR_A_REGULAR_SITE, _FOR_A_SURE_DISPENSER = 2.5, 5.0
 _LOAD_TIME, _BUILD_TIME = 2.5, 5.5  # seconds, until the puck is aboard or the tower stands
 
 
@@ -199,9 +199,10 @@ class Builder(Resumable[Memory]):
         """Seconds that the robot would drive to build on a better site instead."""
         if any(math.dist(site.tower, tower) < _TOWER_GAP for tower in self.memory.built):
             return math.inf
-        theirs = self._opponent_seen and site.tower[0] > rules.ACROPOLIS_CENTRE[0] - 0.04
+        if self._opponent_seen and site.tower[0] > rules.ACROPOLIS_CENTRE[0] - _TOWER_GAP / 2:
+            return math.inf  # its towers cannot be seen, and to push one is a foul
         lower = (rules.ACROPOLIS_FLOOR - site.floor) * _FOR_A_FLOOR
-        return lower + _FOR_OUR_HALF * theirs + _FOR_A_REGULAR_SITE * (not site.regular)
+        return lower + _FOR_A_REGULAR_SITE * (not site.regular)
 
     def _note_tracks(self, seen: Tracks) -> None:
         self._opponent_seen |= bool(seen.tracks) and self.match.phase == "running"
