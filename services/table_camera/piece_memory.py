@@ -56,4 +56,4 @@ class PieceMemory:
 
 
 def _together(first: TaggedPiece, second: TaggedPiece, within: float) -> bool:
-    return first.kind == second.kind and math.hypot(first.x - second.x, first.y - second.y) < within
+    return math.hypot(first.x - second.x, first.y - second.y) < within and first.kind == second.kind

@@ -32,7 +32,11 @@ class TableWatcher:
         """The same on the table, if the camera knows its pose."""
         self._table, self._rough = table, lens is None
         moving = [number for numbers in tags.robots.values() for number in numbers]
-        self._finder = TagFinder(tags.dictionary, moving, _ROBOT_SPEED / rate / tags.robot_side)
+        stride, resting = (
+            _ROBOT_SPEED / rate / tags.robot_side,
+            [t.id for t in tags.pieces.values()],
+        )
+        self._finder = TagFinder(tags.dictionary, moving, stride, resting)
         self._region: tuple[CameraPose, Box] | None = None
         self.forget()
 
@@ -43,7 +47,7 @@ class TableWatcher:
 
     def look(self, grey: UInt8Array, time: float, our_team: str) -> TableView | None:
         """None while the camera does not know its pose."""
-        camera, knocks = self.camera, self.camera.knocks
+        camera, knocks, before = self.camera, self.camera.knocks, self.camera.pose
         tracking = camera.pose is not None and not camera.in_doubt
         if camera.pose and tracking:
             self.detections = self._finder.track(grey, self._region_of(camera.pose))
@@ -57,7 +61,10 @@ class TableWatcher:
             return None
         if tracking and camera.knocks != knocks:
             self.detections = self._finder.search(grey)
-        self.placed = place_tags(camera.pose, self.detections, self._table, our_team)
+        kept = {tag.seen: tag for tag in self.placed if camera.pose is before}
+        new = [tag for tag in self.detections if tag not in kept]
+        self.placed = [kept[tag] for tag in self.detections if tag in kept]
+        self.placed += place_tags(camera.pose, new, self._table, our_team)
         robots = tuple(self._robot(tag, camera.pose) for tag in self.placed if tag.role == "robot")
         self._robots |= {robot.id: (robot.x, robot.y) for robot in robots}
         pieces = self._pieces()
