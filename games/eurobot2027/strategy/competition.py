@@ -16,6 +16,7 @@ _BEHIND_WALLS = 1.0  # our own walls will be in the way to a nearer quarry, so t
 _LAST_WALL = 32.0  # seconds left, after which the next stack is the gate
 _LAST_FETCH = 18.0  # the robot reverses blind to a quarry, and the small robots are about to leave
 _GRAIL_TIME = 6.0
+_WAITING_PLACE = Pose(1.1, 1.0, math.pi)
 _AFTER = {"wall_front_corner": "wall_front", "wall_back_corner": "wall_back"}
 """The way to a wall at the side leads through the zone at its corner."""
 
@@ -69,7 +70,9 @@ class Builder(TaskChooser):
         near_side = robot.table.size[1] * robot.mirrored
         for stack in robot.pieces.of("stone"):
             if stack.x < _FARTHEST_QUARRY:
-                worth = 8 if stack.x < _BEHIND_WALLS else 3
+                worth = (
+                    8 if stack.x < _BEHIND_WALLS else 3 if stack.x <= robot.table.size[0] / 2 else 1
+                )
                 self._add_quarry(stack, worth + (abs(stack.y - near_side) < 1))
         for zone, heading_deg, _ in walls.WALLS:
             self._add_site(zone, Pose(*robot.table.zones[zone].centre, math.radians(heading_deg)))
@@ -84,7 +87,11 @@ class Builder(TaskChooser):
                 pieces.remove(self._stacks[name])
             elif (site := self._sites[name])[:2] not in [piece.point for piece in pieces]:
                 pieces.add("stone", site[:2], site.heading + math.pi / 2, count=3)
-        return await super().choose()
+        task = await super().choose()
+        if task is None and self.robot.pose.x > _WAITING_PLACE.x + 0.1:
+            with contextlib.suppress(MoveFailed):  # two robots that wait may be in each other's way
+                await walls.drive(self.robot, _WAITING_PLACE)
+        return task
 
     def _add_quarry(self, stack: KnownPiece, points: int) -> None:
         robot, name = self.robot, f"fetch ({stack.x:g}, {stack.y:g})"
