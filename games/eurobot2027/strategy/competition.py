@@ -123,7 +123,10 @@ class Builder(TaskChooser):
 
     def _wants(self, stack: KnownPiece) -> bool:
         """Whether to fetch that stack."""
-        return not (self._loaded or _GATE_ZONE in self.done) and self.robot.time_left > _LAST_FETCH
+        robot = self.robot
+        if self._loaded or _GATE_ZONE in self.done or robot.time_left < _LAST_FETCH:
+            return False
+        return robot.still_there(stack) is not False  # None, with no camera beside the table
 
     def _is_gate_next(self) -> bool:
         """It closes the castle, so it comes last."""

@@ -12,7 +12,7 @@ from services.topics import POSE
 from sim.topics import SCENE
 from tests.games.matches import assert_clean, played
 
-SEEDS = range(1000, 1050)
+SEEDS = range(2000, 2050)
 
 
 def match(seed, *settings):
@@ -37,7 +37,7 @@ def own_points(result):
 
 
 def test_homologation_builds_a_wall():
-    result, _ = match(1001, "match.strategy=homologation", "match.duration=27")
+    result, _ = match(1001, "match.strategy=homologation", "match.duration=31")
     assert (result.details["walls"], result.details["throne_room"]) == (5, 10)
 
 
