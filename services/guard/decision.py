@@ -29,12 +29,14 @@ class Decider:
         stopping = (loaded_outline(robot), config.braking, config.reaction)
         self._braking = BrakingTest(*stopping, config.margin, config.approach_speed)
         self._braking_for_fixed = BrakingTest(*stopping, min(config.margin, _FIXED_MARGIN), 0.0)
+        mast_speed = max(config.mast_speed, config.approach_speed)
+        self._braking_for_masts = BrakingTest(*stopping, config.margin, mast_speed)
         self._braking_unloaded: BrakingTest | None = None
         if robot.load:
             unloaded = (robot.footprint, *stopping[1:])
             self._braking_unloaded = BrakingTest(*unloaded, config.margin, config.approach_speed)
         top_speed = self._braking.rim_speed(robot.max_speed, robot.max_turn_rate)
-        horizon = self._braking.reach(top_speed) + 0.6 * robot.max_speed
+        horizon = self._braking_for_masts.reach(top_speed) + 0.6 * robot.max_speed
         self._surroundings = Surroundings(guard, horizon)
 
     def refusal(self) -> GuardState | None:
@@ -92,9 +94,11 @@ class Decider:
             lag = speed - (reported.speed * ahead + reported.sideways * sideways) / speed
             if lag > _USUAL_LAG:
                 delay += seen.age(now) * min(lag / speed, 3.0)
-        within = self._braking.reach(self._braking.rim_speed(ahead, turn, sideways), delay)
+        rim = self._braking.rim_speed(ahead, turn, sideways)
+        within = self._braking_for_masts.reach(rim, delay)
         for points, reach, fixed in seen.echoes(pose, within):
-            braking = self._braking_for_fixed if fixed else self._braking
+            movable = self._braking_for_masts if reach else self._braking
+            braking = self._braking_for_fixed if fixed else movable
             if self._braking_unloaded and braking.encloses_any(points, pose):
                 braking = self._braking_unloaded  # it stands where the load would be: just set down
             pairs = points.view(np.float64).reshape(-1, 2)

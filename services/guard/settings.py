@@ -26,3 +26,5 @@ class GuardSettings(Settings):
     creep_speed: Positive = 0.1
     """m/s where no sensor looks. A differential robot still reverses at full speed."""
     table: Table = Table()
+    mast_speed: NonNegative = 0.0
+    """m/s. If it is over `approach_speed`, it takes its place for the masts that a lidar sees."""

@@ -1,8 +1,9 @@
-"""`robot.load`: the room that is left for what the robot carries."""
+"""The room that is left for what the robot carries, and for a fast robot."""
 
 import pytest
 from msgspec.structs import replace
 
+from configs.sections import LidarMount
 from planner import Grid, Pose, Shape
 from services import topics
 from services.planner import PlannerSettings
@@ -32,3 +33,13 @@ def test_it_backs_away_from_what_it_has_set_down_but_does_not_drive_into_it():
     assert rig.wheels == (0, 0)
     rig.set(topics.VELOCITY, topics.Velocity(-0.3, 0.0))
     assert rig.wheels == (-0.3, -0.3)
+
+
+@pytest.mark.parametrize(("mast_reach", "slowed"), [(0.22, True), (0.0, False)])
+def test_mast_speed_slows_it_earlier_for_a_mast_alone(mast_reach, slowed):
+    robot = replace(ROBOT, rangefinder=LidarMount(mast_reach=mast_reach))
+    usual, wary = Rig(robot).pull_cord(), Rig(robot, mast_speed=1.0).pull_cord()
+    for rig in (usual, wary):
+        rig.set(topics.SCAN, scan(ahead=0.62 + mast_reach))
+    assert usual.wheels == (0.5, 0.5)
+    assert (wary.wheels[0] < 0.5) == slowed

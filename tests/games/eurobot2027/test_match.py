@@ -12,7 +12,7 @@ from services.topics import POSE
 from sim.topics import SCENE
 from tests.games.matches import assert_clean, played
 
-SEEDS = range(2000, 2050)
+SEEDS = range(3000, 3050)
 
 
 def match(seed, *settings):
