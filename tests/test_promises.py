@@ -70,7 +70,7 @@ def test_the_manual_and_the_new_project_import_only_public_names():
 def test_the_reference_gives_the_defaults_that_a_team_gets():
     keys = {(key.table, key.name): key for key in config_keys.keys_by_config()["reference"]}
     assert keys["robot", "rangefinder.x"].default == "`0.05`"
-    assert keys["cand", "outputs.NAME.topic"].default == "required"
+    assert keys["cand", "inputs.NAME.topic"].default == "required"
     assert keys["robot", "track"][2:] == ("number > 0", "`0.22`", "Between the driven wheels.")
 
 

@@ -27,7 +27,7 @@ class Broker:
     """Listens from the moment that it is made. `with` runs it on a thread of its own.
 
     The next broker goes on with this one's latched values, if it has the same `store` folder, or if
-    a process of this host stays on the bus meanwhile.
+    this one was killed while a process of this host stayed on the bus.
     """
 
     def __init__(
@@ -52,8 +52,9 @@ class Broker:
             main = self._listeners[0]
             direct = settings.direct and main.key is None and is_loopback(main.endpoint.host)
             folder = open_folder(str(main.endpoint)) if direct else None
+            lasting = store is not None
             store = store or (folder.path if folder else None)
-            self._store = Store(store) if store else None
+            self._store = Store(store, lasting) if store else None
             router = Router(self._store)
             self._introductions = Introductions(folder, router)
             self._protocol = BrokerProtocol(
@@ -152,10 +153,10 @@ class Broker:
             listener.socket.disable_monitor()
         self._context.destroy(linger=100)
         self._poller.close()
-        if self._introductions:
-            self._introductions.close()
         if self._store:
             self._store.close()
+        if self._introductions:
+            self._introductions.close()
 
 
 def serve_broker(

@@ -28,8 +28,9 @@ _decode = msgspec.msgpack.Decoder(_Saved).decode
 class Store:
     """A file a topic, in a folder that lasts for one run of a robot: bus time ends with a boot."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path, lasting: bool) -> None:
+        """Unless `lasting`, closing empties it: a broker that was told to stop ends its run."""
+        self._folder, self._lasting = folder, lasting
         self._files: dict[tuple[str, bool], int] = {}
         self._failed = False
 
@@ -64,6 +65,8 @@ class Store:
     def close(self) -> None:
         while self._files:
             os.close(self._files.popitem()[1])
+        for path in () if self._lasting else self._folder.glob("*.latched"):
+            path.unlink(missing_ok=True)
 
     def _file(self, topic: str, is_history: bool) -> int:
         if (topic, is_history) not in self._files:

@@ -10,6 +10,7 @@ import pytest
 from tests.paths import ROOT
 
 FOLDERS = sorted(file.parent.name for file in ROOT.glob("planner/*/__init__.py"))
+FOLDERS.remove("localization")
 INNER = "from planner.compiled import kernel\n@kernel\ndef inner(): return {}\n"
 OUTER = """
 from planner.compiled import kernel
@@ -44,3 +45,9 @@ def test_a_change_in_another_folder_is_compiled_and_no_change_is_not(tmp_path, f
     assert call(tmp_path) == (1, True)
     write(package / folder / "inner.py", INNER.format(2), age=0)
     assert call(tmp_path) == (2, False)
+
+
+def test_the_folder_that_is_left_out_has_no_kernel():
+    """The import rules keep the kernels of other folders from calling into it."""
+    sources = [file.read_text() for file in ROOT.glob("planner/localization/*.py")]
+    assert sources and not any("planner.compiled" in text or "numba" in text for text in sources)

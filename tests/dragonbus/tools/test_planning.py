@@ -90,7 +90,7 @@ def test_the_public_ros_map_is_planned_on_and_its_unknown_cells_block(shared_dat
     [
         (("", ""), b"P5 4 1 255 \x00\x28\xcd\xfe", [0, 0, 0, 1]),
         (("negate: 0", "Negate: true"), b"P5 4 1 255 \x00\x28\xcd\xfe", [1, 1, 0, 0]),
-        (("0.196", "25e-2"), b"P5 4 1 255 \x00\x28\xcd\xfe", [0, 0, 1, 1]),
+        (("0.196", "25e-2"), b"P5 4 1 255 \x00\xc8\xcd\xfe", [0, 1, 0, 1]),
         (("negate: 0", "mode: raw"), b"P5 4 1 255 \x00\x28\x64\xff", [1, 0, 0, 0]),
         (("", ""), b"P5\n# made by hand\n4 1\n15\n\x00\x02\x0c\x0f", [0, 0, 0, 1]),
         (("", ""), b"P2 4 1 15 0 2 12 15\n", [0, 0, 0, 1]),

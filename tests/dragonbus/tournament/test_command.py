@@ -98,7 +98,7 @@ def test_ctrl_c_reports_what_finished_and_leaves_no_worker(tmp_path):
                 seen += shown.read(65536) or b""
                 time.sleep(0.05)
             (worker,) = psutil.Process(process.pid).children()
-            assert worker.num_threads() == 1
+            assert worker.num_threads() == 2  # its own and the watch for hangs: no BLAS pool
             os.killpg(process.pid, signal.SIGINT)
             output, _ = process.communicate(timeout=120)
         finally:

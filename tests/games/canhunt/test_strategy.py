@@ -67,7 +67,8 @@ def test_a_new_round_starts_with_the_old_room_forgotten():
     room.run(1.5)
     assert len(room.traffic[standard.MAP][-1][1].seen)
     reset = standard.MatchCommand("stop"), standard.MatchCommand("reset")
-    room.runner.act("guard", lambda: [room.runner.service("guard").obey(each) for each in reset])
+    display = room.runner.service("display")
+    room.runner.act("display", lambda: [display.publish(standard.MATCH_COMMAND, c) for c in reset])
     room.run(0.8)
     assert room.sim.round == 1
     assert not len(room.traffic[standard.MAP][-1][1].seen)

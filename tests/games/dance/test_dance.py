@@ -38,7 +38,7 @@ def test_crossings_in_order_and_none_left_early(from_file):
     assert (result.score, details["end"], details["home"]) == (5, "D3W", False)
     began = next(state["started"] for _, state in traffic["guard/match"] if state["started"])
     driven = [time - began for time, wheels in traffic[WHEELS] if wheels.left or wheels.right]
-    assert driven[0] < 0.05
+    assert driven[0] < 0.1  # the cord is debounced for 0.06 s
     assert 2.5 <= min(time for time in driven if time > 2.0) < 2.55
     late = details["visits"][2]
     assert late["left"] - late["arrived"] < 0.4  # it rolled straight through
