@@ -40,7 +40,8 @@ class Pinhole:
 
     def rays(self, pixels: Sequence[Sequence[float]] | FloatArray) -> FloatArray:
         """As `ray`, for N x 2 pixels. NaN for a pixel that the lens file does not cover."""
-        return self._model.rays(pixels) @ self._axes
+        directions: FloatArray = self._model.rays(pixels) @ self._axes
+        return directions
 
     def locate(self, column: float, row: float, height: float = 0.0) -> Point | None:
         """Where a pixel's ray reaches that height, if it does."""

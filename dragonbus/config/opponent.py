@@ -8,7 +8,14 @@ from bus import InputError, ServiceSpec
 from dragonbus.config import Config
 from sim.topics import OPPONENT_PREFIX
 
-_SHARED = ("table", "game", "match.duration", "match.seed", "match.team", "match.teams")
+_SHARED: tuple[str, ...] = (
+    "table",
+    "game",
+    "match.duration",
+    "match.seed",
+    "match.team",
+    "match.teams",
+)
 _SHARED += ("services.sim", "sim.opponent", "sim.opponent_set")
 _ITS_OWN = ("table.start", "table.start_heading_deg")
 _UNHARMED = ("sim.faults=[]", "sim.script=[]")

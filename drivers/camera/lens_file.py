@@ -114,7 +114,7 @@ def _numbers(
     value = next((keys[name] for name in names if name in keys), None)
     if value is None:
         raise ValueError(f"it has no {label}")
-    values = [value.get("data") if isinstance(value, dict) else value]
+    values: list[Any] = [value.get("data") if isinstance(value, dict) else value]
     for _ in range(3):
         values = [x for each in values for x in (each if isinstance(each, list) else [each])]
     try:

@@ -44,7 +44,8 @@ class Distortion:
         """From a picture of the canvas to what the lens shows."""
         if not self.lens.distorts:
             return picture
-        return np.asarray(cv2.remap(picture, *self._maps, cv2.INTER_LINEAR), np.uint8)
+        whole, fractions = self._maps
+        return np.asarray(cv2.remap(picture, whole, fractions, cv2.INTER_LINEAR), np.uint8)
 
 
 distortion_of = functools.lru_cache(maxsize=4)(Distortion)

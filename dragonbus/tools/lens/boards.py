@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 
 from bus import Float32Array, InputError, UInt8Array
 
@@ -127,7 +128,7 @@ class Charuco:
                 board = cv2.aruco.CharucoBoard(size, 1.0, 0.7, self._dictionary)
                 board.setLegacyPattern(legacy)
                 centres = np.mean(board.getObjPoints(), axis=1)[:, :2]
-                score = sum(_explained(centres, *found[1:]) for found in self._markers)
+                score = sum(_explained(centres, found[1], found[2]) for found in self._markers)
                 scored.append((score, board))
         return max(scored, key=lambda pair: pair[0])
 
@@ -139,11 +140,11 @@ class Charuco:
             or self._board.checkCharucoCornersCollinear(ids)
         ):
             return None
-        places = np.asarray(self._board.getChessboardCorners(), np.float32)[ids.ravel()]
+        places = np.asarray(self._board.getChessboardCorners(), np.float32)[ids.ravel().astype(int)]
         return Corners(places.reshape(-1, 3), np.asarray(pixels, np.float32).reshape(-1, 2))
 
 
-def _explained(centres: Float32Array, corners: Sequence[Float32Array], ids: Float32Array) -> int:
+def _explained(centres: Float32Array, corners: Sequence[NDArray[Any]], ids: NDArray[Any]) -> int:
     """How many markers lie where a flat board with these centres has them."""
     seen = np.reshape(corners, (-1, 4, 2))
     known = ids.ravel() < len(centres)

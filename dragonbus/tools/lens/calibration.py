@@ -131,7 +131,7 @@ def _fit(
     _, matrix, distortion, turns, shifts = fit
     (fx, _, cx), (_, fy, cy), _ = matrix.tolist()
     lens = Lens(size, fx, fy, cx, cy, tuple(distortion.ravel().tolist()), fisheye)
-    rotations = np.array([cv2.Rodrigues(turn)[0] for turn in turns])
+    rotations = np.array([cv2.Rodrigues(turn)[0] for turn in turns], np.float64)
     errors = []
     for view, rotation, shift in zip(views, rotations, shifts, strict=True):
         misses = lens.project(view.places @ rotation.T + shift.ravel()) - view.pixels
