@@ -18,7 +18,7 @@ class BoardChoice(StrEnum):
     firmware = "firmware"
 
 
-@app.command(epilog="Example: dragonbus new team --game eurobot2027")
+@app.command(epilog="Example: dragonbus new team --board text")
 def new(
     name: Annotated[
         str, typer.Argument(metavar="NAME", help="The project's folder. It may exist already.")
