@@ -162,6 +162,7 @@ class Robot(Settings):
         if not isinstance(self.rangefinder, LidarMount):  # a program may pass a plain Mount
             mount = LidarMount(**msgspec.structs.asdict(self.rangefinder))
             msgspec.structs.force_setattr(self, "rangefinder", mount)
+        msgspec.structs.force_setattr(self, "rangefinders", Named("lidar", self.rangefinders))
         count = {"differential": 0, "omni3": 3}.get(self.drive, 4)
         if self.wheels and len(self.wheels) != count:
             raise ValueError(f"drive {self.drive!r} takes {count} wheels, not {len(self.wheels)}")
@@ -247,7 +248,13 @@ class Table(Settings):
         except UnknownName as error:
             raise SettingError(str(error), "tags", "pieces") from None
         msgspec.structs.force_setattr(
-            self, "tags", msgspec.structs.replace(self.tags, pieces=tagged)
+            self,
+            "tags",
+            msgspec.structs.replace(
+                self.tags,
+                pieces=Named("tagged kind", tagged),
+                robots=Named("team", self.tags.robots),
+            ),
         )
 
     def _checked(self, name: str, zone: Zone, kinds: Named[PieceKind]) -> Zone:
@@ -323,6 +330,9 @@ class Devices(Settings):
     """The serial port of the bus servos' adapter, such as `/dev/ttyUSB0`."""
     table_camera: str = "http://127.0.0.1:7476/"
     """The camera beside the table, as `camera`, on the host that runs its service."""
+
+    def __post_init__(self) -> None:
+        msgspec.structs.force_setattr(self, "rangefinders", Named("lidar", self.rangefinders))
 
     def lidar(self, name: str) -> str:
         """The address of one of `robot.lidars`, or empty if it has none."""

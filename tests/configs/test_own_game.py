@@ -10,7 +10,7 @@ import shapely
 from bus import InputError, SettingError
 from configs.mechanisms import MechanismTable
 from configs.pieces import MOST_PIECES
-from configs.sections import PieceKind, Shape, Table
+from configs.sections import Devices, PieceKind, Robot, Shape, Table
 from dragonbus.config import load_config
 
 GAME = """\
@@ -124,3 +124,7 @@ def test_overlaps_agree_with_shapely():
         assert found == overlaps, (kind, obstacle)
         seen.add(found)
     assert seen == {True, False}
+
+
+def test_the_tables_that_could_be_hashed_in_the_first_release_still_can():
+    assert len({Robot(), Robot(), Devices(), Table()}) == 3

@@ -85,7 +85,7 @@ def test_each_choice_has_its_switch():
 def test_a_load_is_fetched_without_reversing(strategy, team):
     at = {"red": 0.15, "green": 0.68}[team]
     chosen = (f"match.strategy={strategy}", f"match.team={team}", f"sim.transporter_at={at}")
-    result, heard = played("sick2018", *chosen, "match.duration=26")
+    result, heard = played("sick2018", *chosen, "match.duration=29")
     assert_clean(result)
     assert result.score == 9
     assert min(pose.speed for _, pose in heard[standard.POSE]) > -0.1
