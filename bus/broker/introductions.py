@@ -34,6 +34,10 @@ class Introductions:
         """Only a process of this user on this host can have read the directory's number."""
         return self._folder is not None and about.direct == self._run
 
+    def came_too_early(self, about: wire.Introduction) -> bool:
+        """Whether it may have looked for the directory before that was written."""
+        return self._folder is not None and about.direct not in (0, self._run)
+
     def had_socket(self, session: int) -> bool:
         return self._folder is not None and self._folder.socket(session).exists()
 

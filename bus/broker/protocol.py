@@ -177,6 +177,8 @@ class BrokerProtocol:
             return None
 
     def _admit(self, connection: Connection, about: wire.Introduction, now: float) -> Peer:
+        if now < self._started + _RECLAIM_TIME and self._introductions.came_too_early(about):
+            raise _HelloRefused("", "it is still starting", math.inf)
         remote = connection.listener.last_sender_is_remote()
         restriction = ""
         if (

@@ -30,6 +30,7 @@ from bus.runners.delivery_rules import RateLimiter
 from bus.topic import Subscription, least_separation
 
 _COPIES_BYTES = 8 * 1024 * 1024
+_NOT_READ = 2  # no directory has an even number; a broker that has just started says to try again
 _NOBODY = Member([], deep=False, holds_back_publishers=False)
 
 
@@ -163,6 +164,7 @@ class DirectPath:
                 self._release_postponed(link)
                 for stream in self.sender.streams() if catch_up else ():
                     self._catch_up(link, before, stream)
+        self._ask_again()
         self.sender.forget_routes()
 
     def tidy(self) -> None:
@@ -176,9 +178,15 @@ class DirectPath:
             del self._through_broker[pattern]
         if self.sender and (lapsed or unwanted):
             self.sender.forget_routes()
+        self._ask_again()
         self.used = True
         if not self.has_input():
             self._mapped = {n: kept for n, kept in self._mapped.items() if kept[0] in self._links}
+
+    def _ask_again(self) -> None:
+        for link in self._links.values():
+            link.ask_again()
+            self.unsent[link] = None
 
     def _drop_absent(self, directory: Directory) -> None:
         """A new broker has yet to hear from most processes, so they are given time."""
@@ -331,11 +339,11 @@ def open_direct_path(
                 return None, 0
             folder = BusFolder(str(endpoint), create=False)
         except (OSError, InputError):
-            return None, 0
+            return None, _NOT_READ
         try:
             present = DirectPath(folder, session, broker.context, poller)
         except OSError:
             folder.close()
-            return None, 0
+            return None, _NOT_READ
     directory = present.folder.read()
-    return present, directory.run if directory else 0
+    return present, directory.run if directory else _NOT_READ

@@ -38,7 +38,7 @@ class Link:
         """The number of the arena that the other end can read."""
         self._own_session, self._connect, self._arena = session, connect, arena
         self._socket: Socket | None = None
-        self._offered = self._frames = self._size = 0
+        self._offered = self._frames = self._size = self._count = 0
         self._slots: deque[tuple[int, Slot]] = deque()
         self._copied: dict[int, int] = {}
 
@@ -72,6 +72,11 @@ class Link:
             slot.arena.release(slot)
         return [queued for queued in self.outbox.acknowledge(count) if queued.reliable]
 
+    def ask_again(self) -> None:
+        """With a full window nothing else would ask, if the last request went unanswered."""
+        if self.outbox.blocked:
+            self.outbox.control.append(wire.AckRequest(self._own_session, self.number, self._count))
+
     def copies(self) -> list[QueuedRecord]:
         """What may not have arrived yet, and no earlier call has given."""
         waiting = self.outbox.unacknowledged()
@@ -91,7 +96,7 @@ class Link:
     def _finish(self, batch: list[wire.Record], count: int, size: int, reliable: bool) -> None:
         """The sender decides when to ask for an acknowledgement, so a receiver keeps no state."""
         shared = size >= LARGE and self._share(batch, count)
-        self._frames += 1
+        self._frames, self._count = self._frames + 1, count
         self._size += size
         if reliable or shared or self._frames >= WINDOW_FRAMES // 4 or self._size >= _ACK_BYTES:
             self._frames = self._size = 0

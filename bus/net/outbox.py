@@ -95,7 +95,7 @@ class Outbox:
         self._declared: dict[int, Declare] = {}
         self._unacknowledged: deque[tuple[int, int, list[QueuedRecord]]] = deque()
         self._unacknowledged_size = self._sent = 0
-        self._blocked = False
+        self.blocked = False
         self._next_stale_drop = 0.0
 
     @property
@@ -103,7 +103,7 @@ class Outbox:
         """Only a little data is queued, and nobody has asked for an answer."""
         queue = self.queue
         little = 0 < len(queue) < BATCH_MESSAGES and self._droppable_size < _BATCH_BYTES
-        return little and not (self.control or self._blocked or isinstance(queue[-1], Sync))
+        return little and not (self.control or self.blocked or isinstance(queue[-1], Sync))
 
     def put(self, queued: QueuedRecord) -> None:
         self.queue.append(queued)
@@ -128,7 +128,7 @@ class Outbox:
             and len(self._unacknowledged) < WINDOW_FRAMES
             and self._unacknowledged_size < self.window_bytes
         ):
-            if self._blocked:
+            if self.blocked:
                 self._drop_stale(now)
             self._fill(batch)
             frames.append(encode_frame(batch))
@@ -136,7 +136,7 @@ class Outbox:
         if batch:
             frames.append(encode_frame(batch))
             batch.clear()
-        self._blocked = bool(queue)
+        self.blocked = bool(queue)
         return frames
 
     def acknowledge(self, count: int) -> list[QueuedRecord]:
@@ -162,7 +162,7 @@ class Outbox:
         self._declared.clear()
         self._unacknowledged.clear()
         self._unacknowledged_size = self._sent = self._droppable = self._droppable_size = 0
-        self._blocked, self._next_stale_drop = True, 0.0
+        self.blocked, self._next_stale_drop = True, 0.0
         self.queue.clear()
         for item in (*again, *waiting):
             if isinstance(item, QueuedRecord):

@@ -10,6 +10,8 @@ import pytest
 
 from bus import Broker, BrokerSettings, Client, Topic
 from bus.net.directory import BusFolder
+from bus.net.link import Link
+from bus.net.outbox import WINDOW_FRAMES
 from bus.net.shared_memory import Arena, map_offered
 from tests.bus.programs import pattern
 from tests.bus.support import (
@@ -171,3 +173,17 @@ def test_an_offer_opens_nothing_but_that_arena(tmp_path):
     with (tmp_path / "other").open("wb") as other:
         offer.file = other.fileno()
         assert map_offered(offer) is None
+
+
+def test_a_link_whose_acknowledgements_were_lost_gets_going_again(broker, connect, monkeypatch):
+    talker, listener = connect(), connect()
+    heard = numbers(listener, RELIABLE)
+    with monkeypatch.context() as deaf:
+        deaf.setattr(Link, "acknowledge", lambda link, count: [])
+        for n in range(WINDOW_FRAMES):
+            talker.publish(RELIABLE, Number(n))
+            eventually(lambda n=n: len(heard) > n)
+        talker.publish(RELIABLE, Number(WINDOW_FRAMES))
+        listener.flush(TIMEOUT)
+        talker.registry(TIMEOUT)
+    eventually(lambda: heard == list(range(WINDOW_FRAMES + 1)))
