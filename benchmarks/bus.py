@@ -26,6 +26,7 @@ from benchmarks.bus_peers import HUBS, RUN_VARIABLE, SYSTEMS
 
 _PING, _DATA, _REPORT = b"PDR"
 _HEAD = 9  # a command and a number of eight digits; all of a message is ASCII
+_RESULT = "result: "  # some libraries write their own notes to standard output
 _MOST_BYTES = 200_000_000
 _PREPARE = (
     "ip link set lo up multicast on && ip route add 224.0.0.0/4 dev lo && "
@@ -140,7 +141,7 @@ def drive(system: str) -> None:
         pinger.subscribers, size, seconds = json.loads(line)
         pinger.tally()
         trips = pinger.round_trips(size, seconds)
-        print(json.dumps([trips, pinger.throughput(size, seconds)]), flush=True)
+        print(f"\n{_RESULT}{json.dumps([trips, pinger.throughput(size, seconds)])}", flush=True)
 
 
 def measure(system: str, options: argparse.Namespace) -> Iterator[tuple[int, int, Any]]:
@@ -159,7 +160,8 @@ def measure(system: str, options: argparse.Namespace) -> Iterator[tuple[int, int
                 print(
                     json.dumps([subscribers, size, options.seconds]), file=pinger.stdin, flush=True
                 )
-                trips, rate = json.loads(pinger.stdout.readline())
+                line = next(line for line in pinger.stdout if line.startswith(_RESULT))
+                trips, rate = json.loads(line.removeprefix(_RESULT))
                 trips = sorted(trips) or [float("nan")]
                 p50, p99 = (trips[int(len(trips) * share)] * 1e6 for share in (0.5, 0.99))
                 yield subscribers, size, (p50, p99, rate)

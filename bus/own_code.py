@@ -30,4 +30,6 @@ def short_place(file: str, line: int) -> str:
 def own_place(stack: Iterable[tuple[str, int]]) -> str:
     """The first of these files and lines that is the team's, or else the first of all."""
     places = list(stack)
-    return short_place(*next((place for place in places if is_own(place[0])), places[0]))
+    own = [place for place in places if is_own(place[0])] or places
+    # Generated code, such as a named tuple's constructor, has no file that a user could open.
+    return short_place(*next((place for place in own if place[0] != "<string>"), own[0]))

@@ -38,7 +38,7 @@ def test_the_match_goes_on_after_kills_and_freezes(launch):
 
 def test_a_strategy_that_loops_for_ever_stops_the_robot(launch):
     overrides = "match.strategy=hang", "match.duration=6", "sim.opponent=parked"
-    live = launch("eurobot2009", *WITNESSED, *overrides)
+    live = launch("eurobot2009", *WITNESSED, *overrides, "watchdog.enabled=false")
     live.pull_cord()
     result = live.verdict()
     [(hung,)] = live.notes("hung")

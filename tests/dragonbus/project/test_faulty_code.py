@@ -9,6 +9,7 @@ import textwrap
 
 import pytest
 
+from bus.own_code import own_place
 from dragonbus.matches.troubles import with_counts
 from tests.dragonbus.running import run
 
@@ -138,3 +139,7 @@ def test_a_topic_that_is_made_on_the_spot_is_explained(dragonbus):
     body = "self.context.service.latest(Topic('can/gripper', ODOMETRY.type))"
     said = dragonbus(body, *MATCH, status=1).stdout
     assert "does not read can/gripper" in said and "Strategy.reads" not in said
+
+
+def test_generated_code_is_never_named_as_the_place():
+    assert own_place([("<string>", 1), (__file__, 7)]).endswith("test_faulty_code.py:7")
