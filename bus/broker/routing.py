@@ -8,7 +8,7 @@ from bus.broker.store import Store
 from bus.errors import BusError
 from bus.message import MAX_MESSAGE_BYTES, too_large
 from bus.net import wire
-from bus.net.outbox import QueuedRecord
+from bus.net.outbox import QueuedRecord, late
 from bus.net.sender import BACKLOG_BYTES, BACKLOG_MESSAGES
 from bus.runners.delivery_rules import History, RateLimiter
 from bus.topic import MAX_TOPICS, Subscription, check_subscription, check_topic_name
@@ -182,9 +182,7 @@ class Router:
         self.due = min((limiter.due for limiter in self._postponed), default=math.inf)
 
     def _send_late(self, peer: Peer, queued: QueuedRecord) -> None:
-        data = queued.data
-        late = wire.Latched(data.stream, data.seq, data.sent, data.payload)
-        peer.outbox.put(QueuedRecord(queued.declare, late, False))
+        peer.outbox.put(late(queued.declare, queued.data))
         self.peers_to_flush[peer] = None
 
     def _remember(self, topic: str, queued: QueuedRecord) -> None:

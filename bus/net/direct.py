@@ -21,7 +21,7 @@ from bus.net.address import Endpoint, is_loopback
 from bus.net.client_socket import ClientSocket
 from bus.net.directory import BusFolder, Directory, Member
 from bus.net.link import Link
-from bus.net.outbox import LEASE, QueuedRecord
+from bus.net.outbox import LEASE, QueuedRecord, late
 from bus.net.poller import NOBLOCK, Poller, Socket, readable
 from bus.net.receiver import LONGEST_DISPATCH, Receiver
 from bus.net.sender import Outgoing, Route, Sender
@@ -206,8 +206,7 @@ class DirectPath:
         covering = [s for s in link.member.subscriptions if s.covers(publication.topic)]
         if covering and least_separation(before.subscriptions, publication.topic) is None:
             for data in stream.recent(any(subscription.history for subscription in covering)):
-                late = wire.Latched(data.stream, data.seq, data.sent, data.payload)
-                link.outbox.put(QueuedRecord(stream.declare, late, False))
+                link.outbox.put(late(stream.declare, data))
                 self.unsent[link] = None
 
     def _drop(self, session: int, linger_ms: int = 0) -> None:

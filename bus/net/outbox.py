@@ -10,7 +10,7 @@ from typing import Any
 
 import msgspec
 
-from bus.net.wire import Ack, Data, Declare, Record, Skip, Sync, encode_frame
+from bus.net.wire import Ack, Data, Declare, Latched, Record, Skip, Sync, encode_frame
 from bus.topic import MAX_TOPICS
 
 MIB = 1024 * 1024
@@ -37,6 +37,11 @@ class QueuedRecord(msgspec.Struct, gc=False):
     data: Data
     reliable: bool
     awaited_by: int = 0
+
+
+def late(declare: Declare, data: Data) -> QueuedRecord:
+    """A kept value for someone who missed it. No publisher waits for it to arrive."""
+    return QueuedRecord(declare, Latched(data.stream, data.seq, data.sent, data.payload), False)
 
 
 class QueueLimits(msgspec.Struct, frozen=True):

@@ -16,8 +16,9 @@ from bus.net.outbox import (
     Outbox,
     QueuedRecord,
     QueueLimits,
+    late,
 )
-from bus.net.wire import Data, Declare, Latched
+from bus.net.wire import Data, Declare
 from bus.runners.delivery_rules import RateLimiter
 from bus.topic import MAX_TOPICS, Publication
 
@@ -131,8 +132,7 @@ class Sender:
         if publication.latched:
             stream.latched = data
             if not (online or queued.reliable):
-                late = Latched(data.stream, data.seq, data.sent, data.payload)
-                queued = QueuedRecord(queued.declare, late, False)
+                queued = late(queued.declare, data)
             limiter = stream.latch_limiter
             if not (through_broker or queued.reliable or limiter.offer(queued, data.sent)):
                 self._postponed[stream] = None
@@ -209,8 +209,7 @@ class Sender:
         for stream in streams:
             stream.denial = ""
             if last := stream.latched:
-                again = Latched(last.stream, last.seq, last.sent, last.payload)
-                self.outbox.put(QueuedRecord(stream.declare, again, False))
+                self.outbox.put(late(stream.declare, last))
 
     def _stream_for(self, publication: Publication, online: bool) -> Outgoing:
         source = (publication.topic, publication.publisher)

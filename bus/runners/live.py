@@ -11,6 +11,7 @@ from bus.net import wire
 from bus.net.poller import stopped_by_signals
 from bus.net.session import Session
 from bus.port import Port
+from bus.runners.crashes import as_crash
 from bus.runners.device_thread import DeviceEvent
 from bus.runners.host import Host, Identity, Journal
 from bus.runners.live_link import LiveLink
@@ -134,15 +135,13 @@ class LiveRunner:
     def _feed(self, take: Callable[..., None], *arguments: object) -> None:
         try:
             take(*arguments)
-        except SystemExit as leaving:
-            crash = RuntimeError(f"{self.host.name} called sys.exit(), which a service may not")
+        except (Exception, SystemExit) as error:
+            crash = as_crash(error)
             if self._attachment:
                 self._attachment.crashed(crash)
-            raise crash from leaving
-        except Exception as error:
-            if self._attachment:
-                self._attachment.crashed(error)
-            raise
+            if crash is error:
+                raise
+            raise crash from error
 
 
 def run_service(
