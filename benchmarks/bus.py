@@ -1,6 +1,7 @@
 """Round trip and throughput between Python processes, beside six other libraries.
 
     python -m benchmarks.bus [--systems dragonbus,zenoh] [--sizes 64] [--subscribers 1]
+        [--earlier REF]
 
 Everything runs in a new network namespace that has only loopback, so no multicast leaves it, and
 with shared memory of its own, which goes with it.
@@ -10,6 +11,7 @@ subscribers, a round trip ends at the last of eight answers, and the rate is eac
 
 import argparse
 import contextlib
+import functools
 import importlib.util
 import json
 import os
@@ -20,8 +22,10 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
+from benchmarks import earlier
 from benchmarks.bus_peers import HUBS, RUN_VARIABLE, SYSTEMS
 
 _PING, _DATA, _REPORT = b"PDR"
@@ -124,10 +128,14 @@ class Pinger:
 
 
 @contextlib.contextmanager
-def _role(*arguments: str) -> Iterator["subprocess.Popen[str]"]:
-    command = [sys.executable, "-m", "benchmarks.bus", "--role", *arguments]
+def _role(system: str, code: earlier.Checkout, role: str) -> Iterator["subprocess.Popen[str]"]:
+    command = [sys.executable, "-m", "benchmarks.bus", "--role", role, system]
+    # Killed processes leave their names behind, so each run has its own.
+    environment = {**code.environment, RUN_VARIABLE: os.environ[RUN_VARIABLE]}
     pipe = subprocess.PIPE
-    with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True) as process:
+    with subprocess.Popen(
+        command, stdin=pipe, stdout=pipe, text=True, cwd=code.folder, env=environment
+    ) as process:
         try:
             yield process
         finally:
@@ -144,17 +152,20 @@ def drive(system: str) -> None:
         print(f"\n{_RESULT}{json.dumps([trips, pinger.throughput(size, seconds)])}", flush=True)
 
 
-def measure(system: str, options: argparse.Namespace) -> Iterator[tuple[int, int, Any]]:
-    os.environ[RUN_VARIABLE] = str(time.monotonic_ns())  # killed processes leave their names
+def measure(
+    system: str, code: earlier.Checkout, options: argparse.Namespace
+) -> Iterator[tuple[int, int, Any]]:
+    os.environ[RUN_VARIABLE] = str(time.monotonic_ns())
+    start = functools.partial(_role, system, code)
     with contextlib.ExitStack() as running:
         if system in HUBS:
-            running.enter_context(_role("hub", system))
-        pinger = running.enter_context(_role("drive", system))
+            running.enter_context(start("hub"))
+        pinger = running.enter_context(start("drive"))
         assert pinger.stdin and pinger.stdout
         started = 0
         for subscribers in sorted(options.subscribers):
             for _ in range(subscribers - started):
-                running.enter_context(_role("respond", system))
+                running.enter_context(start("respond"))
             started = subscribers
             for size in options.sizes:
                 print(
@@ -172,10 +183,16 @@ def compare(options: argparse.Namespace) -> None:
     for missing in set(options.systems) - set(systems):
         print(f"{missing} is not installed: pip install -e '.[bench]'", file=sys.stderr)
     results: dict[tuple[int, int], dict[str, list[Any]]] = {}
-    for _ in range(options.rounds):
-        for system in systems:
-            for subscribers, size, figures in measure(system, options):
-                results.setdefault((subscribers, size), {}).setdefault(system, []).append(figures)
+    present = earlier.Checkout(Path.cwd(), dict(os.environ))
+    rows = {system: (system, present) for system in systems}
+    with contextlib.ExitStack() as stack:
+        if options.earlier:
+            code = stack.enter_context(earlier.checkout(options.earlier))
+            rows[f"dragonbus at {options.earlier}"] = ("dragonbus", code)
+        for _ in range(options.rounds):
+            for row, (system, code) in rows.items():
+                for subscribers, size, figures in measure(system, code, options):
+                    results.setdefault((subscribers, size), {}).setdefault(row, []).append(figures)
     print(
         "| subscribers | bytes | system | p50 µs | p99 µs | messages/s | p50 ratio | rate ratio |"
     )
@@ -203,6 +220,7 @@ def main() -> None:
     parser.add_argument("--subscribers", type=integers, default=[1, 8])
     parser.add_argument("--seconds", type=float, default=0.5, help="for each measurement")
     parser.add_argument("--rounds", type=int, default=1, help="the median of these is shown")
+    earlier.add_option(parser)
     parser.add_argument("--role", nargs="+", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if not options.role:
