@@ -221,7 +221,7 @@ class Table(Settings):
     obstacles: Annotated[tuple[Shape, ...], msgspec.Meta(max_length=1000)] = ()
     """Fixed things that the robot cannot cross."""
     beacons: Annotated[tuple[Point, ...], msgspec.Meta(max_length=3)] = ()
-    """Centres of the square beacons. They stay where they are for both teams."""
+    """Centres of the square beacons. Both teams use the same, unless `mirror_beacons`."""
     beacon_side: Positive = 0.08
     """Width of a beacon."""
     start: Point = (0.3, 0.3)
@@ -234,6 +234,8 @@ class Table(Settings):
     """The playing pieces, by kind."""
     tags: Tags = Tags()
     """The ArUco tags, for a camera beside the table."""
+    mirror_beacons: bool = False
+    """`beacons` are the first team's, and the second has its own at their mirror images."""
 
     def __post_init__(self) -> None:
         if not all(0 < at < size for at, size in zip(self.start, self.size, strict=True)):
@@ -273,6 +275,16 @@ class Table(Settings):
     def mirror(self, x: float, y: float, heading: float = 0.0) -> tuple[float, float, float]:
         """The same pose for the other team."""
         return self.size[0] - x, y, math.remainder(math.pi - heading, math.tau)
+
+    def beacons_of(self, mirrored: bool) -> tuple[Point, ...]:
+        """Those that the first team goes by, or the second if `mirrored`."""
+        if mirrored and self.mirror_beacons:
+            return tuple(self.mirror(x, y)[:2] for x, y in self.beacons)
+        return self.beacons
+
+    def all_beacons(self) -> tuple[Point, ...]:
+        """Those of both teams, each once."""
+        return tuple(dict.fromkeys(self.beacons + self.beacons_of(mirrored=True)))
 
     def start_pose(self, mirrored: bool) -> tuple[float, float, float]:
         pose = (*self.start, math.radians(self.start_heading_deg))

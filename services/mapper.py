@@ -81,7 +81,9 @@ class _Lidar:
     ) -> None:
         table, half = config.table, config.table.beacon_side / 2
         visible = [shape_of(shape) for shape in table.obstacles if shape.height >= mount.height]
-        visible += [Shape.box(x - half, y - half, x + half, y + half) for x, y in table.beacons]
+        visible += [
+            Shape.box(x - half, y - half, x + half, y + half) for x, y in table.all_beacons()
+        ]
         margin = config.margin + mount.mast_reach
         self.mount = mount
         self.obstacles = ObstacleLayer(

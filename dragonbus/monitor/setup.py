@@ -66,7 +66,7 @@ def setup_from(text: str) -> Setup:
             config.name,
             table.size,
             tuple(shape.corners(48) for shape in table.obstacles),
-            table.beacons,
+            table.all_beacons(),
             table.beacon_side,
             robot.footprint,
             robot.lidars,

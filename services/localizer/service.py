@@ -57,15 +57,13 @@ class Localizer(Service[LocalizerSettings]):
         self._motors = motor_source(robot).odometer(start)
         self._estimate = PoseFilter(start, source.noise)
         self._history = PoseHistory()
-        self._lidars = {name: Lidar(config, name) for name in robot.lidars}
-        self._ultrasound = DistanceCorrection(config.table.beacons, config.ultrasound_noise)
+        self._choose_landmarks(config.match.is_mirrored(config.match.team))
         self._distances: tuple[float, ...] = ()
         self._lamp = Lamp(self, "localizer")
         self._state_saved_at = self._odometry_shown = -math.inf
         self._placed = self._begun = False
         self._match: topics.MatchState | None = None
         self._loss: _Loss | None = None
-        self._search: tuple[Pose, PoseSearch] | None = None
         self.subscribe(source.topic, self.advance)
         if source.topic is not topics.MOTOR_ODOMETRY:
             self.subscribe(topics.MOTOR_ODOMETRY, self.advance_motors)
@@ -78,6 +76,13 @@ class Localizer(Service[LocalizerSettings]):
             self._tags = TagCorrection(robot.tag, sole=not others)
             self.subscribe(topics.TABLE_VIEW, self._correct_from_tag)
         self.after(0.0, self._begin_publishing)
+
+    def _choose_landmarks(self, mirrored: bool) -> None:
+        config = self.config.for_team(mirrored)
+        self._beacons = config.table.beacons
+        self._lidars = {name: Lidar(config, name) for name in config.robot.lidars}
+        self._ultrasound = DistanceCorrection(self._beacons, config.ultrasound_noise)
+        self._search: tuple[Pose, PoseSearch] | None = None
 
     def _begin_publishing(self) -> None:
         """A timer runs after the latched values, so any bookmark has come by now."""
@@ -103,7 +108,9 @@ class Localizer(Service[LocalizerSettings]):
 
     @on(topics.MATCH)
     def note_match(self, state: topics.MatchState) -> None:
-        self._match = state
+        self._match, mirrored = state, self.config.match.is_mirrored(state.team)
+        if self.config.table.beacons_of(mirrored) != self._beacons:
+            self._choose_landmarks(mirrored)
         if self._begun:
             self._check_start()
 
@@ -241,7 +248,7 @@ class Localizer(Service[LocalizerSettings]):
             if moved < _STANDING:
                 return search
         near = self._estimate.pose if loss.nearby else None
-        self._search = here, PoseSearch(table.size, table.beacons, near, self.config.recovery_reach)
+        self._search = here, PoseSearch(table.size, self._beacons, near, self.config.recovery_reach)
         return self._search[1]
 
     def _lose(self, loss: _Loss) -> None:

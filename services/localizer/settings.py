@@ -40,6 +40,14 @@ class LocalizerSettings(Settings):
         if any(start == end for start, end in self.extra_walls):
             raise ValueError("each of extra_walls needs two different end points")
 
+    def for_team(self, mirrored: bool) -> "LocalizerSettings":
+        """With the beacons of the first team, or of the second if `mirrored`."""
+        beacons = self.table.beacons_of(mirrored)
+        if beacons == self.table.beacons:
+            return self
+        table = msgspec.structs.replace(self.table, beacons=beacons)
+        return msgspec.structs.replace(self, table=table)
+
     def beacons(self) -> Beacons | None:
         if not (self.use_beacons and self.table.beacons):
             return None

@@ -103,7 +103,8 @@ class Calibrator(ChartService[LocalizerSettings]):
         old = [getattr(config.calibration, key) for key in self._keys]
         self._drive = DriveLog(functools.partial(correction_matrix, config.robot), old)
         self._scans = ScanPlacer(config)
-        self._beacons, self._walls = config.beacons(), config.walls()
+        self._beacons = {second: config.for_team(second).beacons() for second in (False, True)}
+        self._walls = config.walls()
         self._machine = self.start_machine(Calibrating, self)
         self._machine.result.when_done(lambda: self.after(0.0, self._conclude))
         self.after(self.squares.time_limit, lambda: self._end("the robot was held up for too long"))
@@ -112,6 +113,11 @@ class Calibrator(ChartService[LocalizerSettings]):
     def phase(self) -> str:
         match = self.latest(topics.MATCH)
         return "" if match is None else "emergency stop" if match.emergency else match.phase
+
+    @property
+    def _mirrored(self) -> bool:
+        rules = self.config.match
+        return rules.is_mirrored((self.latest(topics.MATCH) or rules).team)
 
     def start_practice(self) -> None:
         self.found_in = self.phase
@@ -156,7 +162,8 @@ class Calibrator(ChartService[LocalizerSettings]):
         variance = self.config.ultrasound_noise**2
 
         def distances(pose: Pose) -> Iterator[Measurement]:
-            for place, distance in zip(self.config.table.beacons, astuple(echo), strict=False):
+            places = self.config.table.beacons_of(self._mirrored)
+            for place, distance in zip(places, astuple(echo), strict=False):
                 found = distance_to_landmark(pose, pose.moved(*offset), place, distance, variance)
                 if abs(found.residual) < _NEAR:
                     yield found
@@ -172,7 +179,7 @@ class Calibrator(ChartService[LocalizerSettings]):
             self._drive.add_measurements(pose, velocity, measure(pose))
 
     def _sightings(self, pose: Pose, beams: Beams) -> Iterator[Measurement]:
-        if beacons := self._beacons:
+        if beacons := self._beacons[self._mirrored]:
             roughly = PoseFilter(pose, OdometryNoise())
             yield from beacons.recognise(roughly, beacons.find_posts(beams))
         if self._walls:
