@@ -33,6 +33,7 @@ class PieceMap:
         self._table, self._match = table, match
         self._laid_out_for: tuple[int, bool] | None = None
         self._known: list[KnownPiece] = []
+        self._on_change: Callable[[], None] = lambda: None
 
     def __iter__(self) -> Iterator[KnownPiece]:
         return iter(tuple(self._pieces))
@@ -45,11 +46,13 @@ class PieceMap:
     def remove(self, piece: KnownPiece) -> None:
         """Forgets one that was taken, or was not there. It may be forgotten already."""
         self._pieces[:] = [other for other in self._pieces if other != piece]
+        self._on_change()
 
     def add(self, kind: str, point: Point, heading: float = 0.0, count: int = 1) -> KnownPiece:
         """Notes one that was put down, or seen."""
         self._table.pieces[kind]  # a wrong name is an error here, at its line
         self._pieces.append(KnownPiece(kind, point[0], point[1], heading, count))
+        self._on_change()
         return self._pieces[-1]
 
     def shapes(self) -> list[Shape]:

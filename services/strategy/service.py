@@ -1,5 +1,6 @@
 """The service that runs the main chart and, inside it, a strategy."""
 
+from dataclasses import astuple
 from typing import TYPE_CHECKING, TypeVar
 
 from bus import Settings, every, on
@@ -10,6 +11,7 @@ from services.charts import ChartService
 from services.strategy import match_chart
 from services.strategy.match_chart import Main
 from services.strategy.named_topics import topics_asked_for
+from services.strategy.pieces import KnownPiece
 from services.strategy.player import Player
 from services.support.class_paths import import_named
 
@@ -43,6 +45,9 @@ class Strategy(ChartService[C]):
 
     def start(self) -> None:
         self.player = self.make_player()
+        if self.config.table.pieces:
+            self.subscribe(topics.KNOWN_PIECES)
+            self.player.pieces._on_change = self._save_pieces
         named = self.config.match.strategies
         charts = {name: import_named(path) for name, path in named.items()}
         for topic in topics_asked_for(charts.values(), type(self.player)):
@@ -82,11 +87,23 @@ class Strategy(ChartService[C]):
     def _waiting_for(self) -> str:
         return self.player.waiting_for() if self._followed else "the guard"
 
+    def _save_pieces(self) -> None:
+        pieces = tuple(astuple(piece) for piece in self.player.pieces)
+        self.publish(topics.KNOWN_PIECES, topics.KnownPieces(pieces, self.player.match.started))
+
+    def _restore_pieces(self, started: float) -> None:
+        saved, kinds = self.latest(topics.KNOWN_PIECES), self.config.table.pieces
+        if saved and saved.started == started:
+            known = (KnownPiece(*fields) for fields in saved.pieces)
+            self.player.pieces._pieces[:] = [piece for piece in known if piece.kind in kinds]
+
     def _follow(self, state: topics.MatchState) -> None:
         before, self._followed = self._followed, state
         self.player.match = state
         if state == before:
             return
+        if before is None and state.started is not None and self.config.table.pieces:
+            self._restore_pieces(state.started)
         if state.phase == "waiting" or (before and before.round != state.round):
             self.main.send(match_chart.Reset())
             if before is None or (before.round, before.team) != (state.round, state.team):

@@ -137,7 +137,7 @@ from services.topics.sensors import (
     scan_topic,
 )
 from services.topics.table_view import TABLE_VIEW, TableView, TaggedPiece, TaggedRobot
-from services.topics.tasks import TASKS, Tasks, TaskWorth
+from services.topics.tasks import KNOWN_PIECES, TASKS, KnownPieces, Tasks, TaskWorth
 
 __all__ = [
     "BASE_GOAL",
@@ -157,6 +157,7 @@ __all__ = [
     "HEALTH",
     "HOLDER",
     "JAWS",
+    "KNOWN_PIECES",
     "LEG_RESULT",
     "LIFT",
     "LIFT_STATUS",
@@ -215,6 +216,7 @@ __all__ = [
     "Health",
     "Holder",
     "Jaws",
+    "KnownPieces",
     "Leg",
     "LegResult",
     "Lift",

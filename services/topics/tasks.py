@@ -1,4 +1,4 @@
-"""What the task chooser makes of each task."""
+"""What a strategy makes of its tasks and of the pieces. It outlasts a restart."""
 
 from typing import Literal
 
@@ -30,4 +30,12 @@ class Tasks(Message):
     session: int = 0
 
 
+class KnownPieces(Message):
+    """A strategy's `pieces` after their last change, in the strategy's frame."""
+
+    pieces: tuple[tuple[str, float, float, float, int, bool], ...]  # the fields of a KnownPiece
+    started: float | None = None  # of the match
+
+
 TASKS = Topic("strategy/tasks", Tasks, latched=True)
+KNOWN_PIECES = Topic("strategy/pieces", KnownPieces, latched=True)
