@@ -6,8 +6,8 @@ import msgspec
 
 from bus import NonNegative, Positive, Settings
 
-STONE, GRAIL, CANNONBALL = "stone", "grail", "cannonball"
-"""The kinds in `[table.pieces]`."""
+STONE, GRAIL, CANNONBALL, PART = "stone", "grail", "cannonball", "part"
+"""The kinds in `[table.pieces]`. A `part` is a loose part of the robot, such as a tray."""
 WALL, TOWER, MOAT, STABLE = "wall", "tower", "moat", "stable"
 """A zone's name begins with one of these, or is one of the next two."""
 THRONE_ROOM, COURTYARD = "throne_room", "courtyard"
@@ -44,7 +44,7 @@ class Penalties(Settings):
     """Only the largest applies."""
 
     lost_part: int = 20
-    """No simulated robot loses a part, so only a referee of your own gives this."""
+    """For leaving a piece of the kind `part` behind."""
     damage: int = 30
     """For hitting the table."""
     avoidance: int = 30
@@ -76,6 +76,12 @@ class Limits(Settings):
     """The least and the most."""
     stored_stones: int = 3
     """The most that may lie in the courtyard."""
+    mast_top: Positive = 0.43
+    """No lidar may be higher."""
+    grail_side: Positive = 0.06
+    """A Grail must be larger than a cube of this side."""
+    cannonballs: int = 10
+    """The most that a team may have."""
 
 
 class SmallRobot(Settings):

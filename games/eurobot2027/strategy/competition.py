@@ -11,10 +11,9 @@ from services.strategy import KnownPiece, MechanismFailed, MoveFailed, Player, T
 
 _GATE_ZONE = "wall_middle"
 _GATE_SHIFT = 0.07  # outward, since the lidar takes the lintel for a mast and keeps away from it
-_FARTHEST_QUARRY = 1.8  # the others are among the opponent's walls
 _BEHIND_WALLS = 1.0  # our own walls will be in the way to a nearer quarry, so those come first
 _LAST_WALL = 32.0  # seconds left, after which the next stack is the gate
-_LAST_FETCH = 18.0  # the robot reverses blind to a quarry, and the small robots are about to leave
+_LAST_FETCH = walls.TIME_TO_GO_HOME + 3.0  # it reverses blind to a quarry: not among small robots
 _GRAIL_TIME = 6.0
 _WAITING_PLACE = Pose(1.1, 1.0, math.pi)
 _AFTER = {"wall_front_corner": "wall_front", "wall_back_corner": "wall_back"}
@@ -68,25 +67,19 @@ class Builder(TaskChooser):
         self._sites: dict[str, Pose] = {}
         # Both teams may think alike, so each begins at another side of the table.
         near_side = robot.table.size[1] * robot.mirrored
-        for stack in robot.pieces.of("stone"):
-            if stack.x < _FARTHEST_QUARRY:
-                worth = (
-                    8 if stack.x < _BEHIND_WALLS else 3 if stack.x <= robot.table.size[0] / 2 else 1
-                )
-                self._add_quarry(stack, worth + (abs(stack.y - near_side) < 1))
+        walls.expect_their_walls(robot)
+        for stack in walls.quarries(robot):
+            worth = 8 if stack.x < _BEHIND_WALLS else 3 if stack.x <= robot.table.size[0] / 2 else 1
+            self._add_quarry(stack, worth + (abs(stack.y - near_side) < 1))
         for zone, heading_deg, _ in walls.WALLS:
             self._add_site(zone, Pose(*robot.table.zones[zone].centre, math.radians(heading_deg)))
 
     async def choose(self) -> Task | None:
-        # After a restart, the chooser remembers what is done but the player does not.
-        pieces = self.robot.pieces
+        # A restart may have come between setting a wall down and driving away from it.
+        left = (zone for zone in self._sites if zone not in self.done)
+        self.done += [zone for zone in left if walls.is_built(self.robot, zone)]
         if _GATE_ZONE in self.done:
             self.tasks.clear()  # the castle is closed
-        for name in self.done:
-            if name in self._stacks:
-                pieces.remove(self._stacks[name])
-            elif (site := self._sites[name])[:2] not in [piece.point for piece in pieces]:
-                pieces.add("stone", site[:2], site.heading + math.pi / 2, count=3)
         task = await super().choose()
         if task is None and self.robot.pose.x > _WAITING_PLACE.x + 0.1:
             with contextlib.suppress(MoveFailed):  # two robots that wait may be in each other's way
@@ -96,7 +89,7 @@ class Builder(TaskChooser):
     def _add_quarry(self, stack: KnownPiece, points: int) -> None:
         robot, name = self.robot, f"fetch ({stack.x:g}, {stack.y:g})"
         self._stacks[name], (x, y, heading) = stack, walls.before_quarry(robot, stack)
-        take = functools.partial(walls.take_stack, robot, stack)
+        take = functools.partial(self._take, stack)
         wanted = functools.partial(self._wants, stack)
         self.tasks.append(Task(name, (x, y), points, 2.5, take, heading=heading, when=wanted))
 
@@ -116,6 +109,11 @@ class Builder(TaskChooser):
         )
         task.ends_at = walls.HOME if is_gate else None
         self.tasks.append(task)
+
+    async def _take(self, stack: KnownPiece) -> None:
+        if self.robot.time_left < _LAST_FETCH:
+            raise Failure("the small robots are about to leave")
+        await walls.take_stack(self.robot, stack)
 
     @property
     def _loaded(self) -> bool:
@@ -143,9 +141,10 @@ async def build_gate(robot: Player, site: Pose) -> None:
     cups = bottom, middle, top = [
         robot.mechanism(f"{at}_cup") for at in ("bottom", "middle", "top")
     ]
-    await lift.move("down")
-    for move in [middle.move("on"), top.move("on")]:
-        await move
+    if not top.holding:  # or this is a second try
+        await lift.move("down")
+        for move in [middle.move("on"), top.move("on")]:
+            await move
     if middle.holding and top.holding:
         await crane.move("up")
         await jib.move("in")
@@ -159,5 +158,6 @@ async def build_gate(robot: Player, site: Pose) -> None:
         await jib.move("out")
     for move in [cup.move("off") for cup in cups]:
         await move
+    robot.pieces.add("stone", site[:2], site.heading + math.pi / 2, count=3)
     with contextlib.suppress(MoveFailed):
         await robot.move_by(robot.pose.local(*walls.HOME)[0])

@@ -23,7 +23,8 @@ WALLS = (
 HOME = (0.33, 1.0)
 RUN_UP = 0.18  # metres that the robot reverses to a stack
 LEAVE = 0.13  # metres that it drives straight, to get clear of one
-TIME_TO_GO_HOME = 15.0
+FARTHEST_QUARRY = 1.8  # the others are among the opponent's walls
+TIME_TO_GO_HOME = 15.0  # the small robots leave then, and no sensor sees them behind the robot
 
 
 class Walls(State[Player]):
@@ -40,21 +41,16 @@ class Walls(State[Player]):
                 await sleep(0.5)
 
     async def build_walls(self) -> None:
-        robot, tried = self.context, []
+        robot = self.context
+        expect_their_walls(robot)
         for zone, heading_deg, quarry in self.walls:
+            if is_built(robot, zone):  # before a restart
+                continue
+            site = Pose(*robot.table.zones[zone].centre, math.radians(heading_deg))
             try:
-                # A quarry may be empty, or out of reach. Then the nearest other one has to do.
-                while not robot.mechanism("bottom_cup").holding:
-                    left = [stack for stack in robot.pieces.of("stone") if stack not in tried]
-                    if not left:
-                        return
-                    tried.append(min(left, key=lambda stack: math.dist(stack.point, quarry)))
-                    with contextlib.suppress(MoveFailed):
-                        await drive(robot, before_quarry(robot, tried[-1]))
-                        await take_stack(robot, tried[-1])
-                site = Pose(*robot.table.zones[zone].centre, math.radians(heading_deg))
-                await drive(robot, holding_over(robot, site))
-                tried.append(await set_down(robot, site))
+                if await fetch(robot, quarry):
+                    await drive(robot, holding_over(robot, site))
+                    await set_down(robot, site)
             except Failure as failure:
                 robot.service.log(f"giving up {zone}: {failure}")
 
@@ -68,6 +64,36 @@ class Homologation(Walls):
 async def drive(robot: Player, goal: Pose) -> None:
     """The lidar looks over the stones, so the planner has to be told where they are."""
     await robot.go_to(goal[:2], facing(goal.heading), avoid=robot.pieces.shapes())
+
+
+def expect_their_walls(robot: Player) -> None:
+    """The lidar will not show them, and pushing one costs 50 points."""
+    for zone, heading_deg, _ in WALLS:
+        site = robot.table.mirror(*robot.table.zones[zone].centre, math.radians(heading_deg + 90))
+        if all(stack.point != site[:2] for stack in robot.pieces):
+            robot.pieces.add("stone", site[:2], site[2], count=3)
+
+
+def is_built(robot: Player, zone: str) -> bool:
+    return any(robot.table.zones[zone].contains(*stack.point) for stack in robot.pieces.of("stone"))
+
+
+def quarries(robot: Player) -> list[KnownPiece]:
+    """The stacks that may still be there for the taking."""
+    zones = [robot.table.zones[zone] for zone, _, _ in WALLS]
+    near = (stack for stack in robot.pieces.of("stone") if stack.x < FARTHEST_QUARRY)
+    return [stack for stack in near if not any(zone.contains(*stack.point) for zone in zones)]
+
+
+async def fetch(robot: Player, quarry: Point) -> bool:
+    """Gets a stack. If that quarry is empty or out of reach, the nearest other one has to do."""
+    cup = robot.mechanism("bottom_cup")
+    for stack in sorted(quarries(robot), key=lambda stack: math.dist(stack.point, quarry)):
+        if not cup.holding:
+            with contextlib.suppress(MoveFailed):
+                await drive(robot, before_quarry(robot, stack))
+                await take_stack(robot, stack)
+    return cup.holding
 
 
 def holding_over(robot: Player, place: Pose) -> Pose:
@@ -99,11 +125,10 @@ async def take_stack(robot: Player, stack: KnownPiece) -> None:
     await robot.move_by(LEAVE)
 
 
-async def set_down(robot: Player, site: Pose) -> KnownPiece:
+async def set_down(robot: Player, site: Pose) -> None:
     """From `holding_over` the site."""
     await robot.mechanism("lift").move("down")
     await robot.mechanism("bottom_cup").move("off")
-    wall = robot.pieces.add("stone", site[:2], site.heading + math.pi / 2, count=3)
+    robot.pieces.add("stone", site[:2], site.heading + math.pi / 2, count=3)
     with contextlib.suppress(MoveFailed):
         await robot.move_by(LEAVE)
-    return wall

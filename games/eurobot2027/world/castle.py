@@ -38,13 +38,16 @@ class Castle:
         self.throne_room = world.zone(rules.THRONE_ROOM, team)
         self.sites = [*self.wall_zones, *self.tower_zones]
         self.grounds = [self.courtyard, self.throne_room, *self.sites]
+        self._judged: tuple[list[object], Counter[str]] = [], Counter()
 
     def stones_in(self, zones: Sequence[Solid]) -> list[RigidPiece]:
         """Those that nobody holds, and that are partly inside or rest on one that is."""
         inside: list[RigidPiece] = []
         for stone in sorted(pieces_of(self._world, rules.STONE), key=lambda stone: stone.z):
             counts = is_in(stone, zones) or (
-                stone.z > stone.height / 10 and any(s in inside for s in self._under(stone))
+                stone.z > stone.height / 10
+                and is_in(stone, inside)
+                and any(s in inside for s in self._under(stone))
             )
             if counts and not self._world.is_held(stone):
                 inside.append(stone)
@@ -57,6 +60,12 @@ class Castle:
 
     def buildings(self) -> Counter[str]:
         """How many of each kind, shared out among the zones in the way that scores most."""
+        layout: list[object] = [(s.centre, s.quaternion) for s in self.stones_in(self.sites)]
+        if layout != self._judged[0]:  # asking the physics what rests on what is slow
+            self._judged = layout, self._best_buildings()
+        return self._judged[1]
+
+    def _best_buildings(self) -> Counter[str]:
         choices = [list(self._walls_and_gates(zone)) for zone in self.wall_zones]
         for zone in self.tower_zones:
             uprights = filter(_is_upright, self.stones_in([zone]))

@@ -39,6 +39,7 @@ class CamelotReferee(Referee):
         self._stones = pieces_of(world, rules.STONE)
         self._grails = pieces_of(world, rules.GRAIL)
         self._balls = pieces_of(world, rules.CANNONBALL)
+        self._parts = [part for part in pieces_of(world, rules.PART) if part.team in (team, "")]
         self._quarries = [
             Solid("quarry", "", stone.x, stone.y, heading=stone.heading, points=stone.points)
             for stone in self._stones
@@ -84,6 +85,9 @@ class CamelotReferee(Referee):
             self._remove_strays(castle, other)
         self._check_load()
         self._check_moved_pieces()
+        if any(not part.carried and self.body.gap(part) > _WITHIN_REACH for part in self._parts):
+            self.violate("lost a part")
+            self.penalise("lost_part")
         if self.time >= self._counted + _COUNT_PERIOD:
             self._counted = self.time
             self._built = self.theirs.stones_in(self.theirs.sites)
@@ -135,7 +139,7 @@ class CamelotReferee(Referee):
         if self.time < self.game.siege_begins:
             self.removed += self._balls_in(other)
             for small in small_robots(self.world, castle.team):
-                if small.speed and not is_in(small, castle.stables):
+                if not is_in(small, castle.stables):
                     self.world.actors.remove(small)
                     self.world.changed()
 

@@ -48,7 +48,7 @@ class Camelot(Simulator[CamelotSettings]):
         config = self.config
         self.body.height = config.roof_height
         if not self.round:
-            for fault in design_faults(self.body, config.robot.load or (), config.game):
+            for fault in design_faults(self.body, config.robot, config.table, config.game):
                 self.log(fault, logging.WARNING)
         return super().make_mechanisms()
 

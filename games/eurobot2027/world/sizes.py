@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from configs.sections import Robot, Table
 from games.eurobot2027 import rules
 from sim import Body, Piece, SimulatedMechanism
 
@@ -22,9 +23,15 @@ def perimeter(points: Iterable[Point]) -> float:
     return math.tau * float((spots[:, None] * _DIRECTIONS).real.max(axis=0).mean())
 
 
-def design_faults(body: Body, load: Sequence[Point], game: rules.Rules) -> Iterator[str]:
+def design_faults(body: Body, robot: Robot, table: Table, game: rules.Rules) -> Iterator[str]:
     """Each limit that the config breaks. Call it while the mechanisms are at their start."""
-    limits, parts = game.limits, list(body.mechanisms.values())
+    yield from _robot_faults(body, robot, game.limits)
+    yield from _small_robot_faults(game)
+    yield from _piece_faults(table, game.limits)
+
+
+def _robot_faults(body: Body, robot: Robot, limits: rules.Limits) -> Iterator[str]:
+    load, parts = robot.load or (), list(body.mechanisms.values())
     folded = [point for part in parts for point in _points(part)]
     spread = [point for part in parts for point in _reach(part)]
     at_start = perimeter([*body.points, *((x, y) for x, y, _ in folded)])
@@ -33,6 +40,21 @@ def design_faults(body: Body, load: Sequence[Point], game: rules.Rules) -> Itera
     yield from _over("the robot's perimeter at the start", at_start, limits.start_perimeter)
     yield from _over("the robot's deployed perimeter", deployed, limits.deployed_perimeter)
     yield from _over("the robot's height", height, limits.height)
+    for name, lidar in robot.lidars.items():
+        yield from _over(f"the height of {name}'s beam", lidar.height, limits.mast_top)
+
+
+def _piece_faults(table: Table, limits: rules.Limits) -> Iterator[str]:
+    if grail := table.pieces.get(rules.GRAIL):
+        sides = grail.box or (2 * grail.radius, grail.height)
+        if min(sides) < limits.grail_side:
+            yield f"the Grail is under the rules' limit of a {limits.grail_side:g} m cube"
+    if (balls := table.pieces.get(rules.CANNONBALL)) and len(balls.at) > limits.cannonballs:
+        yield f"{len(balls.at)} cannonballs are over the rules' limit of {limits.cannonballs}"
+
+
+def _small_robot_faults(game: rules.Rules) -> Iterator[str]:
+    limits = game.limits
     for name, small in game.small_robots.items():
         rim = [(small.radius * each.real, small.radius * each.imag) for each in _DIRECTIONS]
         around = perimeter([*rim, (small.radius + small.arm, 0.0)])
