@@ -9,6 +9,7 @@ from planner.kinematics import Twist
 from services import topics
 from services.guard.braking import BrakingTest
 from services.guard.clock import MatchClock
+from services.guard.oncoming import Oncoming
 from services.guard.settings import GuardSettings
 from services.guard.surroundings import Surroundings
 from services.support.drive import kinematics_of
@@ -38,6 +39,7 @@ class Decider:
         top_speed = self._braking.rim_speed(robot.max_speed, robot.max_turn_rate)
         horizon = self._braking_for_masts.reach(top_speed) + 0.6 * robot.max_speed
         self._surroundings = Surroundings(guard, horizon)
+        self._oncoming = Oncoming(guard, self._surroundings) if config.opponent_speed else None
 
     def refusal(self) -> GuardState | None:
         """Why nothing at all may move, mechanisms included."""
@@ -61,10 +63,12 @@ class Decider:
         if sideways and not config.robot.holonomic:
             return GuardState(0.0, "limit", "a differential robot cannot move sideways")
         rim = self._braking.rim_speed(ahead, turn, sideways)
+        decision = (self._oncoming and self._oncoming.limit(twist)) or _FREE
         if not rim:
             return _FREE
-        decision = _FREE
-        if (allowed := self._within_limits(twist)) < 1:
+        if not decision.scale:
+            return decision
+        if (allowed := self._within_limits(twist)) < decision.scale:
             decision = GuardState(allowed, "limit", "faster than the robot may go")
         if coverage := self._surroundings.coverage:
             speed, creep = math.hypot(ahead, sideways), config.creep_speed

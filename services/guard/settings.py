@@ -28,3 +28,5 @@ class GuardSettings(Settings):
     table: Table = Table()
     mast_speed: NonNegative = 0.0
     """m/s. If it is over `approach_speed`, it takes its place for the masts that a lidar sees."""
+    opponent_speed: NonNegative = 0.0
+    """m/s of an opponent that may not brake. The robot stops before it is hit. 0 turns that off."""

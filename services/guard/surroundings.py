@@ -39,7 +39,7 @@ class Surroundings:
         config, robot, table = guard.config, guard.config.robot, guard.config.table
         self._guard, self._needs = guard, config.needs
         self.poses = poses = RecentPoses(robot)
-        self._proximity = ProximityView(robot, poses)
+        self.proximity = ProximityView(robot, poses)
         self._lidars: list[LidarView] = []
         self._fixed: list[Edges] = []
         self.coverage: CoverageMap | FrontCoverage | None = None
@@ -74,7 +74,7 @@ class Surroundings:
             for lidar in self._lidars:
                 if fault := lidar.fault(now):
                     return fault
-        return self._proximity.fault(now) if "proximity" in needs else None
+        return self.proximity.fault(now) if "proximity" in needs else None
 
     def delay(self, now: float) -> float:
         """Seconds to add to `guard.reaction`, for the slowest lidar."""
@@ -86,7 +86,7 @@ class Surroundings:
 
     def echoes(self, pose: Pose, within: float) -> list[Echoes]:
         """What is seen, on the table; or nothing, if all is over `within` metres from `pose`."""
-        sources = [lidar.points() for lidar in self._lidars] + [self._proximity.points()]
+        sources = [lidar.points() for lidar in self._lidars] + [self.proximity.points()]
         if not (self._sources and all(map(operator.is_, sources, self._sources))):
             self._sources, plain, groups = sources, [sources[-1]], []
             for lidar, fixed, points in zip(self._lidars, self._fixed, sources, strict=False):
@@ -131,8 +131,8 @@ class Surroundings:
                 self._guard.publish(topics.COVERAGE, topics.Coverage(self._unseen, creep_speed))
 
     def _note_proximity(self, distances: topics.Proximity) -> None:
-        self._proximity.add(enumerate(astuple(distances)), self._sent(topics.PROXIMITY))
+        self.proximity.add(enumerate(astuple(distances)), self._sent(topics.PROXIMITY))
 
     def _note_reading(self, reading: topics.ProximityReading) -> None:
         sent = self._sent(topics.PROXIMITY_READING)
-        self._proximity.add([(reading.index, reading.distance)], sent)
+        self.proximity.add([(reading.index, reading.distance)], sent)

@@ -1,0 +1,122 @@
+"""Stops the robot before a fast opponent runs into it, and until it has been let go.
+
+Braking for what is in the way is not enough then: a robot that turns swings a corner into
+whatever hits it, from any side. The mapper's tracks only add to what the guard itself sees.
+"""
+
+import cmath
+import math
+from collections import deque
+
+import numpy as np
+
+from bus import Service
+from planner.geometry import Pose
+from planner.kinematics import Twist
+from services import topics
+from services.guard.outline import Edges
+from services.guard.settings import GuardSettings
+from services.guard.surroundings import Surroundings
+from services.topics import GuardState
+
+_FAST = 0.55  # of `guard.opponent_speed`: a robot that was seen at this speed is reckoned with
+_MEMORY = 30.0  # seconds for which it is
+_IN_VIEW = 0.25  # seconds since a track was seen
+_OLDEST = 0.9  # seconds out of view, after which a track's velocity says nothing
+_MOVING = 0.15  # m/s; a slower track's direction is noise
+_TRACK_LAG = 0.25  # seconds by which a track's velocity trails the true one
+_ACCELERATION = 1.0  # m/s², of the opponent
+_UNSEEN_TURN_RATE = 1.2  # rad/s, from which the robot stops within a proximity sensor's warning
+_CLOSING_TIME, _CLOSING = 0.12, 0.03  # a proximity echo that comes this many metres nearer
+_TOUCH = 0.03
+_PUSHING_TIME = 1.5  # seconds after a warning in which a touch is a push
+_HOLD, _SETTLING = 0.15, 0.6  # seconds of standing after a warning, and after a push
+_STEPS = np.linspace(0.0, 1.0, 8)
+
+_ONCOMING = GuardState(0.0, "obstacle", "a robot is about to run into ours")
+_PUSHED = GuardState(0.0, "stale", "the robot was pushed, so its pose is in doubt")
+
+
+class Oncoming:
+    def __init__(self, guard: Service[GuardSettings], surroundings: Surroundings) -> None:
+        self._guard, self._config, self._seen = guard, guard.config, surroundings
+        self._outline = Edges([guard.config.robot.footprint])
+        self._tracks: tuple[topics.Track, ...] = ()
+        self._tracked_at = self._fast_at = self._in_view_at = -math.inf
+        self._warned_at = self._pushed_at = -math.inf
+        self._near: deque[tuple[float, complex | None]] = deque(maxlen=8)
+        guard.subscribe(topics.TRACKS, self._note_tracks)
+
+    def limit(self, twist: Twist) -> GuardState | None:
+        """What is left of `twist`, if it is less than all."""
+        now = self._guard.now
+        if now - self._fast_at > _MEMORY:
+            return None
+        pose, unseen = self._seen.poses.at(now), now - self._in_view_at > _IN_VIEW
+        if self._closes_in(pose, now) or self._crosses(pose, twist, now):
+            self._warned_at = now
+        if now - self._warned_at < _PUSHING_TIME and self._is_touched(pose):
+            self._pushed_at = now
+        if now - self._pushed_at < _SETTLING:
+            return _PUSHED
+        if now - self._warned_at < _HOLD:
+            return _ONCOMING
+        if unseen and abs(twist.turn) > _UNSEEN_TURN_RATE:
+            return GuardState(_UNSEEN_TURN_RATE / abs(twist.turn), "limit", "a robot is unseen")
+        return None
+
+    def _note_tracks(self, seen: topics.Tracks) -> None:
+        now = self._guard.now
+        self._tracks = tuple(
+            t for t in seen.tracks if math.isfinite(t.x + t.y + t.vx + t.vy + t.radius + t.age)
+        )
+        self._tracked_at = now - self._guard.age(topics.TRACKS)
+        for track in self._tracks:
+            if track.age < _IN_VIEW:
+                self._in_view_at = self._tracked_at - track.age
+                if math.hypot(track.vx, track.vy) > _FAST * self._config.opponent_speed:
+                    self._fast_at = now
+
+    def _crosses(self, pose: Pose, twist: Twist, now: float) -> bool:
+        """Whether a track can reach the robot before that has stopped from `twist`."""
+        config, robot = self._config, self._config.robot
+        ours = complex(twist.ahead, twist.sideways) * cmath.exp(1j * pose.heading)
+        braking = (abs(ours) + abs(twist.turn) * robot.track / 2) / config.braking
+        seconds = config.reaction + self._seen.delay(now) + braking
+        here, travel = complex(pose.x, pose.y), ours * (seconds - braking / 2)
+        for track in self._tracks:
+            age, velocity = now - self._tracked_at + track.age, complex(track.vx, track.vy)
+            speed, place = abs(velocity), complex(track.x, track.y)
+            if speed < _MOVING or age > _OLDEST:
+                continue
+            # It may have gained speed that its track does not show yet, and may gain more.
+            time = age + seconds
+            mean = speed + _ACCELERATION * (_TRACK_LAG + time / 2)
+            length = min(mean, max(speed, config.opponent_speed)) * time
+            room = robot.radius + track.radius + config.margin
+            if abs(place - here) < length + abs(travel) + room:
+                theirs = place + velocity / speed * length * _STEPS[1:]
+                gaps = np.abs(theirs[:, None] - (here + travel * _STEPS))
+                closing = ((here + travel - place) * velocity.conjugate()).real > 0
+                if closing and gaps.min() < room:
+                    return True
+        return False
+
+    def _closes_in(self, pose: Pose, now: float) -> bool:
+        """Whether the nearest echo of the proximity sensors is new, or is coming nearer."""
+        here, points = complex(pose.x, pose.y), self._seen.proximity.points()
+        nearest = complex(points[np.abs(points - here).argmin()]) if len(points) else None
+        earlier = next((p for t, p in self._near if now - t >= _CLOSING_TIME), nearest)
+        if not self._near or now - self._near[0][0] > _CLOSING_TIME / 4:
+            self._near.appendleft((now, nearest))
+        if nearest is None:
+            return False
+        return earlier is None or abs(earlier - here) - abs(nearest - here) > _CLOSING
+
+    def _is_touched(self, pose: Pose) -> bool:
+        here, unturn = complex(pose.x, pose.y), cmath.exp(-1j * pose.heading)
+        return any(
+            self._outline.distances((points - here) * unturn).min() < _TOUCH + reach / 2
+            for points, reach, fixed in self._seen.echoes(pose, self._config.robot.radius + _TOUCH)
+            if not fixed
+        )
