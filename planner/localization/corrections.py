@@ -11,6 +11,7 @@ from planner.localization.walls import ScanPoints, Walls
 
 _CONFIRMATIONS = 3
 _SAME_PLACE = 0.15
+_SAME_MISFIT = 0.1
 _MOST_HEADING_ERROR = 0.12  # radians; beyond this a bystander is too easily taken for a beacon
 _SCANS_PER_ROUTINE_SEARCH = 45
 _SCANS_PER_SEARCH = 3
@@ -111,22 +112,31 @@ class WallCorrection:
 
 
 class DistanceCorrection:
-    """Distances to beacons. An echo by a detour is too long, so only many misfits mean a slip."""
+    """Distances to beacons. An echo by a detour is too long, so only many misfits mean a slip.
+
+    They must also be alike: a beacon that a robot blocks gives another detour each time.
+    """
 
     def __init__(self, places: Sequence[Point], noise: float) -> None:
         self._places = places
         self._variance = noise**2
         self._outliers_in_a_row = [0] * len(places)
+        self._misfits = [0.0] * len(places)
 
     def __call__(self, estimate: PoseFilter, offset: Pose, distances: Sequence[float]) -> None:
         """`offset` is where the robot was when it measured. Zero is no echo."""
         for index, (place, distance) in enumerate(zip(self._places, distances, strict=False)):
             if 0 < distance < math.inf:
                 pose = estimate.pose
+                sensor = pose.moved(*offset)
                 fits = estimate.correct(
-                    distance_to_landmark(pose, pose.moved(*offset), place, distance, self._variance)
+                    distance_to_landmark(pose, sensor, place, distance, self._variance)
                 )
-                self._outliers_in_a_row[index] = 0 if fits else self._outliers_in_a_row[index] + 1
+                misfit = distance - sensor.distance_to(*place)
+                alike = abs(misfit - self._misfits[index]) < _SAME_MISFIT
+                self._misfits[index] = misfit
+                earlier = self._outliers_in_a_row[index] if alike else 0
+                self._outliers_in_a_row[index] = 0 if fits else earlier + 1
         # One beacon that is always wrong must not loosen the estimate.
         if sum(count >= _CONFIRMATIONS for count in self._outliers_in_a_row) > 1:
             estimate.inflate_covariance(

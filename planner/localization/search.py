@@ -51,8 +51,8 @@ class PoseSearch:
     def by_beacons(self, beacons: Beacons, beams: Beams) -> Pose | None:
         """Pools several scans, since any one may miss a beacon.
 
-        Three beacons are proof. Two may be a beacon and a mast, so they also need the ultrasound
-        or `near`, and one needs the ultrasound and a lidar that cannot have seen more.
+        Three beacons are proof. Two may be a beacon and a mast, so they also need two ultrasonic
+        distances or `near`, and one needs three distances and a lidar that cannot have seen more.
         """
         self._scans.append(beams)
         if len(self._scans) < _SCANS_POOLED:
@@ -63,11 +63,11 @@ class PoseSearch:
         candidates = list(poses_from_pairs(seen, self._places))
         if position is not None and not beams.all_round:
             candidates += _poses_at(position, seen, self._places)
-        fits = []
+        fits, measured = [], len(self._steady_distances()) > 1
         for pose in filter(self._is_possible, candidates):
             count = beacons.count_matches(pose, seen)
             missing = set.intersection(*(set(beacons.missing(pose, scan)) for scan in scans))
-            if not missing and (count > 2 or position is not None or self._is_near(pose)):
+            if not missing and (count > 2 or measured or self._is_near(pose)):
                 fits.append((count, pose))
         return self._only(fits, margin=0)
 
@@ -114,11 +114,14 @@ class PoseSearch:
         return on_table and self._fits_ultrasound(complex(pose.x, pose.y))
 
     def _steady_distances(self) -> list[tuple[complex, float]]:
-        return [
-            (complex(*place), statistics.median(kept))
-            for place, kept in zip(self._places, self._distances, strict=True)
-            if len(kept) >= _FEWEST_DISTANCES
-        ]
+        """Of the beacons whose distances mostly agree. Those of a blocked one are scattered."""
+        steady = []
+        for place, kept in zip(self._places, self._distances, strict=True):
+            if len(kept) >= _FEWEST_DISTANCES:
+                median = statistics.median(kept)
+                if sum(abs(each - median) < _DISTANCE_TOLERANCE for each in kept) > len(kept) / 2:
+                    steady.append((complex(*place), median))
+        return steady
 
     def _fits_ultrasound(self, position: complex) -> bool:
         return all(

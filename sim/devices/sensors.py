@@ -9,6 +9,7 @@ from sim.devices.boards import Boards
 from sim.robots.body import Body
 from sim.world.geometry import cast_rays
 from sim.world.noise import Noise
+from sim.world.solids import Solid
 from sim.world.world import World
 
 PROXIMITY_RANGE = 0.6
@@ -29,6 +30,8 @@ class Sensors:
         self._sight = PROXIMITY_RANGE + max(offsets, default=0.0)
         self._body, self._boards, self._noise = body, boards, noise
         self._near = False
+        self.mirrored = False
+        """The robot plays the second team."""
 
     def measure(self, world: World, step: int) -> None:
         if step % (2 if self._near else 5) == 0:
@@ -56,13 +59,23 @@ class Sensors:
 
     def _beacons(self, world: World) -> dict[str, float]:
         noise, distances = self._noise, {}
-        for name, (x, y) in zip(_ORDINALS, world.table.beacons, strict=False):
+        for name, (x, y) in zip(_ORDINALS, world.table.beacons_of(self.mirrored), strict=False):
             distance = math.hypot(x - self._body.x, y - self._body.y) + noise.normal(0.01)
-            if noise.happens(0.06):  # half of these are lost, and half come by a detour
+            # Half of these are lost, and half come by a detour.
+            if noise.happens(0.06) or self._is_blocked(world, x, y):
                 detour = noise.random.uniform(-1.5, 1.5)
                 distance = distance + detour if detour > 0 else 0.0
             distances[name] = distance
         return distances
+
+    def _is_blocked(self, world: World, x: float, y: float) -> bool:
+        """Whether another robot stands between our axis and that point."""
+        body = self._body
+        robots = [actor for actor in world.actors if actor.kind == "opponent"]
+        if not robots:
+            return False
+        line = Solid("sound", "", body.x, body.y, points=[(0, 0), (x - body.x, y - body.y)])
+        return any(line.contact(robot).gap <= 0 for robot in robots)
 
     def _power(self) -> None:
         boards, body, normal = self._boards, self._body, self._noise.normal
