@@ -51,7 +51,7 @@ class Surroundings:
         self._sorted_at, self._nearest = 0j, math.inf
         half = table.beacon_side / 2
         square = ((-half, -half), (half, -half), (half, half), (-half, half))
-        beacons = [tuple((x + dx, y + dy) for dx, dy in square) for x, y in table.beacons]
+        beacons = [tuple((x + dx, y + dy) for dx, dy in square) for x, y in table.all_beacons()]
         for name, mount in robot.lidars.items():
             view = LidarView(name, mount, robot, poses, horizon)
             tall = [shape.corners() for shape in table.obstacles if shape.height >= mount.height]

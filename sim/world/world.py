@@ -393,6 +393,6 @@ def _walls(table: Table) -> list[Solid]:
 
 def _beacons(table: Table) -> list[Solid]:
     half = table.beacon_side / 2
-    rects = ((x - half, y - half, x + half, y + half) for x, y in table.beacons)
+    rects = ((x - half, y - half, x + half, y + half) for x, y in table.all_beacons())
     shapes = (Shape(rect=rect, height=BEACON_HEIGHT) for rect in rects)
     return [Solid.from_shape("beacon", "#26282c", shape) for shape in shapes]
