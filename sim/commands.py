@@ -8,6 +8,7 @@ from configs.names import UnknownName
 from sim.devices.boards import Boards
 from sim.devices.lidars import EmulatedLidar
 from sim.devices.mechanism_devices import MechanismDevices
+from sim.devices.table_camera import TableCameraDevice
 from sim.robots.body import Body
 from sim.robots.declared_mechanisms import DeclaredMechanisms
 from sim.robots.mechanisms import CustomMechanisms
@@ -29,6 +30,14 @@ class Operator:
     log: Callable[[str, int], None]
     pressed: dict[str, bool] = field(default_factory=lambda: dict.fromkeys(BUTTONS, False))
     unplugged: set[str] = field(default_factory=set)
+    table_camera: TableCameraDevice | None = None
+
+    def reset(self) -> None:
+        """Before a round, all is plugged in and the camera beside the table is put right."""
+        self.unplugged.clear()
+        if self.table_camera:
+            self.table_camera.knock(False)
+            self.table_camera.cover(False)
 
     def obey(self, command: SimCommand, world: World, custom: CustomMechanisms, now: float) -> None:
         match command.action, command.name:
@@ -55,6 +64,12 @@ class Operator:
                 self.body.slip()
             case "fault", "board_reset":
                 self.boards.restart()
+            case action, "knocked_table_camera" if self.table_camera:
+                self.table_camera.knock(action == "fault")
+            case action, "covered_table_camera" if self.table_camera:
+                self.table_camera.cover(action == "fault")
+            case _, name if name.endswith("_table_camera"):
+                self._warn(f"{name}: there is none; set table_camera.enabled = true")
 
     def _warn(self, text: str) -> None:
         self.log(text, logging.WARNING)

@@ -153,6 +153,9 @@ class SimSettings(Settings):
             kind, _, jammed = command.name.partition(":")
             if kind == "jammed_mechanism" and jammed and jammed.lower() not in declared:
                 raise ValueError(f"no mechanism is named {jammed!r}; {suggest(jammed, declared)}")
+        for fault in (*self.faults, *(command.name for command in self.script)):
+            if fault.endswith("_table_camera") and not self.table_camera.enabled:
+                raise ValueError(f"the fault {fault} needs table_camera.enabled = true")
         spot, size = self.opponent_at, self.table.size
         if spot and not all(0 < at < side for at, side in zip(spot, size, strict=True)):
             raise ValueError(f"opponent_at {list(spot)} is not on a table of {list(size)}")

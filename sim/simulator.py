@@ -133,7 +133,7 @@ class Simulator(Service[C]):
             self.serve(name, server, functools.partial(self._hear_lidar, name))
         self.serve("camera", MjpegServer(config.devices.camera), self._hear_camera)
         if config.table_camera.enabled:
-            serve_table_camera(self, pictures.spawn(1)[0], lambda: (self._first or self)._stepped)
+            self._operator.table_camera = serve_table_camera(self, pictures.spawn(1)[0])
         if self._devices.wire.servos:
             self.serve("servos", StreamServer(config.devices.servos), self._hear_servos)
         if not self.is_second:
@@ -171,9 +171,10 @@ class Simulator(Service[C]):
         for timer in self._timers:
             timer.cancel()
         self._timers.clear()
-        self._unplugged.clear()
+        self._operator.reset()
         self._judged = self._ready = False
         self.body.place(self.start_pose())
+        self._sensors.mirrored = self.mirrored
         self._declared.reset()
         self._devices.restart_servos()
         if self._first:

@@ -19,7 +19,15 @@ __all__ = [
     "SimCommand",
 ]
 
-Fault = Literal["dead_rangefinder", "jammed_lift", "wheel_slip", "board_reset", "jammed_mechanism"]
+Fault = Literal[
+    "dead_rangefinder",
+    "jammed_lift",
+    "wheel_slip",
+    "board_reset",
+    "jammed_mechanism",
+    "knocked_table_camera",
+    "covered_table_camera",
+]
 FAULTS: tuple[str, ...] = get_args(Fault)
 DEVICES = ("can", "rangefinder", "camera", "servos", "table_camera")
 BUTTONS = ("stop", "left", "right")

@@ -14,7 +14,6 @@ from drivers.camera.port import GRAB
 from drivers.can.frames import EXTENDED, ID_MASK, pack_frame, unpack_frames
 
 _BACKLOG_BYTES = 1 << 22
-_FRAME_PERIOD = 0.1
 _SLCAN_FRAME = re.compile(
     rb"(?:t([0-7][\da-f]{2})|T([01][\da-f]{7}))([0-8])((?:[\da-f]{2})*)", re.I
 )
@@ -130,16 +129,20 @@ class SlcanServer(StreamServer):
 
 
 class MjpegServer(StreamServer):
-    """An MJPEG stream over HTTP. It reads as GRAB, ten times a second, while a client watches."""
+    """An MJPEG stream over HTTP. It reads as GRAB, each `period`, while a client watches."""
 
     _request = b""
     _next_grab: float | None = None
+
+    def __init__(self, address: str, period: float = 0.1) -> None:
+        super().__init__(address)
+        self._period = period
 
     def read(self, timeout: float) -> bytes:
         if (due := self._next_grab) is not None:
             now = time.monotonic()
             if now >= due:
-                self._next_grab = now + _FRAME_PERIOD
+                self._next_grab = now + self._period
                 return b"" if self._unsent else GRAB
             timeout = min(timeout, due - now)
         data = super().read(timeout)

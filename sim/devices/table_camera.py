@@ -26,6 +26,8 @@ _CELL = 8  # texels
 _SAMPLES = 3  # each way in a pixel
 _CLEAR = 0.02  # metres by which something must be nearer than a tag to hide it
 _MAST_RADIUS = 0.04
+_KNOCK_SHIFT, _KNOCK_TURN_DEG = 0.03, (1.0, 5.0)
+_CLOTH = 40  # grey
 _UP = np.array([0.0, 0.0, 1.0])
 
 
@@ -62,6 +64,22 @@ class TableCameraDevice(Camera):
             team.lower(): int(random.choice(ids)) for team, ids in self._tags.robots.items() if ids
         }
         self._glare, *self._glare_at = (random.random(3) * (stand.glare, 1, 1)).tolist()
+        self._set_up = self.pose, self.misalignment
+        self._covered = False
+
+    def knock(self, knocked: bool) -> None:
+        """Shifts it by up to 30 mm, and turns it by 1 to 5 degrees each way; or puts it back."""
+        if not knocked:
+            self.pose, self.misalignment = self._set_up
+            return
+        x, y = (self.pose[:2] + self._random.uniform(-_KNOCK_SHIFT, _KNOCK_SHIFT, 2)).tolist()
+        turns = self._random.uniform(*_KNOCK_TURN_DEG, 3) * self._random.choice((-1, 1), 3)
+        self.pose = x, y, self.pose[2]
+        self.misalignment = (self.misalignment + np.radians(turns)).tolist()
+
+    def cover(self, covered: bool) -> None:
+        """Hangs a cloth over the lens, or takes it away."""
+        self._covered = covered
 
     def photograph(self, world: World, team: str) -> bytes:
         """A JPEG of the table, on which our robot plays as `team`."""
@@ -69,6 +87,8 @@ class TableCameraDevice(Camera):
         return self.picture(world, self.pose)
 
     def render(self, world: World, pose: Pose) -> Picture:
+        if self._covered:
+            return np.full((*self.mount.pixels[::-1], 3), _CLOTH, np.uint8)
         tags = list(self.printed_tags(world))
         solids = [*self._solids(world), *([world.robot] if world.robot else [])]
         for tag in self._robot_tags(world):
@@ -165,23 +185,25 @@ class _Simulation(Protocol):
     config: Any
     world: World
     team: str
+    _stepped: float
+    _first: Any
 
     def serve(self, device: str, port: Port, on_data: Callable[[bytes], object]) -> None: ...
     def at(self, time: float, callback: Callable[[], object]) -> Timer: ...
     def write(self, device: str, data: bytes) -> None: ...
 
 
-def serve_table_camera(
-    simulator: _Simulation, random: np.random.Generator, stepped: Callable[[], float]
-) -> None:
-    """Answers each request with a picture, `latency` after the world was last `stepped`."""
+def serve_table_camera(simulator: _Simulation, random: np.random.Generator) -> TableCameraDevice:
+    """Answers each request with a picture, `latency` after the world last moved."""
     config = simulator.config
     camera = TableCameraDevice(config, random)
 
     def hear(data: bytes) -> None:
         if GRAB in data:
             jpeg = camera.photograph(simulator.world, simulator.team)
-            due = stepped() + config.table_camera.latency
+            due = (simulator._first or simulator)._stepped + config.table_camera.latency
             simulator.at(due, lambda: simulator.write("table_camera", jpeg))
 
-    simulator.serve("table_camera", MjpegServer(config.devices.table_camera), hear)
+    server = MjpegServer(config.devices.table_camera, 1 / config.table_camera.rate)
+    simulator.serve("table_camera", server, hear)
+    return camera

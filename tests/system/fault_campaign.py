@@ -36,7 +36,8 @@ OWN_FAULTS = (
     "repeated_scan",
     "bouncing_cord",
 )
-KINDS = (*(fault for fault in FAULTS if "jammed" not in fault), *OWN_FAULTS)  # it has no lift
+# It has no lift, and no camera beside the table.
+KINDS = (*(f for f in FAULTS if "jammed" not in f and "table_camera" not in f), *OWN_FAULTS)
 MAST = (
     "robot.rangefinder.height=0.39",
     "robot.rangefinder.mast_reach=0.22",
