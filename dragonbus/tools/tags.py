@@ -38,16 +38,9 @@ def find_tags(
         raise InputError(str(error)) from None
     watcher = TableWatcher(table, lens, pixels)
     watcher.look(np.asarray(cv2.cvtColor(photo, cv2.COLOR_BGR2GRAY), np.uint8), 0.0, our_team)
-    if watcher.camera.pose is None:
-        ids = sorted({tag.id for tag in watcher.detections})
-        on_mat = [tag.id for tag in table.tags.mat if tag.id in ids]
-        cause = f"it takes {watcher.camera.needed} of the mat's tags" + " (2 with --lens)" * (
-            not lens
-        )
-        if len(on_mat) >= watcher.camera.needed:
-            cause = "they do not lie as table.tags.mat has them, or the lens is another"
-        raise InputError(f"{path}: cannot place the camera from the tags {ids}: {cause}")
-    return photo, watcher.camera.pose, sorted(watcher.placed, key=lambda tag: tag.seen.id)
+    if watcher.pose is None:
+        raise InputError(f"{path}: {watcher.why_no_pose()}")
+    return photo, watcher.pose, sorted(watcher.placed, key=lambda tag: tag.seen.id)
 
 
 def draw(photo: UInt8Array, pose: CameraPose, tags: list[PlacedTag], table: Table) -> bytes:

@@ -36,6 +36,8 @@ def parse_lens(text: str, pixels: tuple[int, int]) -> Lens:
     """The lens for pictures of that size. Raises ValueError with the cause."""
     if len(text) > _LONGEST:
         raise ValueError(f"a lens file has at most {_LONGEST // 1024} KiB")
+    if text.lstrip().startswith("<"):
+        raise ValueError("XML is not read; give OpenCV a file name that ends in .yml")
     ours = re.search(r"(?m)^[ \t]*\w+[ \t]*=", text)
     keys = _read_toml(text) if ours else _read_yaml(text)
     if ours:
@@ -48,6 +50,11 @@ def parse_lens(text: str, pixels: tuple[int, int]) -> Lens:
     fisheye = _FISHEYE[model] or str(keys.get("fisheyemodel")).lower() in ("1", "true")
     counts = (4,) if fisheye else (0, 4, 5, 8, 12, 14)
     distortion = _numbers(keys, _DISTORTION, counts, "distortion" + "_coefficients" * (not ours))
+    if len(distortion) == 4 and not keys.keys() & ("distortionmodel", "model", "fisheyemodel"):
+        raise ValueError(
+            "4 distortion coefficients may be a fisheye's or a pinhole's; add the line "
+            "`distortion_model: fisheye` or `distortion_model: pinhole`"
+        )
     size = _size(keys)
     width, height = size or pixels
     if not (min(fx, fy) > 1 and 0.5 < fx / fy < 2):

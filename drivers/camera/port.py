@@ -74,6 +74,7 @@ class CameraPort:
         deadline = time.monotonic() + timeout
         if self._pi_camera:
             return self._from_pi_camera(self._pi_camera, deadline)
+        grabbed = False
         while (self._is_stream or self._is_device) and self._capture and not self._wanted.is_set():
             if self._reconnects_quickly and time.monotonic() - self._last_wanted > IDLE_RELEASE:
                 self._release()
@@ -81,12 +82,14 @@ class CameraPort:
                 return b""
             elif not self._capture.grab():  # keeps the source's buffers empty of old pictures
                 raise self._no_picture()
+            else:
+                grabbed = True  # if it was asked for meanwhile, this picture is the answer
         if not self._wanted.wait(max(deadline - time.monotonic(), 0)):
             if self._is_device:
                 self._check_readable()  # notices an unplugged camera even while idle
             return b""
         self._wanted.clear()
-        picture = self._next_file() if self._pictures else self._next_frame()
+        picture = self._next_file() if self._pictures else self._next_frame(grabbed)
         self._last_wanted = time.monotonic()
         return picture
 
@@ -123,9 +126,10 @@ class CameraPort:
         self._reconnects_quickly = mjpeg or not self._is_stream  # else it waits for a key frame
         return capture
 
-    def _next_frame(self) -> bytes:
+    def _next_frame(self, grabbed: bool) -> bytes:
+        grabbed = grabbed and self._capture is not None
         self._capture = self._capture or self._connect()
-        found, picture = self._capture.read()
+        found, picture = self._capture.retrieve() if grabbed else self._capture.read()
         if not found and not (self._is_stream or self._is_device):
             self._release()
             self._capture = self._connect()

@@ -23,6 +23,7 @@ _STILL_MARGIN, _STEADY_MARGIN = 0.45, 1.0  # in sides of the tag
 _UNCHANGED = 6.0  # grey levels, on average: about a tenth of a pixel's move
 _SAME_TAG = 6.0  # pixels
 _THRESHOLD_WINDOWS = (5, 25, 10)  # the least, the most and the step, in pixels
+_FINE_WINDOWS = (3, 9, 2)  # for a far tag, whose white margin is a thin line
 _STRIP_WINDOWS = (13, 7, 21)  # one for each sweep, in turn
 _ALONG = np.linspace(-0.35, 0.35, 9)
 _ACROSS = np.linspace(-1.0, 1.0, 11)
@@ -89,7 +90,8 @@ class TagFinder:
         """All tags in the whole picture."""
         self._tracks.clear()
         whole = (0, 0, grey.shape[1], grey.shape[0])
-        return self._follow(grey, self._detect(grey, whole, _THRESHOLD_WINDOWS), [])
+        found = self._detect(grey, whole, _THRESHOLD_WINDOWS)
+        return self._follow(grey, found + self._detect(grey, whole, _FINE_WINDOWS), [])
 
     def track(self, grey: UInt8Array, region: Box) -> list[Detection]:
         """The tags near where they were, and any others in the next strip of the region."""

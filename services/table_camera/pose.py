@@ -38,6 +38,11 @@ class CameraPose(NamedTuple):
         """The pixels of N x 3 points in the table's frame."""
         return self.lens.project((points - self.position) @ self.rotation.T)
 
+    def shows(self, points: FloatArray, margin: float = 0.0) -> bool:
+        """Whether all of these are in the picture, `margin` pixels from its edge or more."""
+        pixels = self.project(points)
+        return bool(((pixels >= margin) & (pixels + margin < self.lens.pixels)).all())
+
     def rays(self, pixels: FloatArray) -> FloatArray:
         """The directions of N x 2 pixels, in the table's frame."""
         return self.lens.rays(pixels) @ self.rotation
@@ -71,7 +76,7 @@ class PoseKeeper:
         still = {tag.id: tag for tag in seen if self._is_still(tag)}
         others = [tag for tag in seen if tag.id not in still]
         moved = {tag.id for tag in others if tag.id in self._known}
-        if self.pose is None or len(moved) > len(still):
+        if self.pose is None or len(moved) > min(len(still), 1):
             pose = self._best_fit(seen, max(self.needed, len(still) + 1))
             self.in_doubt = self.pose is not None and pose is None and not still
             if pose:
@@ -115,7 +120,7 @@ class PoseKeeper:
         """None unless every one of them fits."""
         places = np.vstack([self._places[tag.id] for tag in tags])
         pixels = np.vstack([tag.corners for tag in tags])
-        pose = _solve(self._lens or self._fit_focal(places, pixels), places, pixels)
+        pose = solve_pose(self._lens or self._fit_focal(places, pixels), places, pixels)
         if pose is None:
             return None
         misses = np.hypot(*(pose.project(places) - pixels).T).reshape(-1, 4).mean(axis=1)
@@ -124,7 +129,7 @@ class PoseKeeper:
 
     def _fit_focal(self, places: FloatArray, pixels: FloatArray) -> Lens:
         def error(focal: float) -> float:
-            pose = _solve(Lens.ideal(self._pixels, focal), places, pixels)
+            pose = solve_pose(Lens.ideal(self._pixels, focal), places, pixels)
             return pose.error if pose else math.inf
 
         low, high = (share * max(self._pixels) for share in _FOCALS)
@@ -135,7 +140,8 @@ class PoseKeeper:
         return Lens.ideal(self._pixels, focals[best])
 
 
-def _solve(lens: Lens, places: FloatArray, pixels: FloatArray) -> CameraPose | None:
+def solve_pose(lens: Lens, places: FloatArray, pixels: FloatArray) -> CameraPose | None:
+    """The camera that shows N x 3 places at these pixels, if it is above the floor."""
     flat = np.ascontiguousarray(lens.rays(pixels)[:, :2])
     if not np.isfinite(flat).all():
         return None

@@ -5,7 +5,7 @@ import math
 import cv2
 import numpy as np
 
-from bus import Service, Settings, every, on
+from bus import Service, Settings, UInt8Array, every, on
 from configs.cameras import TableCameraSettings, read_lens
 from configs.sections import Devices, Match, Table
 from drivers.camera.port import GRAB, CameraPort
@@ -31,6 +31,16 @@ class ServiceSettings(Settings):
         if len(self.table.tags.mat) < least:
             raise ValueError(f"it needs {least} or more tags in table.tags.mat to find its pose")
 
+    def port(self) -> CameraPort:
+        return CameraPort(self.devices.table_camera, self.table_camera.pixels)
+
+
+def at_size(grey: UInt8Array, pixels: tuple[int, int]) -> UInt8Array:
+    """The picture with that width and height."""
+    if grey.shape[::-1] == pixels:
+        return grey
+    return np.asarray(cv2.resize(grey, pixels, interpolation=cv2.INTER_AREA), np.uint8)
+
 
 class TableCamera(Service[ServiceSettings]):
     """Publishes what each picture shows. It runs on any host, and nothing waits for it."""
@@ -45,8 +55,7 @@ class TableCamera(Service[ServiceSettings]):
         self._heard_at = self.now
         self._fault: str | None = "not opened yet"
         self._wrong_shape = ""
-        port = CameraPort(config.devices.table_camera, camera.pixels)
-        self.open_device(DEVICE, port, self._receive, self._note_state)
+        self.open_device(DEVICE, config.port(), self._receive, self._note_state)
         self.repeat(1 / camera.rate, self._request_picture)
 
     @on(topics.MATCH)
@@ -72,9 +81,7 @@ class TableCamera(Service[ServiceSettings]):
         self._wrong_shape = shape_problem(grey, camera.pixels, "table_camera")
         if self._wrong_shape:
             return
-        if grey.shape[::-1] != camera.pixels:
-            grey = np.asarray(cv2.resize(grey, camera.pixels, interpolation=cv2.INTER_AREA))
-        knocks = self.watcher.camera.knocks
+        grey, knocks = at_size(grey, camera.pixels), self.watcher.camera.knocks
         if view := self.watcher.look(grey, self.now - camera.latency, self._team):
             self.publish(topics.TABLE_VIEW, view)
         if self.watcher.camera.knocks != knocks:
@@ -82,14 +89,20 @@ class TableCamera(Service[ServiceSettings]):
 
     @every(0.5)
     def light_lamp(self) -> None:
-        camera = self.watcher.camera
+        watcher, camera = self.watcher, self.watcher.camera
         if self._fault or self._wrong_shape:
             self._lamp.show("red", self._fault or self._wrong_shape)
         elif self.now - self._heard_at > _PICTURE_TIMEOUT + 1 / self.config.table_camera.rate:
             self._lamp.show("red", "no pictures")
-        elif camera.pose is None or camera.in_doubt:
+        elif watcher.pose is None:
             cause = "knocked: " * camera.in_doubt
             self._lamp.show("red", f"{cause}it must see {camera.needed} of the mat's tags")
+        elif not watcher.detections:
+            self._lamp.show("red", "it sees no tags: is it covered?")
+        elif not watcher.mat_in_view:
+            self._lamp.show("yellow", "the mat's tags are hidden: it would not notice a knock")
+        elif camera.pose is None:
+            self._lamp.show("yellow", "rough: it sees only one of the mat's tags")
         elif self.now - self._knocked_at < _KNOCK_SHOWN:
             self._lamp.show("yellow", "knocked: it has found its new pose")
         elif not self.config.table_camera.lens:

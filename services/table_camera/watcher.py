@@ -9,6 +9,7 @@ from configs.sections import Table
 from drivers.camera.lens import Lens
 from planner.geometry import Point, wrap
 from services.table_camera.detection import Box, Detection, TagFinder
+from services.table_camera.one_tag_pose import pose_from_one_tag
 from services.table_camera.piece_memory import PieceMemory
 from services.table_camera.placing import PlacedTag, piece_pose, place_tags
 from services.table_camera.pose import CameraPose, PoseKeeper
@@ -30,7 +31,9 @@ class TableWatcher:
         """Those of the last picture."""
         self.placed: list[PlacedTag] = []
         """The same on the table, if the camera knows its pose."""
-        self._table, self._rough = table, lens is None
+        self.pose: CameraPose | None = None
+        """The one that placed them: `camera.pose` or, until there is one, that of a single tag."""
+        self._table, self._lens = table, lens
         moving = [number for numbers in tags.robots.values() for number in numbers]
         stride, resting = (
             _ROBOT_SPEED / rate / tags.robot_side,
@@ -45,38 +48,65 @@ class TableWatcher:
         self._memory = PieceMemory(self._table.tags.robot_height)
         self._robots: dict[int, Point] = {}
 
+    @property
+    def mat_in_view(self) -> list[int]:
+        """The ids of the mat's tags that the last picture shows, wherever they are."""
+        return [t.id for t in self._table.tags.mat if any(t.id == d.id for d in self.detections)]
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether errors of centimetres are to be expected."""
+        return self._lens is None or self.camera.pose is None
+
     def look(self, grey: UInt8Array, time: float, our_team: str) -> TableView | None:
         """None while the camera does not know its pose."""
-        camera, knocks, before = self.camera, self.camera.knocks, self.camera.pose
-        tracking = camera.pose is not None and not camera.in_doubt
-        if camera.pose and tracking:
-            self.detections = self._finder.track(grey, self._region_of(camera.pose))
-        # A hard knock moves every tag out of the window in which it is looked for.
-        mat = [tag.id for tag in self._table.tags.mat]
-        if not (tracking and any(tag.id in mat for tag in self.detections)):
-            self.detections = self._finder.search(grey)
-        camera.update(self.detections)
-        if camera.pose is None or camera.in_doubt:
+        before = self.pose
+        self.pose = pose = self._find_pose(grey, our_team)
+        if pose is None:
             self.placed = []
             return None
-        if tracking and camera.knocks != knocks:
-            self.detections = self._finder.search(grey)
-        kept = {tag.seen: tag for tag in self.placed if camera.pose is before}
+        kept = {tag.seen: tag for tag in self.placed if pose is before}
         new = [tag for tag in self.detections if tag not in kept]
         self.placed = [kept[tag] for tag in self.detections if tag in kept]
-        self.placed += place_tags(camera.pose, new, self._table, our_team)
-        robots = tuple(self._robot(tag, camera.pose) for tag in self.placed if tag.role == "robot")
-        self._robots |= {robot.id: (robot.x, robot.y) for robot in robots}
+        self.placed += place_tags(pose, new, self._table, our_team)
+        robots = tuple(self._robot(tag, pose) for tag in self.placed if tag.role == "robot")
+        mat = {tag.seen.id: (tag.x, tag.y) for tag in self.placed if tag.role == "mat"}
         pieces = self._pieces()
-        lens = camera.pose.position.tolist()
-        gone = self._memory.update(pieces, list(self._robots.values()), lens)
-        return TableView(time, robots, pieces, gone, self._rough)
+        gone: tuple[TaggedPiece, ...] = ()
+        if self.camera.pose:
+            self._robots |= {robot.id: (robot.x, robot.y) for robot in robots}
+            gone = self._memory.update(pieces, list(self._robots.values()), mat, pose)
+        x, y, z = pose.position.tolist()
+        return TableView(time, robots, pieces, gone, self.is_rough, (x, y, z))
+
+    def why_no_pose(self) -> str:
+        """In words, for the last picture."""
+        ids, needed = sorted({tag.id for tag in self.detections}), self.camera.needed
+        cause = f"it takes {needed} of the mat's tags" + " (2 with a lens file)" * (not self._lens)
+        if len(self.mat_in_view) >= needed:
+            cause = "they do not lie as table.tags.mat has them, or the lens is another"
+        return f"cannot place the camera from the tags {ids}: {cause}"
+
+    def _find_pose(self, grey: UInt8Array, our_team: str) -> CameraPose | None:
+        camera, knocks = self.camera, self.camera.knocks
+        tracking = False
+        if camera.pose and not camera.in_doubt and self.mat_in_view:
+            self.detections = self._finder.track(grey, self._region_of(camera.pose))
+            tracking = bool(self.mat_in_view)  # a hard knock moves each out of its window
+        if not tracking:
+            self.detections = self._finder.search(grey)
+        camera.update(self.detections)
+        if tracking and camera.knocks != knocks:
+            self.detections = self._finder.search(grey)
+        if camera.pose is None and self._lens:  # nothing checks one tag's id, so it is not kept
+            return pose_from_one_tag(self._lens, self.detections, self._table, our_team)
+        return None if camera.in_doubt else camera.pose
 
     def _robot(self, tag: PlacedTag, pose: CameraPose) -> TaggedRobot:
         drop = max(float(pose.position[2]) - tag.z, 0.01)
         pixel = math.dist(pose.position, (tag.x, tag.y, tag.z)) ** 2 / drop / pose.lens.fx
         error = math.hypot(
-            _ROUGH_ERROR if self._rough else _LEAST_ERROR, (0.5 + pose.error) * pixel
+            _ROUGH_ERROR if self.is_rough else _LEAST_ERROR, (0.5 + pose.error) * pixel
         )
         return TaggedRobot(tag.name, tag.seen.id, tag.x, tag.y, tag.heading, error)
 

@@ -34,7 +34,8 @@ class TableView(Message):
     robots: tuple[TaggedRobot, ...] = ()
     pieces: tuple[TaggedPiece, ...] = ()
     gone: tuple[TaggedPiece, ...] = ()  # seen earlier in this round, where there is now none
-    rough: bool = False  # the camera has no lens file, so expect errors of centimetres
+    rough: bool = False  # it has no lens file or only one mat tag: expect errors of centimetres
+    camera: tuple[float, float, float] | None = None  # x, y and height of its lens
 
 
 TABLE_VIEW = Topic("table_camera/view", TableView)

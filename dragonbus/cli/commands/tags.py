@@ -45,6 +45,8 @@ def tags(
     if file is None:
         fitted = f"the focal length was fitted ({pose.lens.fx:.0f} pixels)"
         print(f"rough: there is no lens file, so {fitted}; see `dragonbus lens`", file=sys.stderr)
+    elif len(pose.tags) == 1:
+        print("rough: only one of the mat's tags could be used", file=sys.stderr)
     if png:
         write_result(png, draw(photo, pose, found, table), [photo_path])
     if as_json:
@@ -54,7 +56,8 @@ def tags(
             | {name: getattr(tag, name) for name in named}
             for tag in found
         ]
-        answer = {"camera": pose.position.tolist(), "error_px": pose.error, "rough": file is None}
+        rough = file is None or len(pose.tags) == 1
+        answer = {"camera": pose.position.tolist(), "error_px": pose.error, "rough": rough}
         print(json.dumps(answer | {"tags": listed}))
         return
     x, y, z = pose.position.tolist()

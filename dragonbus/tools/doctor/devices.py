@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from bus import InputError, Port
+from bus import InputError, Port, UInt8Array
 from configs.sections import Can, Devices, Robot
 from dragonbus.config import Config
 from dragonbus.config.boards import is_board, is_serial
@@ -18,8 +18,9 @@ from dragonbus.tools.doctor.boards import probe_board
 from dragonbus.tools.doctor.check_result import CheckResult, from_lamp
 from dragonbus.tools.doctor.lidars import probe_lidar
 from dragonbus.tools.doctor.servos import probe_servos
+from dragonbus.tools.doctor.table_camera import judge_picture
 from drivers.camera import pi_camera
-from drivers.camera.port import GRAB
+from drivers.camera.port import GRAB, CameraPort
 from drivers.can.frames import ERROR, ID_MASK, unpack_frames
 from drivers.errors import PortError
 from services.board import BoardSettings
@@ -29,9 +30,11 @@ from services.cand.settings import FrameMap
 from services.rangefinder import RangefinderSettings
 from services.recognizer import RecognizerSettings, decode_picture, shape_problem
 from services.servos import ServoSettings
+from services.table_camera.service import ServiceSettings as TableCameraSettings
 
 _POLL = 0.05
 _START_UP = 3.0
+_CAMERAS = ("camera", "table_camera")
 _WIRING = "check the boards' power, CAN-H and CAN-L, both 120 ohm terminators and can.bitrate"
 _FIRMWARE = "check that the board runs the code of `dragonbus firmware`, at this baud rate"
 
@@ -51,6 +54,8 @@ def probe(
         device, results = "servos", probe_servos(settings)
     elif isinstance(settings, RecognizerSettings):
         device, results = "camera", _probe_camera(settings, seconds)
+    elif isinstance(settings, TableCameraSettings):
+        device, results = "table_camera", _probe_table_camera(settings, seconds)
     else:
         return []
     try:
@@ -81,11 +86,13 @@ def remedy_for(device: str, config: Config, code: int | None = None) -> str:
                 f"type can bitrate {config.section(Can).bitrate} restart-ms 100`; if not, plug "
                 "the adapter in or enable its overlay"
             )
-    if device == "camera" and pi_camera.ADDRESS.fullmatch(address):
+    if device in _CAMERAS and pi_camera.ADDRESS.fullmatch(address):
         return "check the ribbon cable, and that `rpicam-hello --list-cameras` lists the camera"
     remedy = _remedy_at(address, device, code)
     is_video_device = address.isdecimal() or address.startswith("/dev/")
-    return f"{remedy}; {pi_camera.ADVICE}" if device == "camera" and is_video_device else remedy
+    if device == "table_camera":
+        remedy += "; if another computer has this camera, run the doctor there"
+    return f"{remedy}; {pi_camera.ADVICE}" if device in _CAMERAS and is_video_device else remedy
 
 
 def _remedy_at(address: str, device: str, code: int | None) -> str:
@@ -98,7 +105,7 @@ def _remedy_at(address: str, device: str, code: int | None) -> str:
         return f"check its power and cable, this computer's network address, and devices.{device}"
     path = f"/dev/video{address}" if address.isdecimal() else address.partition("@")[0]
     if not os.path.exists(path):
-        patterns = ["/dev/video*"] if device == "camera" else ["/dev/ttyACM*", "/dev/ttyUSB*"]
+        patterns = ["/dev/video*"] if device in _CAMERAS else ["/dev/ttyACM*", "/dev/ttyUSB*"]
         present = sorted(found for pattern in patterns for found in glob.glob(pattern))
         hint = f" (present: {', '.join(present)})" if present else ""
         return f"plug it in, or set devices.{device}{hint}"
@@ -162,16 +169,25 @@ def _probe_can(settings: CanSettings, seconds: float) -> Iterator[CheckResult]:
         yield from_lamp(part, level, ", ".join(filter(None, (*rules.measured(reader.heard), text))))
 
 
-def _probe_camera(settings: RecognizerSettings, seconds: float) -> Iterator[CheckResult]:
+def _take_picture(camera: CameraPort, seconds: float) -> UInt8Array:
     jpeg = b""
-    with _opened(settings.port()) as port:
+    with _opened(camera) as port:
         port.write(GRAB)
         end = time.monotonic() + seconds + _START_UP
         while not jpeg and time.monotonic() < end:
             jpeg = port.read(_POLL)
     picture = decode_picture(jpeg)
     if picture is None:
-        raise PortError(settings.devices.camera, "opens, but gives no picture")
+        raise PortError(camera.source, "opens, but gives no picture")
+    return picture
+
+
+def _probe_table_camera(settings: TableCameraSettings, seconds: float) -> Iterator[CheckResult]:
+    yield from judge_picture(_take_picture(settings.port(), seconds), settings)
+
+
+def _probe_camera(settings: RecognizerSettings, seconds: float) -> Iterator[CheckResult]:
+    picture = _take_picture(settings.port(), seconds)
     detail = f"a picture of {picture.shape[1]} x {picture.shape[0]}"
     if remedy := shape_problem(picture, settings.robot.camera.pixels):
         yield CheckResult("camera", "warning", f"{detail}, not the shape that is set", remedy)

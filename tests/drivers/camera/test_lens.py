@@ -67,6 +67,8 @@ def test_the_files_of_opencv_of_ros_and_of_version_1(tmp_path):
         (ROS.replace("301", "nan"), SIZE, "camera_matrix: expected finite numbers"),
         (ROS.replace("300", "0"), SIZE, "cannot be true"),
         ("a: &a [1]\nb: *a", SIZE, "aliases"),
+        (ROS.replace("distortion_model", "name"), SIZE, "a fisheye's or a pinhole's; add"),
+        ('<?xml version="1.0"?>', SIZE, "XML is not read"),
         ("", SIZE, "not a lens file"),
         (lens_text(BARREL, "").replace("version = 1", "version = 2"), SIZE, "version 2"),
         (lens_text(BARREL, "").replace("fy", "fz"), SIZE, "'fz' is unknown"),

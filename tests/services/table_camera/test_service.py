@@ -9,11 +9,16 @@ import pytest
 from bus import InputError, Lockstep
 from bus.message import decoder_for
 from dragonbus.config import load_config
+from dragonbus.config.opponent import MatchServices
+from dragonbus.matches import play
+from dragonbus.recordings import verify
+from dragonbus.tools.doctor.devices import probe
 from services import topics
 from services.maps import grid_of
 from services.strategy.pieces import KnownPiece
+from sim.topics import SimCommand
 from tests.services.device_rig import Bench
-from tests.services.table_camera.views import HERE, STONES, WIDE_LENS, table_config
+from tests.services.table_camera.views import HERE, STONES, WIDE_LENS, Stage, table_config
 
 SMALL = "table_camera.pixels=[1280, 720]"
 
@@ -42,6 +47,87 @@ def test_the_robot_keeps_its_pose_by_its_tag_and_drives_on_when_the_camera_is_un
     driven = len(errors)
     runner.run(4.0)
     assert len(errors) > driven + 100
+
+
+def heard(runner, topic, prefix=""):
+    messages = []
+
+    def note(envelope):
+        if envelope.publication.topic == prefix + topic.name:
+            messages.append(decoder_for(topic.type)(envelope.payload))
+
+    runner.taps.append(note)
+    return messages
+
+
+def test_a_knock_and_a_cover_are_noticed_and_misplace_nothing():
+    runner = Lockstep(table_config(SMALL, WIDE_LENS).simulated().specs())
+    views, lamps = heard(runner, topics.TABLE_VIEW), heard(runner, topics.HEALTH)
+    sim = runner.service("sim")
+
+    def lamp_after(action, name):
+        runner.act("sim", lambda: sim.obey(SimCommand(action, f"{name}_table_camera")))
+        runner.run(1.0)
+        return [(lamp.level, lamp.text) for lamp in lamps if lamp.part == "table camera"][-1]
+
+    assert lamp_after("repair", "covered") == ("green", "")
+    assert lamp_after("fault", "covered") == ("red", "it sees no tags: is it covered?")
+    lamp_after("fault", "knocked")
+    assert lamp_after("repair", "covered") == ("yellow", "knocked: it has found its new pose")
+    assert math.dist(views[0].camera, views[-1].camera) > 0.005 and views[-1].robots
+    assert all(math.dist((r.x, r.y), (0.3, 1.0)) < 0.01 for view in views for r in view.robots)
+
+
+def test_a_fault_of_a_camera_that_is_not_there_is_refused():
+    with pytest.raises(InputError, match=r"knocked_table_camera needs table_camera\.enabled"):
+        play(load_config("reference"), ["knocked_table_camera"])
+
+
+@pytest.mark.slow
+def test_a_match_with_a_knock_and_a_crash_replays(tmp_path):
+    config = table_config(SMALL, WIDE_LENS, *STONES, "match.duration=8")
+    play(config, ["knocked_table_camera", "service_crash:table_camera"], record=tmp_path / "a.mcap")
+    verdict = verify(tmp_path / "a.mcap")
+    camera = verdict.services["table_camera"]
+    assert verdict.identical and camera.outputs > 30 and camera.runs == 2
+    later = ["table_camera.latency=0.2"]
+    assert not verify(tmp_path / "a.mcap", services=["table_camera"], overrides=later).identical
+
+
+@pytest.mark.slow
+def test_against_itself_each_robot_has_a_camera_that_sees_both():
+    drift = ("starter.auto_start=true", "sim.wheel_error=[0.01, -0.01]", "sim.opponent=self")
+    runner = Lockstep(MatchServices(table_config(SMALL, WIDE_LENS, *drift).simulated()).specs())
+    robots = {"": "yellow", "opponent.": "blue"}
+    views = {prefix: heard(runner, topics.TABLE_VIEW, prefix) for prefix in robots}
+    poses = {prefix: heard(runner, topics.POSE, prefix) for prefix in robots}
+    runner.run(4.0)
+    bodies = dict(zip(robots.values(), runner.service("sim").world.movers, strict=True))
+    for prefix, team in robots.items():
+        pose, body = poses[prefix][-1], bodies[team]
+        assert math.dist((pose.x, pose.y), (body.x, body.y)) < 0.025 and 0.6 < body.x < 2.4
+        assert {robot.team for robot in views[prefix][-1].robots} == {"yellow", "blue"}
+        for seen in views[prefix][-1].robots:  # up to 0.35 s ago
+            assert math.dist((seen.x, seen.y), bodies[seen.team].pose[:2]) < 0.2
+
+
+def test_the_doctor_judges_a_picture(tmp_path):
+    config = table_config(SMALL, WIDE_LENS, f"devices.table_camera={tmp_path}")
+    stage = Stage(config.spec("sim").config)
+
+    def findings(*overrides):
+        (tmp_path / "table.jpg").write_bytes(stage.photograph(stage.world, "yellow"))
+        changed = config.with_overrides(overrides, check=False)
+        results = probe(changed, changed.spec("table_camera").config, 0.5, "table_camera")
+        return "\n".join(f"{found.status}: {found.detail}; {found.remedy}" for found in results)
+
+    assert findings().startswith("ok: at (1.50, 2.10), 1.55 m up; 4 of") and "\n" not in findings()
+    stage.hide(21)
+    stage.world.robot.x = -5
+    assert "tags [21] are hidden" in (text := findings()) and "no robot of the team yellow" in text
+    stage.cover(True)
+    assert findings().startswith("failed: cannot place the camera from the tags []")
+    assert "run the doctor there" in findings("devices.table_camera=/dev/video97")
 
 
 def test_the_lamp_names_what_is_wrong():

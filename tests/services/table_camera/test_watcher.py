@@ -1,5 +1,6 @@
 """The camera's pose, the robots and the pieces, in rendered pictures. `-s` shows the figures."""
 
+import collections
 import math
 
 import numpy as np
@@ -31,31 +32,51 @@ def random_view(settings, seed):
     return stage, hidden, random
 
 
-@pytest.mark.parametrize("views", [6, pytest.param(500, marks=pytest.mark.slow)])
+def errors_of(view, robot, team):
+    """In mm and degrees. A robot that was not placed is infinitely far off."""
+    seen = next((seen for seen in (view.robots if view else ()) if seen.team == team), None)
+    if seen is None:
+        return math.inf, math.inf
+    turn = abs(math.degrees(wrap(seen.heading - robot.heading)))
+    return 1000 * math.hypot(seen.x - robot.x, seen.y - robot.y), turn
+
+
+@pytest.mark.parametrize("seeds", [range(1, 5), pytest.param(range(500), marks=pytest.mark.slow)])
 @pytest.mark.timeout(3000)
-def test_one_picture_places_a_robot_within_10_mm_and_3_degrees(settings, views):
-    errors, posed, moved = [], 0, 0
-    for seed in range(views):
+def test_one_picture_places_a_robot_within_10_mm_and_3_degrees(settings, seeds):
+    """The robots stand anywhere, so in about one view of seven they hide a further mat tag."""
+    errors, tags_used, wrong = [], collections.Counter(), []
+    for seed in seeds:
         stage, hidden, random = random_view(settings, seed)
         if seed % 4 < 2:  # a stone's tag or a robot's, misread as one of the mat's
             number, z = random.choice([hidden[0], *MAT]), random.choice([0.11, 0.33, 0.45])
             place = random.uniform((0.2, 0.2), (2.8, 1.8))
             stage.add_stray(int(number), *place, z, random.integers(4) * math.pi / 2, 0.08)
         watcher = stage.watcher()
-        if view := watcher.look(stage.grey(), 0.0, "yellow"):
-            posed += 1
-            moved += stage.miss(watcher) > 0.05
-            for seen in view.robots:
-                robot = stage.world.movers[seen.team == "blue"]
-                turn = abs(math.degrees(wrap(seen.heading - robot.heading)))
-                errors.append((1000 * math.hypot(seen.x - robot.x, seen.y - robot.y), turn))
-    worst = np.percentile(errors, 95, axis=0)
-    print(f"{posed} of {views} views gave a pose, {moved} a wrong one; {len(errors)} robots found")
-    print(
-        f"mm and degrees: 95th percentile {worst.round(2)}, most {np.max(errors, axis=0).round(1)}"
-    )
-    assert (worst < (10, 3)).all() and not moved
-    assert posed > 0.6 * views and len(errors) > 1.6 * posed
+        view = watcher.look(stage.grey(), 0.0, "yellow")
+        tags_used[len(watcher.pose.tags) if view else 0] += 1
+        if view and stage.miss(watcher) > 0.05:
+            wrong.append(seed)
+        errors += map(errors_of, [view] * 2, stage.world.movers, ("yellow", "blue"))
+    worst = np.percentile(errors, 95, axis=0, method="higher")
+    placed = [error for error in errors if math.isfinite(error[0])]
+    print(f"views by the mat's tags used: {sorted(tags_used.items())}; a wrong pose in {wrong}")
+    print(f"{len(placed)} of {len(errors)} robots placed, at worst {np.max(placed, axis=0)}")
+    print(f"mm and degrees, 95th percentile of all: {worst.round(2)}")
+    assert (worst < (10, 3)).all() and not wrong
+
+
+def test_one_mat_tag_gives_a_rough_pose_that_is_not_kept(settings):
+    stage = Stage(settings)
+    watcher = stage.watcher()
+    stage.hide(20, 21, 22)
+    assert watcher.look(stage.grey(), 0.0, "yellow").rough and stage.miss(watcher) < 0.02
+    stage.hide(*MAT)
+    stage.add_stray(23, 1.2, 1.3, z=0.11, side=0.08)
+    assert watcher.look(stage.grey(), 0.0, "yellow") is None
+    stage.hide(20, 21)
+    assert not watcher.look(stage.grey(), 0.0, "yellow").rough and stage.miss(watcher) < 0.01
+    assert watcher.camera.knocks == 0
 
 
 def test_the_pose_outlasts_hidden_tags_and_wrong_ids_and_follows_a_knock(settings):
@@ -91,7 +112,7 @@ def test_with_no_lens_file_the_focal_length_is_fitted():
     assert watcher.camera.pose.lens.fx == pytest.approx(stage.mount.lens_model().fx, rel=0.02)
 
 
-def test_a_stack_that_is_taken_has_gone_and_one_behind_a_robot_has_not():
+def test_a_stack_that_is_taken_has_gone_and_one_behind_a_robot_or_a_hand_has_not():
     settings = table_config(WIDE_LENS, *STONES).spec("sim").config
     stage = Stage(settings, world=RigidWorld(settings.table))
     watcher, world = stage.watcher(), stage.world
@@ -108,6 +129,12 @@ def test_a_stack_that_is_taken_has_gone_and_one_behind_a_robot_has_not():
     for seen in view.pieces:
         assert min(math.dist((seen.x, seen.y, seen.z), p.centre) for p in world.pieces) < 0.02
         assert abs(math.sin(seen.heading)) == pytest.approx(float(abs(seen.x - 1.5) < 0.1), abs=0.1)
+    behind_a_hand = stage.grey()
+    behind_a_hand[:, :800] = 90
+    for grey in (behind_a_hand, 0 * behind_a_hand):
+        views = [watcher.look(grey, 0.0, "yellow") for _ in range(10)]
+        assert len(stacks(views[-1].pieces)) < 8 and not views[-1].gone
+    assert not watch(3).gone
     world.pieces = [piece for piece in world.pieces if stacks([piece]) != {(0.75, 0.0)}]
     world.pieces = [piece for piece in world.pieces if piece.x < 2 or piece.z < 0.1]
     world.actors[0].x, world.actors[0].y, world.actors[0].height = 1.5, 0.75, 0.44

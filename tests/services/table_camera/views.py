@@ -64,4 +64,4 @@ class Stage(TableCameraDevice):
 
     def miss(self, watcher):
         """Metres from where the watcher takes the camera to be to where it is."""
-        return math.dist(watcher.camera.pose.position, (*self.pose[:2], self.mount.height))
+        return math.dist(watcher.pose.position, (*self.pose[:2], self.mount.height))

@@ -72,6 +72,23 @@ function drawTasks(brush, { tasks }, colour) {
   });
 }
 
+const PIECE_MARK = 0.06; // metres each way from a piece's centre
+
+/** What the camera beside the table sees. A cross is a piece that has gone. */
+function drawTableView(brush, { robots, pieces, gone, camera }, colour) {
+  const stroke = ({ x, y }, heading, tint) => {
+    const [dx, dy] = [Math.cos, Math.sin].map((of) => PIECE_MARK * of(heading));
+    brush.cased(polyline([-1, 1].map((end) => [x + end * dx, y + end * dy])), tint, 3);
+  };
+  for (const piece of pieces) stroke(piece, piece.heading, colour);
+  for (const piece of gone) for (const deg of [45, -45]) stroke(piece, radians(deg), "#9aa3af");
+  for (const robot of robots) {
+    brush.pointer(robot, colour, 9);
+    brush.label(`${robot.team} ${robot.id}`, robot.x, robot.y + 20 * brush.pixel, colour);
+  }
+  if (camera) brush.cased(disc(camera[0], camera[1], 6 * brush.pixel), colour, 3);
+}
+
 function drawScan(brush, _, colour) {
   const points = store.sections.echoes?.points ?? [];
   const side = 3.5 * brush.pixel;
@@ -154,6 +171,7 @@ const LAYERS = [
   layer("Map", "#ff8f3d", "mapper/map", drawSeen),
   layer("Tracks", "#d9b8ff", "mapper/tracks", drawTracks, { lasts: 1 }),
   layer("Scan", "#ff4f70", "rangefinder/scan", drawScan),
+  layer("Table camera", "#3de1ff", "table_camera/view", drawTableView, { staleAfter: 2.5 }),
   layer("Markers", "#ffe14d", "strategy/markers", drawMarkers),
   layer("Tasks", "#ffffff", "strategy/tasks", drawTasks),
   layer("Path", "#4ff0c4", "motion/route", drawRoute),
