@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 import os
 import threading
 import weakref
@@ -252,23 +253,30 @@ class Client:
             self._session.log.exception("a callback for %s failed", envelope.publication.topic)
 
     def _run(self) -> None:
-        session, host = self._session, self._host
+        session, timers, calls = self._session, self._host.timers, self._pending_calls
         try:
-            while self._failure is None:
-                session.run_once(host.timers.due)
-                while self._pending_calls:
-                    host.now = session.clock.now()
-                    self._pending_calls.popleft()()
-                now = session.clock.now()
-                while host.timers.due <= now:
-                    try:
-                        host.tick(session.clock.now())
-                    except Exception:
-                        session.log.exception("a callback failed")
+            while True:  # Python 3.11 does not optimise a loop that has a condition
+                if self._failure is not None:
+                    return
+                session.run_once(timers.earliest)
+                if calls or timers.earliest != math.inf:
+                    self._run_calls_and_timers()
         except Exception as error:
             self._fail(error)
         finally:
             session.close()
+
+    def _run_calls_and_timers(self) -> None:
+        session, host = self._session, self._host
+        while self._pending_calls:
+            host.now = session.clock.now()
+            self._pending_calls.popleft()()
+        now = session.clock.now()
+        while host.timers.due <= now:
+            try:
+                host.tick(session.clock.now())
+            except Exception:
+                session.log.exception("a callback failed")
 
     def _fail(self, error: Exception) -> None:
         with self._session.changed:

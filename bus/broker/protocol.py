@@ -47,7 +47,7 @@ class BrokerProtocol:
 
     @property
     def due(self) -> float:
-        return min(self._router.due, self._cleanup_due, self._batch_due)
+        return min(self._router.postponed.due, self._cleanup_due, self._batch_due)
 
     def receive(self, connection: Any, frame: bytes | memoryview, now: float) -> None:
         peer = self._by_connection.get(connection)
@@ -84,8 +84,8 @@ class BrokerProtocol:
                 self._router.peers_to_flush[peer] = None
 
     def flush(self, now: float) -> None:
-        if now >= self._router.due:
-            self._router.poll(now)
+        if now >= self._router.postponed.due:
+            self._router.postponed.poll(now)
         if now >= self._cleanup_due:
             self._clean_up(now)
         if self._roster_changed:

@@ -1,6 +1,5 @@
 """Topics inside the broker: who gets each message, and when a reliable one is done with."""
 
-import math
 from collections.abc import Iterable
 
 from bus.broker.state import Channel, Peer, Stream
@@ -9,6 +8,7 @@ from bus.errors import BusError
 from bus.message import MAX_MESSAGE_BYTES, too_large
 from bus.net import wire
 from bus.net.outbox import QueuedRecord, late
+from bus.net.postponed import Postponed
 from bus.net.sender import BACKLOG_BYTES, BACKLOG_MESSAGES
 from bus.runners.delivery_rules import History, RateLimiter
 from bus.topic import MAX_TOPICS, Subscription, check_subscription, check_topic_name
@@ -24,9 +24,8 @@ class Router:
         self.peers: list[Peer] = []
         self.peers_to_flush: dict[Peer, None] = {}
         """Those who have something new in their outbox."""
-        self.due = math.inf
+        self.postponed = Postponed(self._put)
         self._streams: dict[int, Stream] = {}
-        self._postponed: dict[RateLimiter[QueuedRecord], Peer] = {}
         self.histories: dict[str, History[QueuedRecord]] = {}
         self._store = store
         for topic, records, is_history in store.load() if store else ():
@@ -52,7 +51,8 @@ class Router:
                 self._send_late(peer, channel.latched)
             channel.subscribers = None
             for stream in channel.streams:
-                stream.limiters.pop(peer, None)
+                if limiter := stream.limiters.pop(peer, None):
+                    self.postponed.release(limiter)
                 self._report_mismatch(stream, [subscription])
         if subscription.history and peer.holds_back_publishers:
             if len(self.histories) < _MOST_HISTORIES:
@@ -112,7 +112,9 @@ class Router:
                 if peer.direct and stream.owner.direct:
                     continue
                 if separation and not reliable:
-                    self._limit_rate(stream, peer, separation, queued, now)
+                    limiter = stream.limiters.get(peer) or RateLimiter(separation)
+                    stream.limiters[peer] = limiter
+                    self.postponed.offer(limiter, peer, queued, now)
                     continue
                 if reliable:
                     queued.awaited_by += peer.holds_back_publishers
@@ -155,6 +157,7 @@ class Router:
     def remove(self, peer: Peer) -> None:
         self.peers.remove(peer)
         self.unsubscribe(peer)
+        self.postponed.forget(peer)
         self.release(peer, peer.outbox.reliable_records())
         for number, stream in peer.streams.items():
             del self._streams[number]
@@ -171,19 +174,12 @@ class Router:
             channel.subscribers = [(peer, gap) for peer, gap in gaps if gap is not None]
         return channel.subscribers
 
-    def poll(self, now: float) -> None:
-        """Lets out the postponed messages whose time has come."""
-        for limiter, peer in list(self._postponed.items()):
-            if queued := limiter.poll(now):
-                peer.outbox.put(queued)
-                self.peers_to_flush[peer] = None
-            if limiter.due == math.inf:
-                del self._postponed[limiter]
-        self.due = min((limiter.due for limiter in self._postponed), default=math.inf)
+    def _put(self, peer: Peer, queued: QueuedRecord) -> None:
+        peer.outbox.put(queued)
+        self.peers_to_flush[peer] = None
 
     def _send_late(self, peer: Peer, queued: QueuedRecord) -> None:
-        peer.outbox.put(late(queued.declare, queued.data))
-        self.peers_to_flush[peer] = None
+        self._put(peer, late(queued.declare, queued.data))
 
     def _remember(self, topic: str, queued: QueuedRecord) -> None:
         if len(queued.data.payload) <= _LARGEST_IN_HISTORY:
@@ -196,17 +192,6 @@ class Router:
         pattern = subscription.pattern
         names = self.channels if set(pattern) & set("*?[") else self.channels.keys() & {pattern}
         return [(name, self.channels[name]) for name in names if subscription.covers(name)]
-
-    def _limit_rate(
-        self, stream: Stream, peer: Peer, gap: float, queued: QueuedRecord, now: float
-    ) -> None:
-        limiter = stream.limiters.get(peer) or stream.limiters.setdefault(peer, RateLimiter(gap))
-        if limiter.offer(queued, now):
-            peer.outbox.put(queued)
-            self.peers_to_flush[peer] = None
-        else:
-            self._postponed[limiter] = peer
-            self.due = min(self.due, limiter.due)
 
     def _latch(self, stream: Stream, queued: QueuedRecord, now: float) -> bool:
         """Keeps the value unless another publisher's is newer, and tells the one that lost."""

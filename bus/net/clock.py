@@ -12,12 +12,13 @@ class BusClock:
     """Never goes backward, unless the broker's host has rebooted. Ignores the wall clock."""
 
     def __init__(self) -> None:
-        self._offset = 0.0
+        self.offset = 0.0
+        """Bus time less local time."""
         self._floor = -math.inf
         self._bounds: deque[tuple[float, float]] = deque(maxlen=_SAMPLES)
 
     def now(self) -> float:
-        now = time.monotonic() + self._offset
+        now = time.monotonic() + self.offset
         return now if now > self._floor else self._floor
 
     def observe(self, asked: float, bus_time: float, answered: float) -> bool:
@@ -27,7 +28,7 @@ class BusClock:
         """
         sample = (bus_time - answered, bus_time - asked)
         first = not self._bounds
-        set_back = not first and sample[1] < self._offset - _REBOOT_JUMP - self._uncertainty()
+        set_back = not first and sample[1] < self.offset - _REBOOT_JUMP - self._uncertainty()
         self._bounds.append(sample)
         while self._uncertainty() < 0:  # the clocks have drifted, or one has jumped
             self._bounds.popleft()
@@ -35,7 +36,7 @@ class BusClock:
         before = self.now()
         self._floor = -math.inf if first or set_back else before
         # On the broker's own host, zero is always possible, and exact.
-        self._offset = 0.0 if low <= 0.0 <= high else (low + high) / 2
+        self.offset = 0.0 if low <= 0.0 <= high else (low + high) / 2
         return set_back
 
     def _interval(self) -> tuple[float, float]:

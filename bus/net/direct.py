@@ -6,9 +6,9 @@ topics go this way from the start, which keeps their order.
 
 import contextlib
 import functools
-import logging
 import math
 import mmap
+import select
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -16,14 +16,16 @@ from typing import Any
 import zmq
 
 from bus.errors import InputError
+from bus.message import keep_freed_memory
 from bus.net import wire
 from bus.net.address import Endpoint, is_loopback
 from bus.net.client_socket import ClientSocket
 from bus.net.directory import BusFolder, Directory, Member
 from bus.net.link import Link
 from bus.net.outbox import LEASE, QueuedRecord, late
-from bus.net.poller import NOBLOCK, Poller, Socket, readable
-from bus.net.receiver import LONGEST_DISPATCH, Receiver
+from bus.net.poller import Poller, Socket, readable
+from bus.net.postponed import Postponed
+from bus.net.receiver import Receiver
 from bus.net.sender import Outgoing, Route, Sender
 from bus.net.shared_memory import Arena, map_offered
 from bus.runners.delivery_rules import RateLimiter
@@ -50,7 +52,7 @@ class DirectPath:
         self._links: dict[int, Link] = {}
         self._through_broker: dict[str, float] = {}  # each pattern, and when it lapses
         self._run = 0
-        self._postponed: dict[RateLimiter[QueuedRecord], Link] = {}
+        self._postponed = Postponed(self.enqueue)
         self._arena: Arena | None = None
         self._may_share = True
         self._mapped: dict[int, tuple[int, mmap.mmap]] = {}
@@ -65,6 +67,8 @@ class DirectPath:
         self.used = True
         """Whether the socket was used or has signalled since it was last seen to be empty."""
         self.socket_number = poller.watch(self.socket)
+        self.signal = [(self.socket_number, select.POLLIN)]
+        """What the poller gives if only this socket has signalled."""
 
     # sending
 
@@ -101,22 +105,27 @@ class DirectPath:
                 stream = queued.data.stream
                 limiter = link.limiters.get(stream) or RateLimiter(separation)
                 link.limiters[stream] = limiter
-                if not limiter.offer(queued, queued.data.sent):
-                    self._postponed[limiter] = link
-                    self.due = min(self.due, limiter.due)
-                    continue
-            link.outbox.put(queued)
+                self._postponed.offer(limiter, link, queued, queued.data.sent)
+                self.due = min(self.due, self._postponed.due)
+                continue
+            link.put(queued)
             self.unsent[link] = None
 
+    def enqueue(self, link: Link, queued: QueuedRecord) -> None:
+        link.put(queued)
+        self.unsent[link] = None
+
     def transmit(self, now: float, flush: bool = False) -> None:
-        unsent, due = self.unsent, math.inf
-        if self._postponed:
-            due = self._poll(now)
+        postponed = self._postponed
+        if now >= postponed.due:
+            postponed.poll(now)
+        unsent, due = self.unsent, postponed.due
         self.unsent = {}
         for link in unsent:
             if not link.transmit(now, flush):
                 self.unsent[link] = None
-                due = min(due, link.batch_due)
+                if link.batch_due < due:
+                    due = link.batch_due
         self.due = due
 
     def copies(self) -> Iterator[wire.Copies]:
@@ -138,7 +147,7 @@ class DirectPath:
 
     def queues(self) -> dict[int, tuple[int, int]]:
         """For each subscriber that is behind, how many messages wait and how many were dropped."""
-        counts = {s: (len(k.outbox.queue), k.outbox.dropped) for s, k in self._links.items()}
+        counts = {s: (len(k.queue), k.dropped) for s, k in self._links.items()}
         return {session: pair for session, pair in counts.items() if any(pair)}
 
     # the directory
@@ -161,7 +170,8 @@ class DirectPath:
             link.expires = math.inf
             if member != before:
                 link.member = member
-                self._release_postponed(link)
+                while link.limiters:
+                    self._postponed.release(link.limiters.popitem()[1])
                 for stream in self.sender.streams() if catch_up else ():
                     self._catch_up(link, before, stream)
         self._ask_again()
@@ -206,14 +216,13 @@ class DirectPath:
         covering = [s for s in link.member.subscriptions if s.covers(publication.topic)]
         if covering and least_separation(before.subscriptions, publication.topic) is None:
             for data in stream.recent(any(subscription.history for subscription in covering)):
-                link.outbox.put(late(stream.declare, data))
-                self.unsent[link] = None
+                self.enqueue(link, late(stream.declare, data))
 
     def _drop(self, session: int, linger_ms: int = 0) -> None:
         link = self._links.pop(session)
         self.unsent.pop(link, None)
-        self._postponed = {k: other for k, other in self._postponed.items() if other is not link}
-        self._release(link, link.outbox.reliable_records())
+        self._postponed.forget(link)
+        self._release(link, link.reliable_records())
         if link.holds_slots and self._arena:  # it may only be stopped, and read them later
             self._arena.close()
             self._arena = None
@@ -222,24 +231,6 @@ class DirectPath:
     def _release(self, link: Link, arrived: list[QueuedRecord]) -> None:
         if self.sender and link.member.holds_back_publishers:
             self.sender.release(arrived)
-
-    def _release_postponed(self, link: Link) -> None:
-        while link.limiters:
-            _, limiter = link.limiters.popitem()
-            if self._postponed.pop(limiter, None) and (queued := limiter.postponed):
-                link.outbox.put(queued)
-                self.unsent[link] = None
-
-    def _poll(self, now: float) -> float:
-        """Lets out the postponed messages whose time has come, and says when the next is due."""
-        if now >= self.due:
-            for limiter, link in list(self._postponed.items()):
-                if queued := limiter.poll(now):
-                    link.outbox.put(queued)
-                    self.unsent[link] = None
-                if limiter.due == math.inf:
-                    del self._postponed[limiter]
-        return min((limiter.due for limiter in self._postponed), default=math.inf)
 
     def _connect(self, session: int) -> Socket:
         socket = self._context.socket(zmq.PUSH)
@@ -261,35 +252,13 @@ class DirectPath:
         self.used = self.used and readable(self.socket)
         return self.used
 
-    def read(self, receiver: Receiver, everything: bool) -> int:
-        """Reads as a session reads from the broker. Returns how many frames were bad."""
-        malformed = 0
-        while True:
-            try:
-                frame = self.socket.recv(NOBLOCK)
-            except zmq.Again:
-                self.used = False
-                return malformed
-            sent = math.inf
-            try:
-                for record in wire.decode_direct(frame):
-                    if isinstance(record, wire.Data):
-                        sent = record.sent
-                        receiver.take(record)
-                    else:
-                        self._handle(record, receiver)
-            except (*wire.MALFORMED, KeyError) as error:
-                malformed += 1
-                logging.getLogger("dragonbus.bus").warning("bad frame from a process: %r", error)
-            everything = everything or time.monotonic() - sent > LONGEST_DISPATCH
-            if not everything:
-                return malformed
-
-    def _handle(self, record: Any, receiver: Receiver) -> None:
+    def handle(self, record: Any, receiver: Receiver) -> None:
+        """Acts on any record but `Data`."""
         match record:
             case wire.Shared():
                 # It is missing only if its publisher left long ago, and then counts as lost.
                 if mapped := self._mapped.get(record.arena):
+                    keep_freed_memory(record.length)
                     payload = mapped[1][record.offset : record.offset + record.length]
                     receiver.take(wire.Data(record.stream, record.seq, record.sent, payload))
             case wire.Declare():
@@ -305,12 +274,12 @@ class DirectPath:
             return
         match record:
             case wire.AckRequest():
-                link.outbox.control.append(wire.LinkAck(self._session, record.link, record.count))
+                link.control.append(wire.LinkAck(self._session, record.link, record.count))
             case wire.LinkAck() if record.link == link.number:
                 self._release(link, link.acknowledge(record.count))
             case wire.Offer() if memory := map_offered(record):
                 self._mapped[record.arena] = record.session, memory
-                link.outbox.control.append(wire.Mapped(self._session, record.arena))
+                link.control.append(wire.Mapped(self._session, record.arena))
             case wire.Mapped():
                 link.mapped = record.arena
         self.unsent[link] = None

@@ -80,15 +80,10 @@ class Backlog:
         return seq
 
 
-Finish = Callable[[list[Record], int, int, bool], object]
-"""Gets a frame's records, the count of all data so far, its size, and whether any is reliable."""
-
-
 class Outbox:
-    """With `finish`, it keeps every record until that is acknowledged, not only reliable ones."""
-
-    def __init__(self, limits: QueueLimits, finish: Finish | None = None) -> None:
-        self._finish = finish
+    def __init__(self, limits: QueueLimits, keeps_all: bool = False) -> None:
+        """It keeps reliable records until they are acknowledged, and with `keeps_all` any."""
+        self._keeps_all = keeps_all
         self.limits = limits
         self.control: list[Record] = []
         """These go out first, whatever the window."""
@@ -108,7 +103,7 @@ class Outbox:
         """Only a little data is queued, and nobody has asked for an answer."""
         queue = self.queue
         little = 0 < len(queue) < BATCH_MESSAGES and self._droppable_size < _BATCH_BYTES
-        return little and not (self.control or self.blocked or isinstance(queue[-1], Sync))
+        return little and not (self.control or self.blocked or type(queue[-1]) is Sync)
 
     def put(self, queued: QueuedRecord) -> None:
         self.queue.append(queued)
@@ -192,13 +187,13 @@ class Outbox:
                     batch.append(declare)
                 batch.append(skip)
             self._skips.clear()
-        keeps_reliable, finish, any_reliable = self.limits.keeps_reliable, self._finish, False
+        keeps_reliable, keeps_all, any_reliable = self.limits.keeps_reliable, self._keeps_all, False
         kept: list[QueuedRecord] = []
         count = size = 0
         previous = None
         while queue and count < BATCH_MESSAGES and size < _BATCH_BYTES:
             item = queue.popleft()
-            if isinstance(item, Sync):
+            if type(item) is Sync:
                 batch.append(item)
                 continue
             declare, data = item.declare, item.data
@@ -215,7 +210,7 @@ class Outbox:
                 any_reliable = True
                 if keeps_reliable:
                     continue
-            elif finish:
+            elif keeps_all:
                 kept.append(item)
             self._droppable -= 1
             self._droppable_size -= length
@@ -223,8 +218,10 @@ class Outbox:
             self._sent += count
             self._unacknowledged_size += size
             self._unacknowledged.append((self._sent, size, kept))
-            if finish:
-                finish(batch, self._sent, size, any_reliable)
+            self._finish(batch, size, any_reliable)
+
+    def _finish(self, batch: list[Record], size: int, reliable: bool) -> None:
+        """A subclass may change the records of a frame with data, just before it is encoded."""
 
     def _drop_stale(self, now: float) -> None:
         if self.limits.drops_stale and self._droppable > 1 and now >= self._next_stale_drop:

@@ -1,7 +1,6 @@
 """Sleeping until a socket, another thread or a signal has something to say."""
 
 import contextlib
-import math
 import select
 import signal
 import socket
@@ -14,13 +13,16 @@ import zmq.backend
 Socket = zmq.Socket[bytes]
 NOBLOCK, SNDMORE = int(zmq.NOBLOCK), int(zmq.SNDMORE)  # arithmetic on the enums is slow
 send: Callable[[Socket, bytes, int], object] = zmq.backend.Socket.send
-_EVENTS, _POLLIN = zmq.EVENTS, int(zmq.POLLIN)
+receive: Callable[[Socket, int], bytes] = zmq.backend.Socket.recv
+_zmq_poll = zmq.backend.zmq_poll
+_POLLIN = int(zmq.POLLIN)
 _LONGEST = 60.0
 
 
 def readable(zmq_socket: Socket) -> bool:
     """Ask this after each use of a socket and before sleeping: its descriptor signals edges."""
-    return bool(zmq_socket.get(_EVENTS) & _POLLIN)  # type: ignore[operator]
+    # Quicker than the EVENTS option, which pyzmq looks up in an enum.
+    return _zmq_poll([(zmq_socket, _POLLIN)], 0) != []
 
 
 def events_of(monitor: Socket) -> Iterator[int]:
@@ -47,11 +49,16 @@ class Poller:
 
     def wake(self) -> None:
         """Safe from any thread and from a signal handler."""
-        with contextlib.suppress(OSError):
+        try:  # noqa: SIM105  (`suppress` costs as much as the call)
             self._wake_writer.send(b"!")
+        except OSError:
+            pass
 
     def wait(self, seconds: float) -> list[tuple[int, int]]:
-        ready = self._poll.poll(math.ceil(min(seconds, _LONGEST) * 1000) if seconds > 0 else 0)
+        """Rounds up to whole milliseconds."""
+        ready = self._poll.poll(
+            0.0 if seconds <= 0.0 else 1000.0 * (seconds if seconds < _LONGEST else _LONGEST)
+        )
         for number, _ in ready:
             if number == self._wake_number:
                 self._wake_reader.recv(4096)

@@ -1,11 +1,12 @@
 """A process's memory of what it has sent. It outlives connections and brokers."""
 
 import itertools
-import math
 import secrets
 from collections import deque
 from collections.abc import Iterable
-from typing import NamedTuple, Protocol
+from typing import Protocol
+
+import msgspec
 
 from bus.errors import BacklogFull, BusError
 from bus.net.link import Link
@@ -18,7 +19,8 @@ from bus.net.outbox import (
     QueueLimits,
     late,
 )
-from bus.net.wire import Data, Declare
+from bus.net.postponed import Limiter, Postponed
+from bus.net.wire import Data, Declare, encode_frame
 from bus.runners.delivery_rules import RateLimiter
 from bus.topic import MAX_TOPICS, Publication
 
@@ -27,7 +29,7 @@ BACKLOG_BYTES = 32 * MIB
 _LATCH_PERIOD = 0.1  # for a best-effort value that the broker needs only for late subscribers
 
 
-class Route(NamedTuple):
+class Route(msgspec.Struct):
     """Where one topic's messages go: each link with its separation, and perhaps the broker."""
 
     links: list[tuple[Link, float]]
@@ -46,6 +48,8 @@ class Routing(Protocol):
 
     def put(self, route: Route, queued: QueuedRecord) -> None: ...
 
+    def enqueue(self, link: Link, queued: QueuedRecord) -> None: ...
+
 
 class Outgoing:
     def __init__(self, declare: Declare) -> None:
@@ -55,7 +59,7 @@ class Outgoing:
         """Reliable records that the broker has not settled."""
         self.direct_backlog = Backlog()
         self.latched: Data | None = None
-        self.latch_limiter: RateLimiter[QueuedRecord] = RateLimiter(_LATCH_PERIOD)
+        self.latch_limiter: Limiter = RateLimiter(_LATCH_PERIOD)
         self.denial = ""
         self.route: Route | None = None
 
@@ -68,21 +72,47 @@ class Outgoing:
         return recent or ([self.latched] if self.latched else [])
 
 
+class Shortcut:
+    """Sends the small messages of a stream that needs no rule and no broker, past every queue.
+
+    It holds while `changes[0]` is `changes_seen`, and its sender has not dropped it.
+    """
+
+    def __init__(self, stream: Outgoing, links: list[Link], routing: Routing) -> None:
+        self.publication = stream.declare.publication
+        self.changes, self.changes_seen = routing.changes, routing.changes_seen
+        self._stream, self._links, self._routing = stream, links, routing
+
+    def send(self, sent: float, payload: bytes) -> bool:
+        """False if the message had to be queued on some link after all."""
+        stream, has_left = self._stream, True
+        declare = stream.declare
+        stream.seq = seq = stream.seq + 1
+        data = Data(declare.stream, seq, sent, payload)
+        queued, frame = QueuedRecord(declare, data, False), encode_frame([data])
+        for link in self._links:
+            if not link.send_alone(queued, frame):
+                self._routing.enqueue(link, queued)
+                has_left = False
+        return has_left
+
+
 class Sender:
     """Numbers messages, and keeps each reliable one until every subscriber has it."""
 
     def __init__(self) -> None:
         self.outbox = Outbox(QueueLimits())
         """To the broker."""
-        self.due = math.inf
-        """When to call `poll`."""
+        self.postponed = Postponed(Outbox.put)
+        """Latched values, which the broker needs only now and then."""
+        self.shortcuts: dict[str, Shortcut] = {}
+        """By topic."""
         self._routing: Routing | None = None
         self._held: list[tuple[Outgoing, QueuedRecord]] | None = None
         self._order = itertools.count()
         self._recent: dict[str, Outgoing] = {}
         self._by_source: dict[tuple[str, str], Outgoing] = {}
         self._by_number: dict[int, Outgoing] = {}
-        self._postponed: dict[Outgoing, None] = {}
 
     def streams(self) -> Iterable[Outgoing]:
         return self._by_number.values()
@@ -105,6 +135,18 @@ class Sender:
         if len(self._held) >= BACKLOG_MESSAGES:
             self.let_go(online)
 
+    def make_shortcut(self, publication: Publication) -> None:
+        """If the message that was just put shows that its stream can have one."""
+        stream, routing = self._recent[publication.topic], self._routing
+        route = stream.route
+        if publication.reliable or publication.latched or self._held is not None:
+            return
+        if routing is None or route is None or route.through_broker:
+            return
+        if not any(separation or link.member.deep for link, separation in route.links):
+            links = [link for link, _ in route.links]
+            self.shortcuts[publication.topic] = Shortcut(stream, links, routing)
+
     @property
     def holding(self) -> bool:
         return self._held is not None
@@ -112,6 +154,7 @@ class Sender:
     def hold(self) -> None:
         """Routes nothing until `let_go`, so that no message overtakes a subscription of ours."""
         self._held = self._held or []
+        self.shortcuts.clear()
 
     def let_go(self, online: bool) -> None:
         held, self._held = self._held or [], None
@@ -124,7 +167,8 @@ class Sender:
         if (routing := self._routing) is not None:
             if routing.changes[0] != routing.changes_seen:
                 routing.refresh()
-            route = stream.route = stream.route or routing.route(publication.topic)
+            if (route := stream.route) is None:
+                route = stream.route = routing.route(publication.topic)
             through_broker = route.through_broker
             routing.put(route, queued)
             if queued.awaited_by:
@@ -133,10 +177,8 @@ class Sender:
             stream.latched = data
             if not (online or queued.reliable):
                 queued = late(queued.declare, data)
-            limiter = stream.latch_limiter
-            if not (through_broker or queued.reliable or limiter.offer(queued, data.sent)):
-                self._postponed[stream] = None
-                self.due = min(self.due, limiter.due)
+            if not (through_broker or queued.reliable):
+                self.postponed.offer(stream.latch_limiter, self.outbox, queued, data.sent)
                 return
         elif not through_broker:
             return
@@ -144,16 +186,6 @@ class Sender:
             stream.backlog.append((next(self._order), queued))
             stream.backlog_size += len(data.payload)
         self.outbox.put(queued)
-
-    def poll(self, now: float) -> None:
-        """Lets out the latched values whose time has come; at infinity, all."""
-        for stream in list(self._postponed):
-            limiter = stream.latch_limiter
-            if limiter.postponed is None or limiter.due <= now:
-                del self._postponed[stream]
-                if queued := limiter.poll(limiter.due):
-                    self.outbox.put(queued)
-        self.due = min((stream.latch_limiter.due for stream in self._postponed), default=math.inf)
 
     def route_by(self, routing: Routing | None) -> None:
         """With a new routing, what was queued for the broker is held, to be routed anew."""
@@ -169,7 +201,8 @@ class Sender:
             self._held = [(self._by_number[queued.data.stream], queued) for queued in waiting]
 
     def forget_routes(self) -> None:
-        self.poll(math.inf)
+        self.postponed.release_all()
+        self.shortcuts.clear()
         for stream in self.streams():
             stream.route = None
 
@@ -200,6 +233,7 @@ class Sender:
     def deny(self, number: int, reason: str) -> None:
         if stream := self._by_number.get(number):
             stream.denial = reason
+            self.shortcuts.clear()
 
     def resume(self) -> None:
         """Queues again all that a new broker, or the old one, may lack."""
@@ -221,6 +255,7 @@ class Sender:
             self._by_number[stream.declare.stream] = stream
         elif stream.declare.publication != publication:
             stream.declare = Declare(stream.declare.stream, publication)
+            self.shortcuts.pop(publication.topic, None)
         else:
             return stream
         if self._routing and online:  # the broker may never see its data

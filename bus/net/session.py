@@ -17,14 +17,14 @@ import zmq
 
 from bus.errors import BusError
 from bus.net import wire
-from bus.net.direct import open_direct_path
+from bus.net.direct import DirectPath, open_direct_path
 from bus.net.outbox import (
     LOCAL_WINDOW_BYTES,
     REMOTE_WINDOW_BYTES,
     STALE,
     Acknowledger,
 )
-from bus.net.poller import NOBLOCK
+from bus.net.poller import NOBLOCK, readable, receive
 from bus.net.receiver import LONGEST_DISPATCH, Incoming, Receiver
 from bus.net.sender import Sender
 from bus.net.transmitter import Transmitter
@@ -38,6 +38,23 @@ _CLOSE_TIMEOUT = 0.4
 
 class Session(Transmitter):
     """One thread drives it with `run_once`. Others may send, subscribe and sync."""
+
+    __slots__ = (
+        "_acknowledger",
+        "_deliver",
+        "_hello_at",
+        "_next_contact",
+        "_pings",
+        "_queries",
+        "_refused_since",
+        "_subscriptions_in_hello",
+        "changed",
+        "denial",
+        "log",
+        "malformed",
+        "me",
+        "receiver",
+    )
 
     def __init__(
         self,
@@ -89,39 +106,32 @@ class Session(Transmitter):
 
     def run_once(self, until: float) -> None:
         """Sends, sleeps until something arrives or bus time reaches `until`, and delivers."""
-        client_socket, pending = self.client_socket, self.receiver.pending
-        with self.lock:
-            local = time.monotonic()
-            if local >= self._next_contact or local >= client_socket.due:
-                self._keep_connected(local)
-            if local >= self._burst.until:
-                self._burst.begin_batch()
-            self._loop_thread = threading.get_ident()
-            self._transmit()
-            direct = self._direct
-            from_peers, from_broker = direct and direct.has_input(), self._has_input()
-            next_task = min(self._next_contact, client_socket.due, self._burst.until)
-            self._wake_at = until = min(until, self._sending_due())
-        busy = pending or from_peers or from_broker
-        ready = self.poller.wait(0.0 if busy else min(until - self.clock.now(), next_task - local))
-        with self.lock:
-            self._wake_at = -math.inf
-            woken_by_peer = woken_by_broker = False
-            for number, _ in ready:
-                if number == client_socket.socket_number:
-                    woken_by_broker = self._dealer_used = True
-                elif direct and number == direct.socket_number:
-                    woken_by_peer = direct.used = True
-                elif number == client_socket.monitor_number:
-                    self._follow_connection()
-            if not pending:
-                if direct and (from_peers or woken_by_peer):
-                    everything = bool(from_peers or from_broker or woken_by_broker)
-                    self.malformed += direct.read(self.receiver, everything)
-                if from_broker or woken_by_broker:
-                    self._read(everything=from_broker)
+        local = time.monotonic()
+        if self._has_chores or local >= self._chores_due:
+            self._do_chores(local)
+        direct, pending = self._direct, self.receiver.pending
+        from_peers = False
+        if direct is not None and direct.used:
+            from_peers = direct.used = readable(direct.socket)
+        if from_peers or pending or self._dealer_used:
+            self._read_sockets(self.poller.wait(0.0), from_peers, bool(pending))
+        else:
+            until, due = until - self.clock.offset, self._chores_due
+            ready = self.poller.wait((until if until < due else due) - local)
+            if not ready:
+                return
+            if direct is not None and ready == direct.signal:
+                # Asking the socket is dear, so a fresh frame is taken to be alone.
+                direct.used = True
+                sent = self._take_frame(direct)
+                now = self.clock.now()
+                if now - sent < LONGEST_DISPATCH:
+                    if pending:
+                        self._dispatch(now)
+                    return
+            self._read_sockets(ready, False, False)
         if pending:
-            self._dispatch()
+            self._dispatch(self.clock.now())
 
     def close(self) -> None:
         """Hands over what is queued for as long as the broker keeps taking it, and leaves."""
@@ -144,6 +154,69 @@ class Session(Transmitter):
             self.connected, self._direct = False, None
             self.client_socket.close()
             self.poller.close()
+
+    def _do_chores(self, local: float) -> None:
+        """All that must be done before sleeping."""
+        with self.lock:
+            client_socket, burst = self.client_socket, self._burst
+            if local >= self._next_contact or local >= client_socket.due:
+                self._keep_connected(local)
+            if local >= burst.until:
+                burst.begin_batch()
+            self._loop_thread = threading.get_ident()
+            self._transmit()
+            self._has_input()
+            self._has_chores = False
+            self._chores_due = min(
+                self._next_contact, client_socket.due, burst.until, self._sending_due()
+            )
+
+    def _read_sockets(
+        self, ready: list[tuple[int, int]], from_peers: bool, has_waiting: bool
+    ) -> None:
+        """With `has_waiting`, it only notes which have input: so `pending` stays bounded."""
+        client_socket, direct = self.client_socket, self._direct
+        with self.lock:
+            from_broker = self._dealer_used
+            for number, _ in ready:
+                if number == client_socket.socket_number:
+                    self._dealer_used = True
+                elif direct is not None and number == direct.socket_number:
+                    direct.used = True
+                elif number == client_socket.monitor_number:
+                    self._has_chores = True
+                    self._follow_connection()
+            if has_waiting:
+                return
+            if direct is not None and direct.used:
+                # No acknowledgement leaves meanwhile, so the senders' windows end this loop.
+                while from_peers or readable(direct.socket):
+                    self._take_frame(direct)
+                    from_peers = False
+                direct.used = False
+            if self._dealer_used:
+                self._has_chores = True
+                self._read(everything=from_broker)
+
+    def _take_frame(self, direct: DirectPath) -> float:
+        """Returns when its last message was sent. Only this thread changes the receiver."""
+        receiver, sent = self.receiver, math.inf
+        try:
+            for record in wire.decode_direct(receive(direct.socket, NOBLOCK)):
+                if type(record) is wire.Data or type(record) is wire.Latched:
+                    sent = record.sent
+                    receiver.take(record)
+                else:
+                    with self.lock:
+                        self._has_chores = True
+                        direct.handle(record, receiver)
+                    sent = record.sent if type(record) is wire.Shared else sent
+        except zmq.Again:
+            direct.used = False
+        except (*wire.MALFORMED, KeyError) as error:
+            self.malformed += 1
+            self.log.warning("bad frame %d from a process: %r", self.malformed, error)
+        return sent
 
     def _keep_connected(self, local: float) -> None:
         if local >= self.client_socket.due:
@@ -180,7 +253,7 @@ class Session(Transmitter):
         take = self.receiver.take
         while (dealer := self.client_socket.socket) is not None:
             try:
-                frame = dealer.recv(NOBLOCK)
+                frame = receive(dealer, NOBLOCK)
             except zmq.Again:
                 return
             count, urgent, sent = 0, False, math.inf
@@ -208,19 +281,19 @@ class Session(Transmitter):
         self.connected, self._next_contact = False, math.inf
         self._let_go()
 
-    def _dispatch(self) -> None:
-        pending, read_clock, deliver = self.receiver.pending, self.clock.now, self._deliver
-        now = read_clock()
-        end = now + LONGEST_DISPATCH
+    def _dispatch(self, begun: float) -> None:
+        pending, deliver, now = self.receiver.pending, self._deliver, begun
         while True:
             item = pending.popleft()
-            if isinstance(item, wire.Sync):
+            if type(item) is wire.Sync:
                 with self.changed:
                     self.synced = max(self.synced, item.token)
                     self.changed.notify_all()
-            elif now - item[1].sent <= STALE or not self._drops_as_stale(*item):
-                deliver(item[1], now)
-            if not pending or (now := read_clock()) > end:
+            else:
+                stream, envelope = item
+                if now - envelope.sent <= STALE or not self._drops_as_stale(stream, envelope):
+                    deliver(envelope, now)
+            if not pending or (now := self.clock.now()) - begun > LONGEST_DISPATCH:
                 return
 
     def _drops_as_stale(self, stream: Incoming, envelope: Envelope) -> bool:

@@ -7,18 +7,41 @@ from pathlib import Path
 
 from bus.errors import BusError
 from bus.net import wire
-from bus.net.burst import Burst
+from bus.net.burst import GAP, Burst
 from bus.net.client_socket import ClientSocket
 from bus.net.clock import BusClock
 from bus.net.direct import DirectPath
 from bus.net.outbox import BATCH_MESSAGES
 from bus.net.poller import Poller, readable
 from bus.net.sender import Sender
+from bus.net.shared_memory import LARGE
 from bus.topic import Publication
 
 
 class Transmitter:
     """Any thread may send and sync. The private methods need the lock."""
+
+    # Python is slower with the attributes of an object that has over 30, unless they are slots.
+    __slots__ = (
+        "_burst",
+        "_chores_due",
+        "_dealer_used",
+        "_direct",
+        "_has_chores",
+        "_held_at",
+        "_loop_thread",
+        "_outbox",
+        "_sync_token",
+        "_unpushed",
+        "client_socket",
+        "clock",
+        "connected",
+        "lock",
+        "poller",
+        "restriction",
+        "sender",
+        "synced",
+    )
 
     def __init__(self, address: str | None, key: Path | None) -> None:
         self.lock = threading.RLock()
@@ -38,7 +61,9 @@ class Transmitter:
         self._burst = Burst()
         self._sync_token = self._unpushed = self._loop_thread = 0
         self._held_at = 0.0
-        self._wake_at = -math.inf  # by the bus clock, while the driving thread sleeps
+        # The driving thread reads these two without the lock, and skips its chores if it can.
+        self._has_chores = True
+        self._chores_due = -math.inf  # by the local clock; it sleeps no longer than this
         self._dealer_used = True  # since it was last seen to have no input
 
     def send(self, publication: Publication, sent: float, payload: bytes) -> None:
@@ -48,6 +73,7 @@ class Transmitter:
             self.send_control(wire.Declare(0, publication))
             raise BusError(f"cannot publish {publication.topic}: {self.restriction}")
         self.sender.put(publication, sent, payload, self.connected)
+        self._has_chores = True
         self._unpushed += 1
         if self._unpushed >= BATCH_MESSAGES:
             self._push()
@@ -55,20 +81,34 @@ class Transmitter:
     def send_soon(self, publication: Publication, payload: bytes) -> None:
         """Sends a lone message at once, and a burst in batches."""
         with self.lock:
-            now = self.clock.now()
-            self.send(publication, now, payload)
-            if self._burst.is_gathering(now):
-                return
-            if self._burst.until == math.inf:
-                self._push()
+            burst, local = self._burst, time.monotonic()
+            if (
+                local > burst.lone_after
+                and burst.until == math.inf
+                and (shortcut := self.sender.shortcuts.get(publication.topic)) is not None
+                and shortcut.publication is publication
+                and shortcut.changes[0] == shortcut.changes_seen
+                and len(payload) < LARGE
+            ):
+                burst.count = 0
+                if not shortcut.send(self.clock.now(), payload):
+                    self._push()
             else:
-                self.poller.wake()
-            self._burst.last_sent = self.clock.now()
+                self.send(publication, self.clock.now(), payload)
+                if burst.is_gathering(local):
+                    return
+                if burst.until == math.inf:
+                    self._push()
+                    self.sender.make_shortcut(publication)
+                else:
+                    self.poller.wake()
+            burst.lone_after = time.monotonic() + GAP
 
     def sync(self) -> int:
         """Returns the value that `synced` reaches once the broker has acted on all before."""
         with self.lock:
             self._sync_token += 1
+            self._has_chores = True
             if not self.sender.holding:
                 self._send_sync()
             return self._sync_token
@@ -78,15 +118,17 @@ class Transmitter:
         with self.lock:
             if self.connected:
                 self._outbox.control.append(record)
+                self._has_chores = True
 
     def _push(self) -> None:
         """Sends what is queued without waiting for the driving thread. Hold the lock."""
         self._transmit()
+        self._has_chores = True
         if threading.get_ident() == self._loop_thread:
             return
         # Sending to the broker has used up that socket's own signal.
-        if self._has_input() or self._sending_due() < self._wake_at:
-            self._wake_at = -math.inf
+        if self._has_input() or self._sending_due() < self._chores_due:
+            self._chores_due = -math.inf
             self.poller.wake()
 
     def _hold_until_answered(self) -> None:
@@ -104,7 +146,7 @@ class Transmitter:
     def _send_sync(self) -> None:
         """First gives the broker what went directly and may not have arrived."""
         if self.connected and self._direct and self._direct.sender:
-            self.sender.poll(math.inf)
+            self.sender.postponed.release_all()
             self._send_tally(self._direct)
             self._transmit()
             for copies in self._direct.copies():
@@ -119,15 +161,19 @@ class Transmitter:
         self._unpushed = 0
         if direct and (direct.unsent or now >= direct.due):
             direct.transmit(now, flush)
-        if now >= self.sender.due:
-            self.sender.poll(now)
+        if now >= (postponed := self.sender.postponed).due:
+            postponed.poll(now)
         if (outbox.queue or outbox.control) and self.connected:
             self._dealer_used = True
             for frame in outbox.frames(now):
                 self.client_socket.send(frame)
 
     def _sending_due(self) -> float:
-        return min(self._direct.due, self.sender.due) if self._direct else math.inf
+        """By the local clock."""
+        if (direct := self._direct) is None:
+            return math.inf
+        latched_due = self.sender.postponed.due
+        return (direct.due if direct.due < latched_due else latched_due) - self.clock.offset
 
     def _has_input(self) -> bool:
         """Asking is dear, and needed only after the socket was used."""

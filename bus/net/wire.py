@@ -1,7 +1,7 @@
 """The records that pass between a process and the broker. A frame is an array of them."""
 
 from collections.abc import Callable, Sequence
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, final, get_args
 
 import msgspec
 
@@ -73,6 +73,7 @@ class Ack(Record):
     count: Count
 
 
+@final
 class Sync(Record):
     """Waits its turn behind the data, and comes back the same way."""
 

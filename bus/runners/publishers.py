@@ -3,7 +3,7 @@
 from typing import Any
 
 from bus.errors import BusError, MessageError
-from bus.message import decoder_for, encode
+from bus.message import LARGE_PAYLOAD, decoder_for, encode, without_bulk
 from bus.topic import MAX_TOPICS, Publication, Topic
 
 
@@ -42,9 +42,12 @@ class Publishers:
             wanted, given = topic.type.__name__, type(message).__name__
             raise BusError(f"{topic.name} carries {wanted}, not {given}")
         payload = encode(message)
+        checked = payload
+        if len(payload) >= LARGE_PAYLOAD:
+            checked = without_bulk(topic.type, message) or payload
         try:
             # A wrong value fails here, where the traceback shows its author.
-            publisher.read(payload)
+            publisher.read(checked)
         except MessageError as error:
             raise MessageError(f"no subscriber of {topic.name} could read this: {error}") from None
         if publisher is not known:  # only now, so that a refused message uses up no topic
