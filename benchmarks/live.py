@@ -1,148 +1,147 @@
-"""What the live stack costs in a match: CPU, memory, time to ready, and scan to wheel command.
+"""What the live stack costs: CPU and memory in a match, scan to wheel command, and time to ready.
 
-The simulator runs, but is not counted. `--matches 10 --seconds 90` shows whether memory is flat.
+The simulator runs, but is not counted. With `--earlier`, that commit takes turns with this one.
+`--parts match --matches 10` shows whether memory is flat.
 """
 
 import argparse
+import bisect
+import contextlib
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TypeVar
 
+import msgspec
 import numpy as np
-import psutil
 
-from benchmarks.processes import COMMAND, cpu_seconds
-from bus import Client
-from configs import DEFAULT_CONFIG
-from dragonbus.config import SIMULATED, load_config
-from dragonbus.launch.live_match import simulated_robot
-from dragonbus.launch.supervised_robot import SupervisedRobot
+from benchmarks import earlier
+from benchmarks.live_run import Matches, Start
+from bus.message import decoder_for
+from bus.recording import Recording
+from bus.recording.file_format import JOURNAL_PREFIX
+from bus.recording.journal import Batch, Delivered, Input, Published
+from bus.topic import Publication
 from services import topics
-from sim.topics import RESULT
 
-MEGABYTE = 1e6
-
-
-class ScanDelays:
-    """From a scan's publication to the arrival of the first wheel command made after it."""
-
-    def __init__(self, client: Client) -> None:
-        self.seconds: list[float] = []
-        self._client = client
-        self._waiting: list[tuple[float, float]] = []
-        client.subscribe(topics.SCAN, self._hear_scan)
-        client.subscribe(topics.WHEELS, self._hear_wheels)
-
-    def _hear_scan(self, _: topics.Scan) -> None:
-        self._waiting.append((self._client.info.sent, self._client.info.received))
-
-    def _hear_wheels(self, wheels: topics.Wheels) -> None:
-        # The guard hears a scan when we do, and cand hears a command when we do.
-        command = self._client.info
-        while self._waiting and self._waiting[0][1] <= command.sent:
-            published, _ = self._waiting.pop(0)
-            if wheels.left or wheels.right:
-                self.seconds.append(command.received - published)
+T = TypeVar("T")
+Figures = dict[str, float]
+PARTS = ("match", "start", "first-start")
 
 
-def wait_until(condition: Callable[[], object], timeout: float) -> None:
-    deadline = time.monotonic() + timeout
-    while not condition():
-        if time.monotonic() > deadline:
-            sys.exit("the robot does not get on; try `dragonbus demo --headless`")
-        time.sleep(0.05)
+def journal(recording: Recording, service: str) -> Iterator[tuple[str, Input | Published]]:
+    """The inputs that the service took and what it published, in order, each with its topic."""
+    sources: list[Publication] = []
+    for message in recording.everything():
+        if message.envelope.publication.topic == JOURNAL_PREFIX + service:
+            batch: Batch = message.decode(Batch)
+            sources += batch.sources
+            for entry in batch.entries:
+                if isinstance(entry, Delivered):
+                    yield sources[entry.source].topic, entry
+                elif isinstance(entry, Input | Published):
+                    yield getattr(entry, "topic", ""), entry
 
 
-def play(client: Client, round_number: int, seconds: float) -> int:
-    client.publish(topics.MATCH_COMMAND, topics.MatchCommand("start"))
-    wait_until(lambda: (r := client.latest(RESULT)) and r.round == round_number, seconds + 60)
-    result = client.latest(RESULT)
-    return result.score if result else 0
+def scan_delays(recording: Recording) -> list[float]:
+    """Seconds from each scan's publication until cand has the first command that heeds it.
+
+    The journals tell which command that is. Scans count only while the wheels are told to turn.
+    """
+    arrivals = [
+        (entry.sent, entry.now)
+        for topic, entry in journal(recording, "cand")
+        if topic == topics.WHEELS.name and isinstance(entry, Delivered)
+    ]
+    delays: list[float] = []
+    scans: list[float] = []
+    now = 0.0
+    for topic, entry in journal(recording, "guard"):
+        if not isinstance(entry, Published):
+            now = entry.now
+            if topic == topics.SCAN.name and isinstance(entry, Delivered):
+                scans.append(entry.sent)
+        elif topic == topics.WHEELS.name and scans:
+            wheels = decoder_for(topics.Wheels)(entry.payload)
+            place = bisect.bisect_left(arrivals, (now, 0.0))
+            if (wheels.left or wheels.right) and place < len(arrivals):
+                delays += [arrivals[place][1] - sent for sent in scans]
+            scans = []
+    return delays
 
 
-def wait_for_start(client: Client) -> None:
-    time.sleep(2)  # the table is set, and the camera has its look at it
-    wait_until(lambda: (status := client.latest(topics.STRATEGY)) and status.ready, 60)
+def run(code: earlier.Checkout, result: type[T], *words: object, **variables: str) -> T:
+    command = [sys.executable, "-m", "benchmarks.live_run", *map(str, words)]
+    environment = code.environment | variables
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
+    done = subprocess.run(command, cwd=code.folder, env=environment, stdout=subprocess.PIPE)
+    if done.returncode:
+        sys.exit(done.returncode)
+    return msgspec.json.decode(done.stdout, type=result)
 
 
-def measure_matches(overrides: list[str], matches: int, seconds: float) -> None:
-    config = load_config(DEFAULT_CONFIG, [*overrides, f"match.duration={seconds}"])
-    with simulated_robot(config) as robot:
-        robot.wait_ready()
-        pids = {p.name: p.pid for p in robot.processes() if p.name not in SIMULATED}
-        stack = {name: psutil.Process(pid) for name, pid in pids.items()}
-        stack["supervisord"] = psutil.Process(robot.pid())
-        client = robot.client
-        client.subscribe(RESULT)
-        client.subscribe(topics.STRATEGY)
-        delays = ScanDelays(client)
-        used, played = dict.fromkeys(stack, 0.0), 0.0
-        for number in range(matches):
-            if number:
-                client.publish(topics.MATCH_COMMAND, topics.MatchCommand("reset"))
-            wait_for_start(client)
-            before = {name: cpu_seconds(process.pid) for name, process in stack.items()}
-            began = time.monotonic()
-            score = play(client, number, seconds)
-            played += time.monotonic() - began
-            for name, process in stack.items():
-                used[name] += cpu_seconds(process.pid) - before[name]
-            memory = {name: process.memory_full_info() for name, process in stack.items()}
-            if not number:
-                first = memory
-            resident = sum(info.rss for info in memory.values()) / MEGABYTE
-            print(f"match {number + 1}: score {score}, {resident:.1f} MB resident", flush=True)
-
-    # PSS divides a shared page among its users, so it sums to what the machine really spends.
-    rows = {
-        name: (
-            100 * used[name] / played,
-            getattr(info, "pss", info.rss) / MEGABYTE,
-            info.rss / MEGABYTE,
-            (info.rss - first[name].rss) / MEGABYTE,
-        )
-        for name, info in memory.items()
+def measure_match(code: earlier.Checkout, matches: int, seconds: float) -> Figures:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "match.mcap")
+        played = run(code, Matches, "matches", path, matches, seconds)
+        recording = Recording(path)
+        delays = scan_delays(recording)
+    print(f"{'process':12} {'% of a core':>12} {'PSS MB':>12} {'RSS MB':>12}")
+    for name, cost in played.costs.items():
+        print(f"{name:12} {cost.percent:12.1f} {cost.pss:12.1f} {cost.rss:12.1f}")
+    if played.pss_after_each:
+        print("PSS MB after each match:", *(f"{total:.1f}" for total in played.pss_after_each))
+    median, worst = 1000 * np.percentile(delays, [50, 99])
+    costs = played.costs.values()
+    return {
+        "% of a core": sum(cost.percent for cost in costs),
+        "scans a second while driving": len(delays) / (matches * seconds),
+        "memory, PSS MB": sum(cost.pss for cost in costs),
+        "sum of RSS, MB": sum(cost.rss for cost in costs),
+        "scan to wheels, p50 ms": median,
+        "scan to wheels, p99 ms": worst,
     }
-    print(f"\n{'process':12} {'% of a core':>12} {'PSS MB':>12} {'RSS MB':>12} {'growth MB':>12}")
-    for name, row in [*rows.items(), ("all", np.sum(list(rows.values()), axis=0))]:
-        print(f"{name:12}", *(f"{figure:12.1f}" for figure in row))
-    median, worst = 1000 * np.percentile(delays.seconds, [50, 99])
-    print(f"\nscan to wheel command: p50 {median:.1f} ms, p99 {worst:.1f} ms", end=" ")
-    print(f"({len(delays.seconds)} scans while moving)")
 
 
-def measure_start(overrides: list[str]) -> None:
-    """The real command, from its launch until it reports every process ready."""
-    with SupervisedRobot(f"benchmark-{os.getpid()}") as robot:
-        environment = {**os.environ, "DRAGONBUS_DOMAIN": robot.folder.domain, "DRAGONBUS_URL": ""}
-        command = [*COMMAND, "up", "--sim", "--without", "sim,starter"]
-        command += [word for override in overrides for word in ("--set", override)]
-        try:
-            began, children = time.monotonic(), os.times()
-            subprocess.run(command, env=environment, check=True, capture_output=True)
-            elapsed = time.monotonic() - began
-            supervisord = psutil.Process(robot.pid())
-            work = sum(cpu_seconds(each.pid) for each in (supervisord, *supervisord.children()))
-            work += sum(os.times()[2:4]) - sum(children[2:4])
-        finally:
-            robot.down()
-            robot.folder.remove()
-    print(f"ready after {elapsed:.1f} s, which took {work:.1f} s of CPU")
+def measure(code: earlier.Checkout, part: str, options: argparse.Namespace) -> Figures:
+    if part == "match":
+        return measure_match(code, options.matches, options.seconds)
+    with tempfile.TemporaryDirectory() as empty:
+        start = run(code, Start, "start", **({} if part == "start" else {"NUMBA_CACHE_DIR": empty}))
+    return {f"{part}, s": start.seconds, f"{part}, s of CPU": start.cpu_seconds}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--matches", type=int, default=1)
-    parser.add_argument("--seconds", type=float, default=40.0, help="of each match")
+    parser.add_argument("--seconds", type=float, default=30.0, help="of each match")
+    parser.add_argument("--rounds", type=int, default=1, help="a figure is their median")
+    parser.add_argument(
+        "--parts", nargs="+", choices=PARTS, default=PARTS, help="`match` also fills the caches"
+    )
+    earlier.add_option(parser)
     options = parser.parse_args()
     print(f"{os.cpu_count()} cores, load {os.getloadavg()[0]:.1f} before the run")
-    with tempfile.TemporaryDirectory() as folder:
-        overrides = [f"recorder.folder={folder}", "sim.opponent=roaming"]
-        measure_matches(overrides, options.matches, options.seconds)
-        measure_start(overrides)
+    figures: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    with contextlib.ExitStack() as stack:
+        codes = {"now": earlier.Checkout(Path(__file__).parents[1], dict(os.environ))}
+        if options.earlier:
+            codes["earlier"] = stack.enter_context(earlier.checkout(options.earlier))
+        for part in options.parts:
+            for _ in range(options.rounds):
+                for name, code in codes.items():
+                    print(f"-- {part}, {name}", flush=True)
+                    for label, value in measure(code, part, options).items():
+                        figures[label][name].append(value)
+    print(f"\n{'':30}", *(f"{name:>9}" for name in codes), f"{'ratio':>9}" * (len(codes) - 1))
+    for label, rounds in figures.items():
+        row = [statistics.median(values) for values in rounds.values()]
+        print(f"{label:30}", *(f"{x:9.2f}" for x in row + [row[0] / other for other in row[1:]]))
 
 
 if __name__ == "__main__":
