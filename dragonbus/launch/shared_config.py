@@ -54,6 +54,7 @@ def config_for(
         return local.with_overrides(overrides) if overrides else local
     if name not in (BROKER, RECORDER):
         known = {service for config in _shipped() for service in config.services}
+        known.add("table_camera")  # `table_camera.enabled` implies it, so no config lists it
         if name not in known:
             hint = suggest(name, known)
             raise InputError(f"{name!r} is no shipped service, so it needs --config; {hint}")
