@@ -1,5 +1,6 @@
 """Runs inside supervisord, and changes what its config file cannot."""
 
+import contextlib
 import json
 import os
 import select
@@ -8,7 +9,7 @@ import subprocess
 import sys
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from supervisor.states import ProcessStates, SupervisorStates, getProcessStateDe
 from bus import BusError, InputError
 from dragonbus.launch.folder import RunFolder
 from dragonbus.launch.watchdog import Watchdog
+from dragonbus.support.hash_seed import CHOICE_VARIABLE
 
 LOCK_VARIABLE = "DRAGONBUS_LAUNCH_LOCK"
 """The descriptor with which the launcher hands over the domain's lock."""
@@ -26,6 +28,13 @@ TIED_VARIABLE = "DRAGONBUS_LAUNCH_TIED"
 
 _TURN = 0.1
 _ENVIRONMENT = {"PYTHONUNBUFFERED": "1", "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+
+
+def worker_environment(given: Mapping[str, str]) -> dict[str, str]:
+    """The variables with which a robot's process runs, from those of whoever starts the robot."""
+    environment = {**_ENVIRONMENT, **given, "PYTHONHASHSEED": given.get(CHOICE_VARIABLE, "0")}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # a restart has no time to compile
+    return environment
 
 
 class Plugin:
@@ -37,6 +46,7 @@ class Plugin:
     def __init__(self, supervisord: Any, simulate: str = "") -> None:
         self._supervisord = supervisord
         self._starts: Counter[str] = Counter()
+        launched = LOCK_VARIABLE in os.environ
         try:
             self._folder = RunFolder()
             self._take_domain(simulate)
@@ -45,9 +55,11 @@ class Plugin:
             self._socket().unlink()
             os._exit(2)  # supervisord would turn any exception into a message of its own
         self._watchdog = Watchdog(self._folder)
-        os.environ.update(_ENVIRONMENT | dict(os.environ))
-        os.environ["PYTHONHASHSEED"] = os.environ.get("DRAGONBUS_HASH_SEED", "0")
-        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # a restart has no time to compile
+        environment = worker_environment(os.environ)
+        os.environ.clear()
+        os.environ.update(environment)
+        if launched and sys.platform == "linux":  # a launcher starts us with those variables
+            _fork_workers(supervisord.options)
         # Its loop sleeps for a second, and needs two turns to replace a process that died.
         self._poll = supervisord.options.poller.poll
         supervisord.options.poller.poll = self._short_poll
@@ -121,3 +133,11 @@ class Plugin:
         for group in groups:
             if group.config.priority == first:
                 group.stop_all()
+
+
+def _fork_workers(options: Any) -> None:
+    from dragonbus.launch.forking import Forker
+
+    # If a module cannot be imported, the processes that need it will say so in their own logs.
+    with contextlib.suppress(Exception):
+        options.execve = Forker().execve

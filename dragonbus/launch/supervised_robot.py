@@ -23,7 +23,7 @@ from dragonbus.config.layers import suggest
 from dragonbus.launch.conf import run_conf
 from dragonbus.launch.folder import RunFolder
 from dragonbus.launch.logs import log_tail
-from dragonbus.launch.plugin import LOCK_VARIABLE, TIED_VARIABLE
+from dragonbus.launch.plugin import LOCK_VARIABLE, TIED_VARIABLE, worker_environment
 from dragonbus.launch.prepare import prepare
 from dragonbus.launch.process_list import BROKER, MONITOR, STARTER
 
@@ -127,7 +127,7 @@ class SupervisedRobot:
                     stdin=subprocess.PIPE if tied else subprocess.DEVNULL,
                     stdout=log,
                     stderr=log,
-                    env={**os.environ, **environment, **variables},
+                    env=worker_environment({**os.environ, **environment, **variables}),
                     pass_fds=[lock],
                     start_new_session=True,  # Ctrl-C reaches the launcher alone
                 )
