@@ -33,7 +33,7 @@ _BUS_OFF = 0x40  # CAN_ERR_BUSOFF, in the id of an error frame
 _RETRY = 0.005
 _FRAMES_PER_READ = 64
 # Other back ends may block in `recv(0)`, which would hold up the frames already read.
-_NEVER_BLOCK = ("socketcan", "slcan", "virtual")
+_NEVER_BLOCK = ("socketcan", "virtual")
 # Their channel is a name, even if it is all digits. Elsewhere digits are a device's number.
 _NAMED_CHANNELS = ("etas", "nican", "nixnet", "socketcan", "socketcand", "usb2can", "virtual")
 
@@ -95,13 +95,18 @@ class CanPort:
 
     def read(self, timeout: float) -> bytes:
         bus = self._opened()
-        self._flush(bus)
         if self._queue:
-            timeout = min(timeout, _RETRY)
+            self._flush(bus)
+            timeout = min(timeout, _RETRY) if self._queue else timeout
         frames: list[bytes] = []
         if (dropped := self.dropped) != self._reported:
             self._reported = dropped
             frames.append(pack_frame(*OVERFLOW))
+        if read_frames := getattr(bus, "read_frames", None):
+            try:
+                return b"".join([*frames, read_frames(0 if frames else timeout)])
+            except Exception as error:
+                raise PortError(self.channel, error) from error
         most = _FRAMES_PER_READ if self.interface in _NEVER_BLOCK else 1
         while len(frames) < most:
             try:

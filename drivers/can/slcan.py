@@ -1,5 +1,6 @@
 """python-can's slcan back end, made cheap to wait on and safe from line noise and slow boots."""
 
+import binascii
 import contextlib
 import logging
 import os
@@ -8,13 +9,13 @@ import select
 import socket
 import threading
 import time
-from collections import deque
 from collections.abc import Callable
 from typing import Any
 
 from can import CanError
 from can.interfaces.slcan import slcanBus
 
+from drivers.can.frames import EXTENDED, REMOTE, pack_frame
 from drivers.stream_port import WRITE_TIMEOUT, tune_tcp
 
 SET_UP_AGAIN = 0.5
@@ -28,6 +29,7 @@ _LONGEST_LINE = 160
 _BEL = b"\a"
 _REFUSALS_IN_A_SET_UP = 2  # of the empty line, and of closing a channel that is closed
 _FRAME = re.compile(rb"([tr][0-7]\w{2}|[TRx][01]\w{7})([0-8])(\w*)".replace(b"\\w", b"[0-9A-Fa-f]"))
+_FLAGS = {b"t": 0, b"r": REMOTE, b"T": EXTENDED, b"x": EXTENDED, b"R": EXTENDED | REMOTE}
 _STAMP_DIGITS = 4
 _STAMP_MODULUS = 60_000
 _SURELY_STAMPED = 3
@@ -45,14 +47,21 @@ class _LineCheck:
         self._stamped: bool | None = None
         self._alike = 0
 
-    def passes(self, line: bytes) -> bool:
+    def frame_of(self, line: bytes) -> bytes:
+        """The packed frame, or nothing if the line does not pass."""
         parts = _FRAME.fullmatch(line)
         if not parts:
-            return False
-        extra = len(parts[3]) - (0 if line[:1] in b"rR" else 2 * int(parts[2]))
-        stamped = extra == _STAMP_DIGITS and int(line[-_STAMP_DIGITS:], 16) < _STAMP_MODULUS
-        if extra and not stamped:
-            return False
+            return b""
+        head, length, rest = parts.groups()
+        flags = _FLAGS[head[:1]]
+        digits = 0 if flags & REMOTE else 2 * int(length)
+        extra = len(rest) - digits
+        stamped = extra == _STAMP_DIGITS and int(rest[digits:], 16) < _STAMP_MODULUS
+        if (extra and not stamped) or not self._is_like_the_others(stamped):
+            return b""
+        return pack_frame(int(head[1:], 16) | flags, binascii.unhexlify(rest[:digits]))
+
+    def _is_like_the_others(self, stamped: bool) -> bool:
         if self._stamped is None or stamped == self._stamped:
             self._stamped, self._alike = stamped, self._alike + 1
             return True
@@ -68,13 +77,13 @@ class _LineCheck:
 class SlcanBus(slcanBus):
     """The stock class reads a byte a call, polls at 1 kHz, trusts any line and opens only once.
 
-    `on_refusal` is called for each frame that an open adapter answers with BEL.
+    Read it with `read_frames`. `on_refusal` is called for each frame that an open adapter
+    answers with BEL.
     """
 
     def __init__(
         self, channel: str, on_refusal: Callable[[], object] = lambda: None, **options: Any
     ) -> None:
-        self._lines: deque[bytes] = deque()
         self._partial = b""
         self._check = _LineCheck()
         self._damaged = 0
@@ -84,9 +93,10 @@ class SlcanBus(slcanBus):
         self._collecting = True
         super().__init__(channel, **{"sleep_after_open": 0, **options})
         self._collecting = False
+        self._descriptor = self.fileno()
         self.serialPortOrig.write_timeout = WRITE_TIMEOUT
         if channel.startswith("socket://"):
-            with socket.socket(fileno=os.dup(self.fileno())) as connection:
+            with socket.socket(fileno=os.dup(self._descriptor)) as connection:
                 tune_tcp(connection)
         self._is_open = False
         self._refusals = 0
@@ -111,38 +121,39 @@ class SlcanBus(slcanBus):
         self._check.forget()
         self._write("\r".join(self._set_up))
 
-    def _read(self, timeout: float | None) -> str | None:
-        deadline = None if timeout is None else time.monotonic() + timeout
-        while not self._lines:
-            now = time.monotonic()
-            wait = SET_UP_AGAIN if deadline is None else min(max(deadline - now, 0), SET_UP_AGAIN)
-            if select.select([self], [], [], wait)[0]:
-                self._take(os.read(self.fileno(), 4096))
+    def read_frames(self, timeout: float) -> bytes:
+        """All that has arrived, as packed frames, which is far cheaper than a `recv` for each."""
+        deadline = time.monotonic() + timeout
+        while True:
+            wait = min(max(deadline - time.monotonic(), 0), SET_UP_AGAIN)
+            is_ready = select.select([self._descriptor], [], [], wait)[0]
+            frames = self._take(os.read(self._descriptor, 4096)) if is_ready else b""
             if (now := time.monotonic()) > self._set_up_due:
                 self._send_set_up(now)
-            if not self._lines and deadline is not None and now >= deadline:
-                return None
-        return self._lines.popleft().decode()
+            if frames or now >= deadline:
+                return frames
 
-    def _take(self, data: bytes) -> None:
+    def _take(self, data: bytes) -> bytes:
         if not data:
             raise ConnectionError("the adapter is gone")
         now = time.monotonic()
         *lines, rest = (self._partial + data).replace(_BEL, b"\r" + _BEL + b"\r").split(b"\r")
         self._partial = rest[-_LONGEST_LINE:]
+        frames = b""
         for line in lines:
             line = line.lstrip(b"\n")
             if line == _BEL:
                 self._note_refusal(now)
             elif line in (b"z", b"Z"):  # a frame was taken
                 self._note_open(now)
-            elif self._check.passes(line):
+            elif frame := self._check.frame_of(line):
                 self._note_open(now)
-                self._lines.append(line)
+                frames += frame
             elif len(line) > 1:
                 self._damaged += 1
                 if self._damaged.bit_count() == 1:  # ever more rarely
                     _log.warning("slcan: dropped damaged line %d: %r", self._damaged, line[:40])
+        return frames
 
     def _note_open(self, now: float) -> None:
         self._is_open, self._refusals, self._set_up_due = True, 0, now + SILENCE
