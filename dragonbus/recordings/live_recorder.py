@@ -19,6 +19,7 @@ from bus.recording.recorder import FLUSH_PERIOD, Recorder
 from bus.recording.settings import RecorderSettings
 from bus.topic import Envelope
 from dragonbus.config import Config
+from dragonbus.recordings.sending_order import SendingOrder
 from dragonbus.support.signals import stop_signal
 from services.topics import HEALTH, Health
 
@@ -63,13 +64,13 @@ def record(
     def ask(service: str, request: Resend) -> None:
         client.publish(resend_topic(service), request)
 
-    recorder = Recorder(path, about, settings, ask, client.now)
-    lock = threading.Lock()
+    began = client.now
+    recorder = Recorder(path, about, settings, ask, began)
+    in_order = SendingOrder(recorder, began)
 
     def hear(is_taken: Callable[[str], bool], envelope: Envelope) -> None:
         if not is_taken(envelope.publication.topic):  # by an earlier pattern
-            with lock:
-                recorder.hear(envelope, client.now)
+            in_order.hear(envelope, client.now)
 
     def keep_synced() -> None:
         while not stop.wait(_SYNC_PERIOD):
@@ -85,15 +86,13 @@ def record(
         while (left := end - time.monotonic()) > 0 and not stop.wait(min(FLUSH_PERIOD, left)):
             client.check()
             heartbeat.beat()
-            with lock:
-                recorder.flush(client.now)
+            in_order.flush(client.now)
             report(recorder)
         time.sleep(_LINGER if stop.is_set() else 0)
         _catch_up(client)
     finally:
         stop.set()
-        with lock:
-            recorder.close(client.now)
+        in_order.close(client.now)
     return recorder
 
 
