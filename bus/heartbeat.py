@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-PERIOD = 0.2
+PERIOD = 0.25
 """A main loop sleeps no longer than this between two calls of `beat`."""
 
 _LAYOUT = struct.Struct("<qdd")

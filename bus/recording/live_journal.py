@@ -16,7 +16,7 @@ from bus.recording.journal import JournalWriter, journal_topic
 from bus.runners.host import Identity
 from bus.topic import Envelope, Topic
 
-PERIOD = 0.25
+PERIOD = 0.3
 BATCH_BYTES = 512 * 1024
 HISTORY_BYTES = 16 * 1024 * 1024
 HISTORY_BATCHES = 120  # half a minute, so that a service's memory soon stops growing

@@ -19,6 +19,7 @@ from bus.service import ServiceSpec
 from bus.topic import Envelope, Subscription
 
 _BROKER_WARNING_DELAY = 2.0  # before the log says that the broker is missing
+_EARLY = 0.06  # a process that is awake anyway does its own chores this much early
 
 
 class Attachment(Journal, Protocol):
@@ -101,22 +102,29 @@ class LiveRunner:
         self._link.start_devices()
 
     def _serve(self) -> None:
+        """Each wake-up finds the processor's caches cold, so a turn calls as little as it can."""
         session, host, attachment = self._session, self.host, self._attachment
         read_clock, timers, events = session.clock.now, host.timers, self._link.device_events
-        now = read_clock()
-        while not self._stopping:
-            heartbeat.beat()
-            due = min(
-                timers.due, attachment.due if attachment else math.inf, now + heartbeat.PERIOD
-            )
+        heartbeat.beat()
+        beat_due = read_clock() + heartbeat.PERIOD
+        poll_due = attachment.due if attachment else math.inf
+        while True:  # Python 3.11 does not optimise a loop that has a condition
+            if self._stopping:
+                return
+            due = min(timers.due, poll_due, beat_due)
             session.run_once(-math.inf if events else due)
-            for _ in range(len(events)):
-                self._feed_device(events.popleft())
+            if events:
+                for _ in range(len(events)):
+                    self._feed_device(events.popleft())
             now = read_clock()
-            while timers.due <= now and not self._stopping:
+            while timers.earliest <= now and timers.due <= now and not self._stopping:
                 self._feed(host.tick, read_clock())
-            if attachment and attachment.due <= now:
+            if attachment and (poll_due := attachment.due) <= now + _EARLY:
                 attachment.poll(read_clock())
+                poll_due = attachment.due
+            if beat_due <= now + _EARLY:
+                heartbeat.beat()
+                beat_due = now + heartbeat.PERIOD
 
     def _deliver(self, envelope: Envelope, now: float) -> None:
         attachment, topic = self._attachment, envelope.publication.topic
