@@ -3,7 +3,7 @@
 import inspect
 import logging
 import typing
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 import msgspec
@@ -35,6 +35,9 @@ class Service(Generic[C]):
 
     reads: ClassVar[tuple[Topic[Any], ...]] = ()
     """Topics that have no callback, but whose newest value `latest` should give."""
+    _delays: ClassVar[Mapping[str, float]] = {}
+    """Live, the seconds for which a topic's messages may be gathered, so that the process wakes
+    once for several. `*` stands for every other topic. Reliable messages never wait."""
 
     def __init__(self, host: HostInterface) -> None:
         self._host = host
