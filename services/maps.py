@@ -48,18 +48,21 @@ def _cells_of(message: Map, runs: NDArray[np.int32]) -> Cells:
 
 def grid_of(message: Map, avoid: Iterable[sections.Shape] = ()) -> Grid:
     """All that the robot must keep out of, and the shapes to `avoid` as well."""
-    cells = _cells_of(message, message.blocked)
-    for shape in avoid:
-        shape_of(shape).paint(cells, 0.0, 0.0, 1 / message.resolution)
-    return Grid(cells, message.resolution)
+    return _grid_with(_cells_of(message, message.blocked), avoid, message.resolution)
 
 
 def fixed_cells_of(message: Map) -> Cells:
     return _cells_of(message, message.fixed)
 
 
-def solid_grid_of(message: Map) -> Grid:
-    """Only what is known to be there: fixed obstacles and echoes."""
+def solid_grid_of(message: Map, avoid: Iterable[sections.Shape] = ()) -> Grid:
+    """Only what is known to be there: fixed obstacles, echoes and the shapes to `avoid`."""
     cells = fixed_cells_of(message)
     cells.put(message.seen, True)
-    return Grid(cells, message.resolution)
+    return _grid_with(cells, avoid, message.resolution)
+
+
+def _grid_with(cells: Cells, shapes: Iterable[sections.Shape], resolution: float) -> Grid:
+    for shape in shapes:
+        shape_of(shape).paint(cells, 0.0, 0.0, 1 / resolution)
+    return Grid(cells, resolution)

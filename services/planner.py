@@ -99,7 +99,7 @@ class Planner(Service[PlannerSettings]):
         grid, start = grid_of(latest, request.avoid), Pose(*request.start)
         plan, way_out = self._plan_from(grid, start, request), [start]
         if plan.status == "start_blocked":
-            way_out = self._planner.way_out(grid, solid_grid_of(latest), start) or way_out
+            way_out = self._way_out(latest, grid, request) or way_out
             plan = self._plan_from(grid, way_out[-1], request)
         if plan.status != "ok":
             return Plan(plan.status)
@@ -110,6 +110,14 @@ class Planner(Service[PlannerSettings]):
                 way_out[-1], [pose[:2] for pose in plan.poses], request.heading
             )
         return Plan("ok", (*way_out[:-1], *plan.poses), len(way_out) - 1)
+
+    def _way_out(self, latest: Map, grid: Grid, request: PlanRequest) -> list[Pose] | None:
+        """It crosses a shape to avoid only if there is no other."""
+        for avoid in (request.avoid, ()) if request.avoid else ((),):
+            solid = solid_grid_of(latest, avoid)
+            if way := self._planner.way_out(grid, solid, Pose(*request.start)):
+                return way
+        return None
 
     def _plan_from(self, grid: Grid, start: Pose, request: PlanRequest) -> plans.Plan:
         goal = (request.goal, request.heading, request.stretch)

@@ -65,7 +65,7 @@ class Decider:
         rim = self._braking.rim_speed(ahead, turn, sideways)
         decision = (self._oncoming and self._oncoming.limit(twist)) or _FREE
         if not rim:
-            return _FREE
+            return decision if decision.pushed else _FREE
         if not decision.scale:
             return decision
         if (allowed := self._within_limits(twist)) < decision.scale:

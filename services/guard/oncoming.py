@@ -34,7 +34,7 @@ _HOLD, _SETTLING = 0.15, 0.6  # seconds of standing after a warning, and after a
 _STEPS = np.linspace(0.0, 1.0, 8)
 
 _ONCOMING = GuardState(0.0, "obstacle", "a robot is about to run into ours")
-_PUSHED = GuardState(0.0, "stale", "the robot was pushed, so its pose is in doubt")
+_PUSHED = GuardState(0.0, "stale", "the robot was pushed, so its pose is in doubt", pushed=True)
 
 
 class Oncoming:

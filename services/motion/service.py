@@ -12,7 +12,7 @@ from services.motion import chart
 from services.motion.move_executor import Move, MoveExecutor
 from services.motion.move_paths import fault_of
 from services.motion.settings import MotionSettings
-from services.motion.tracker import Outcome
+from services.motion.tracker import Outcome, has_moved
 from services.support.sound_pose import is_sound
 from services.topics import MoveRequest, MoveResult, Place, Velocity
 
@@ -20,6 +20,7 @@ _WATCH_PERIOD = 0.09
 _FINAL_ZEROS = 3
 _LONGEST_PLANNED_WAIT = 0.5
 _PLACING_TIME = 0.5
+_PUSHED = MoveResult("lost", "another robot pushed ours")
 
 
 class Motion(ChartService[MotionSettings]):
@@ -35,6 +36,8 @@ class Motion(ChartService[MotionSettings]):
         self._shown_segments: Sequence[AnySegment] = ()
         self._zeros_to_send = 0
         self._watched = self._placed = -math.inf
+        self._pushed_from: Pose | None = None
+        self._was_pushed = False  # since the last move ended
         self.publish(topics.ROUTE, topics.Route(()))
 
     @serves(topics.MOVE)
@@ -44,6 +47,12 @@ class Motion(ChartService[MotionSettings]):
             return
         if self._job:
             self._job.finish(MoveResult("superseded"))
+        if job.request.kind != "stop" and self._was_pushed:
+            self._was_pushed = False
+            if job.request.kind == "move_by":  # it counts on where the last move ended
+                job.finish(_PUSHED)
+                self._machine.send(chart.Withdrawn())
+                return
         self._job, self._executor.move = job, Move(job, job.request)
         job.on_cancel = lambda: self._machine.send(chart.Withdrawn())
         self._machine.send(chart.Requested())
@@ -62,7 +71,25 @@ class Motion(ChartService[MotionSettings]):
 
     @on(topics.GUARD)
     def note_guard(self, guard: topics.GuardState) -> None:
-        self._tracker.guard = guard
+        tracker = self._tracker
+        tracker.guard = guard
+        if guard.pushed:
+            self._pushed_from = self._pushed_from or tracker.pose
+        elif before := self._pushed_from:
+            self._pushed_from = None
+            if has_moved(before, tracker.pose):
+                self._give_up_pushed()
+
+    def _give_up_pushed(self) -> None:
+        """The way back to the path has not been checked, and pieces may have been pushed too."""
+        self._tracker.halt()
+        if self._job and self._job.active and self._job.request.kind != "stop":
+            self._job.finish(_PUSHED)
+            self._machine.send(chart.Withdrawn())
+        else:
+            self._was_pushed = True
+            if self._is_driving():
+                self._machine.send(chart.Arrived())
 
     @on(topics.LEG_RESULT)
     def note_leg_result(self, result: topics.LegResult) -> None:
@@ -73,6 +100,7 @@ class Motion(ChartService[MotionSettings]):
         """A request may follow at once, before the localizer has published the new pose."""
         if not self._tracker.active and math.isfinite(place.x + place.y + place.heading):
             self._tracker.pose, self._placed = Pose(place.x, place.y, place.heading), self.now
+            self._was_pushed = False
 
     @on(topics.POSE)
     def control(self, estimate: topics.PoseEstimate) -> None:

@@ -48,6 +48,7 @@ class GuardState(Message):
     scale: float
     cause: Literal["none", "obstacle", "limit", "stale", "clock", "emergency"]
     detail: str = ""
+    pushed: bool = False  # another robot has hit ours, and the pose has not settled yet
 
 
 class Coverage(Message):

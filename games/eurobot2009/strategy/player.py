@@ -7,19 +7,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bus import Timer
 from configs.sections import Shape
 from fsm import Event, Pending, await_optional, sleep
 from games.eurobot.rules import mirror
 from games.eurobot.strategy import Resumable
 from games.eurobot.strategy.lanes import Lanes
 from games.eurobot2009 import rules
-from games.eurobot2009.strategy import act, dispensers, routes
+from games.eurobot2009.strategy import act, dispensers, nudges, routes
 from games.eurobot2009.strategy.dispensers import Dispenser
 from games.eurobot2009.strategy.routes import Pickup, Site
 from games.eurobot2009.topics import CARD, MEMORY, Memory
 from planner.geometry import Point, Pose
 from services.strategy import MoveFailed, Strategy, arrive_along
-from services.topics import RECOGNIZE, TRACKS, Recognize, Tracks
+from services.topics import GUARD, RECOGNIZE, TRACKS, GuardState, Recognize, Tracks
 
 _DISPENSERS = [
     Shape(circle=(*rules.for_team(point, team), rules.DISPENSER_RADIUS))
@@ -28,6 +29,7 @@ _DISPENSERS = [
 ]
 _TOWER_GAP = 2 * rules.PUCK_RADIUS + 0.025
 _OPPONENT_MARGIN = 0.1
+_PUSH_PERIOD = 0.04
 _FOR_THE_OPPONENT, _FOR_A_FLOOR = 8.0, 12.0  # seconds of detour
 _FOR_A_REGULAR_SITE, _FOR_A_SURE_DISPENSER = 2.5, 5.0
 _LOAD_TIME, _BUILD_TIME = 2.5, 5.5  # seconds, until the puck is aboard or the tower stands
@@ -44,6 +46,8 @@ class Builder(Resumable[Memory]):
         self._lanes = Lanes(self.robot, self.table, overrun=max(x for x, _ in self.robot.footprint))
         self._opponent_seen = False
         service.subscribe(TRACKS, self._note_tracks)
+        self._watching_push: Timer | None = None
+        service.subscribe(GUARD, self._note_guard)
 
     def prepare(self) -> None:
         super().prepare()
@@ -207,6 +211,28 @@ class Builder(Resumable[Memory]):
     def _note_tracks(self, seen: Tracks) -> None:
         self._opponent_seen |= bool(seen.tracks) and self.match.phase == "running"
 
+    def _note_guard(self, guard: GuardState) -> None:
+        if guard.pushed and not self._watching_push:
+            self._watching_push = self.service.repeat(_PUSH_PERIOD, self._follow_push)
+        elif self._watching_push and not guard.pushed:
+            self._watching_push.cancel()
+            self._watching_push = None
+            self._follow_push()
+
+    def _follow_push(self) -> None:
+        """To touch a puck of the opponent again, where it now lies, would be a foul."""
+        moved = dict(self.memory.nudged)
+        for cell, place in self._their_pucks().items():
+            if (now := nudges.nudged(place, self.pose, self.robot.footprint)) != place:
+                moved[cell] = now
+        if moved != dict(self.memory.nudged):
+            self.remember(nudged=tuple(moved.items()))
+
+    def _their_pucks(self) -> dict[rules.Cell, Point]:
+        cells = (cell for card in self.memory.cards for cell in rules.CARDS[card])
+        places = {cell: mirror(rules.cell_position(cell)) for cell in cells}
+        return places | dict(self.memory.nudged)
+
     async def _approach_any(self, stops: list[Pose]) -> None:
         """Goes to the nearest of the stops that it can reach, however long that takes."""
         while True:
@@ -225,9 +251,8 @@ class Builder(Resumable[Memory]):
         return Counter(cell for cell in cells if cell not in self.memory.visited)
 
     def _pucks_except(self, cells: Sequence[rules.Cell]) -> list[Point]:
-        theirs = dict.fromkeys(cell for card in self.memory.cards for cell in rules.CARDS[card])
         ours = [rules.cell_position(cell) for cell in self._votes() if cell not in cells]
-        return ours + [mirror(rules.cell_position(cell)) for cell in theirs]
+        return ours + list(self._their_pucks().values())
 
 
 class BuilderStrategy(Strategy):
