@@ -38,6 +38,8 @@ class Guard(Service[GuardSettings]):
         self._begun = False
         self._commands = MatchCommands(self, self._clock, self._publish_match)
         self.repeat(_PERIOD, self._watch)
+        for lidar in config.robot.lidars:  # after the decider, which must have the scan first
+            self.subscribe(topics.scan_topic(lidar), self._answer_scan)
 
     @on(topics.MATCH)
     def resume(self, state: topics.MatchState) -> None:
@@ -65,6 +67,11 @@ class Guard(Service[GuardSettings]):
     @on(topics.VELOCITY)
     def pass_on(self, _: Velocity) -> None:
         if self._begun:  # or it might not know of a stop yet
+            self._command_base()
+
+    def _answer_scan(self, _: topics.Scan) -> None:
+        """A moving robot brakes for what a scan shows at once, not at its next command."""
+        if self._begun and self._wanted()[0] != _AT_REST:
             self._command_base()
 
     def _watch(self) -> None:

@@ -3,10 +3,23 @@
 from collections.abc import Sequence
 
 from games.eurobot2009 import rules
-from planner.geometry import Point, Pose
+from planner.geometry import Point, Pose, wrap
+
+_STEP = 0.01
 
 
-def nudged(puck: Point, pose: Pose, footprint: Sequence[Point]) -> Point:
+def nudged(puck: Point, start: Pose, end: Pose, footprint: Sequence[Point]) -> Point:
+    """Where the puck lies once the robot has slid from `start` to `end`."""
+    turn = wrap(end.heading - start.heading)
+    steps = int((start.distance_to(end.x, end.y) + abs(turn) * 0.25) / _STEP) + 1
+    for step in range(1, steps + 1):
+        share = step / steps
+        x, y = start.x + (end.x - start.x) * share, start.y + (end.y - start.y) * share
+        puck = _beside(puck, Pose(x, y, start.heading + turn * share), footprint)
+    return puck
+
+
+def _beside(puck: Point, pose: Pose, footprint: Sequence[Point]) -> Point:
     """The puck's place, or the nearest one beside the box round the robot if it is under that."""
     xs, ys = zip(*footprint, strict=True)
     back, front = min(xs) - rules.PUCK_RADIUS, max(xs) + rules.PUCK_RADIUS

@@ -47,6 +47,7 @@ class Builder(Resumable[Memory]):
         self._opponent_seen = False
         service.subscribe(TRACKS, self._note_tracks)
         self._watching_push: Timer | None = None
+        self._pushed_from = Pose(0.0, 0.0, 0.0)
         service.subscribe(GUARD, self._note_guard)
 
     def prepare(self) -> None:
@@ -213,6 +214,7 @@ class Builder(Resumable[Memory]):
 
     def _note_guard(self, guard: GuardState) -> None:
         if guard.pushed and not self._watching_push:
+            self._pushed_from = self.pose
             self._watching_push = self.service.repeat(_PUSH_PERIOD, self._follow_push)
         elif self._watching_push and not guard.pushed:
             self._watching_push.cancel()
@@ -221,9 +223,9 @@ class Builder(Resumable[Memory]):
 
     def _follow_push(self) -> None:
         """To touch a puck of the opponent again, where it now lies, would be a foul."""
-        moved = dict(self.memory.nudged)
+        moved, start, self._pushed_from = dict(self.memory.nudged), self._pushed_from, self.pose
         for cell, place in self._their_pucks().items():
-            if (now := nudges.nudged(place, self.pose, self.robot.footprint)) != place:
+            if (now := nudges.nudged(place, start, self.pose, self.robot.footprint)) != place:
                 moved[cell] = now
         if moved != dict(self.memory.nudged):
             self.remember(nudged=tuple(moved.items()))
