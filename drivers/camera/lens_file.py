@@ -36,6 +36,7 @@ def parse_lens(text: str, pixels: tuple[int, int]) -> Lens:
     """The lens for pictures of that size. Raises ValueError with the cause."""
     if len(text) > _LONGEST:
         raise ValueError(f"a lens file has at most {_LONGEST // 1024} KiB")
+    text = text.replace("\N{NO-BREAK SPACE}", " ")
     if text.lstrip().startswith("<"):
         raise ValueError("XML is not read; give OpenCV a file name that ends in .yml")
     ours = re.search(r"(?m)^[ \t]*\w+[ \t]*=", text)
@@ -73,7 +74,7 @@ def _read_toml(text: str) -> dict[str, Any]:
         keys = {name.lower(): value for name, value in tomllib.loads(text).items()}
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ValueError(f"not valid TOML: {error}") from None
-    if keys.get("version", VERSION) != VERSION:
+    if str(keys.get("version", VERSION)) != str(VERSION):
         raise ValueError(f"lens version {keys['version']!r} is unknown; this reads {VERSION}")
     if wrong := [name for name in (*keys, *_OURS) if (name in keys) != (name in _OURS)]:
         cause = "is unknown" if wrong[0] in keys else "is missing"
@@ -93,7 +94,8 @@ def _read_yaml(text: str) -> dict[str, Any]:
                 raise ValueError("a lens file has no YAML aliases, and at most 50000 values")
         tree = next(yaml.load_all(text, yaml.BaseLoader), None)  # plain strings, whatever the tags
     except (yaml.YAMLError, RecursionError) as error:
-        raise ValueError(f"not valid YAML: {' '.join(str(error).split())[:200]}") from None
+        cause = " ".join(str(error).replace('"<unicode string>", ', "").split())
+        raise ValueError(f"not valid YAML: {cause[:200]}") from None
     if not isinstance(tree, dict):
         raise ValueError("not a lens file; make one with `dragonbus lens`")
     return {str(name).lower().replace("_", ""): value for name, value in tree.items()}

@@ -15,6 +15,7 @@ import pytest
 from bus.net.keys import update_keys
 from services import topics
 from tests.bus.support import TIMEOUT, eventually
+from tests.paths import ROOT
 from tests.system.live import WITNESSED, live_robot
 
 ROBOT, LAPTOP = "10.77.0.1", "10.77.0.2"
@@ -75,15 +76,19 @@ class Machine:
         space = f"/proc/{self.pid}/ns"
         self._enter = ["nsenter", f"--net={space}/net", f"--time={space}/time_for_children"]
         self._environment = {**os.environ, "DRAGONBUS_DOMAIN": secrets.token_hex(6)}
+        self._environment["PYTHONPATH"] = str(ROOT)  # for the strategies of the tests
         self._environment.pop("DRAGONBUS_URL", None)
         self.ip("link set lo up")
 
     def ip(self, words):
         subprocess.run([*self._enter, "ip", *words.split()], check=True)
 
-    def start(self, *arguments, **options):
+    def python(self, *arguments, **options):
         where = {"prefix": self._enter, "env": self._environment, "cwd": self._folder}
-        return self._processes.command(*arguments, **where, **options)
+        return self._processes.python(*arguments, **where, **options)
+
+    def start(self, *arguments, **options):
+        return self.python("-m", "dragonbus", *arguments, **options)
 
     def run(self, *arguments):
         process = self.start(*arguments)
@@ -97,6 +102,17 @@ class Machine:
         with path.open("w") as file:
             self.start("echo", topic, "--json", stdout=file)
         return lambda: [json.loads(line) for line in path.read_text().split("\n")[:-1]]
+
+
+def robot_and_laptop(processes, folder):
+    """Two machines on one link, whose clocks are a day apart. The laptop has a key."""
+    robot, laptop = Machine(processes, folder, 0), Machine(processes, folder, 86_400)
+    robot.ip(f"link add wifi type veth peer name wifi netns {laptop.pid}")
+    for machine, address in ((robot, ROBOT), (laptop, LAPTOP)):
+        machine.ip(f"address add {address}/30 dev wifi")
+        machine.ip("link set wifi up")
+    update_keys(folder / "keys", {"laptop": "control"}, [])
+    return robot, laptop
 
 
 @contextlib.contextmanager
@@ -118,12 +134,7 @@ def patiently(condition, timeout):
 @pytest.mark.skipif(sys.platform != "linux", reason="namespaces are Linux's")
 @pytest.mark.timeout(900)
 def test_a_match_is_played_from_a_laptop_through_a_cut_link(processes, tmp_path):
-    robot, laptop = Machine(processes, tmp_path, 0), Machine(processes, tmp_path, 86_400)
-    robot.ip(f"link add wifi type veth peer name wifi netns {laptop.pid}")
-    for machine, address in ((robot, ROBOT), (laptop, LAPTOP)):
-        machine.ip(f"address add {address}/30 dev wifi")
-        machine.ip("link set wifi up")
-    update_keys(tmp_path / "keys", {"laptop": "control"}, [])
+    robot, laptop = robot_and_laptop(processes, tmp_path)
     there = ("--bus", LISTEN, "--key", "keys/laptop.key")
     remote = [laptop.start("run", name, *there) for name in ON_THE_LAPTOP]
     listen = ("--set", f"broker.listen={LISTEN}", "--set", "broker.keys=keys")

@@ -52,6 +52,7 @@ def test_the_files_of_opencv_of_ros_and_of_version_1(tmp_path):
     older = "%YAML:1.0\n" + written.partition("\n")[2]
     assert parse_lens(written, SIZE) == parse_lens(older, SIZE) == BARREL
     assert parse_lens(ROS, SIZE) == parse_lens(ROS + "---\n", SIZE) == FISHEYE
+    assert parse_lens(ROS.replace(": ", ":\N{NO-BREAK SPACE}"), SIZE) == FISHEYE
     first = parse_lens((FIXTURES / "lens-v1.toml").read_text(), SIZE)
     assert (first.fx, first.cy, first.distortion[0]) == (533.1283, 234.0477, -0.28367994)
 
