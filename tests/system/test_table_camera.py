@@ -36,8 +36,9 @@ class Match:
         self._quarries = [(3 - x if team == "blue" else x, y) for x, y in QUARRIES]
         runner = Lockstep(config.simulated().specs(), seed=seed)
         self._sim = runner.service("sim")
+        runner.run(0.1)
         runner.taps.append(self._note)
-        runner.run(2.0)
+        runner.run(1.9)
         self._empty(random.Random(seed).sample(self._quarries, 2))
         runner.run(config.match.duration)
         print(
