@@ -209,9 +209,11 @@ class TaskChooser:
             ends = self._ends(start, goal)
             if self._legs.get(ends, (0.0, -math.inf))[1] < now - _LEG_LASTS:
                 heading = start.heading if start.ends_at is None else None
+                arrival = goal.heading if goal else self.home_heading
+                if heading is None and ends[0] == ends[1]:
+                    heading = arrival  # the task ends where the next leg does, so that is free
                 if heading is None:
                     heading = Pose(*ends[0], 0.0).bearing_to(*ends[1])
-                arrival = goal.heading if goal else self.home_heading
                 asked[ends] = self._travel.planned(Pose(*ends[0], heading), ends[1], arrival)
         for ends, trip in asked.items():
             seconds = await trip

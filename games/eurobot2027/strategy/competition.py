@@ -14,7 +14,7 @@ _GATE_SHIFT = 0.07  # outward, since the lidar takes the lintel for a mast and k
 _BEHIND_WALLS = 1.0  # our own walls will be in the way to a nearer quarry, so those come first
 _LAST_WALL = 32.0  # seconds left, after which the next stack is the gate
 _LAST_FETCH = walls.TIME_TO_GO_HOME + 3.0  # it reverses blind to a quarry: not among small robots
-_GRAIL_TIME = 6.0
+_GRAIL_TIME = 5.0
 _WAITING_PLACE = Pose(1.1, 1.0, math.pi)
 _AFTER = {"wall_front_corner": "wall_front", "wall_back_corner": "wall_back"}
 """The way to a wall at the side leads through the zone at its corner."""

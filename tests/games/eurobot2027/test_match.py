@@ -8,17 +8,18 @@ import pytest
 
 from dragonbus.config import load_config
 from dragonbus.project import create_project
-from services.topics import POSE
+from services.topics import KNOWN_PIECES, POSE
 from sim.topics import SCENE
 from tests.games.matches import assert_clean, played
 
-SEEDS = range(3000, 3050)
+SEEDS = range(4000, 4050)
+TABLES = "services.sim=tests.games.eurobot2027.tables:"
 
 
 def match(seed, *settings):
     """Colours alternate. Gives the result, and the 95th percentile of the pose's error."""
-    team = ("yellow", "blue")[seed % 2]
-    result, traffic = played("eurobot2027", f"match.seed={seed}", f"match.team={team}", *settings)
+    settings += f"match.seed={seed}", f"match.team={('yellow', 'blue')[seed % 2]}"
+    result, traffic = played("eurobot2027", *settings)
     assert_clean(result)
     assert result.details["penalty"] == 0
     times, xs, ys = np.array([(sent, pose.x, pose.y) for sent, pose in traffic[POSE]]).T
@@ -36,9 +37,28 @@ def own_points(result):
     return result.score - result.details["moats"]
 
 
-def test_homologation_builds_a_wall():
-    result, _ = match(1001, "match.strategy=homologation", "match.duration=31")
+def test_blue_builds_a_wall_by_its_own_beacons_though_its_quarry_is_empty():
+    settings = ("match.strategy=homologation", "match.duration=38", "sim.wheel_error=[0.01, 0]")
+    result, pose_error = match(1001, TABLES + "Emptied", *settings)
     assert (result.details["walls"], result.details["throne_room"]) == (5, 10)
+    assert pose_error < 0.02
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("seed", "strategy", "least"), [(0, "walls", 39), (1, "competition", 70)])
+def test_with_disturbed_quarries(seed, strategy, least):
+    result, _ = match(seed, TABLES + "Disturbed", f"match.strategy={strategy}")
+    assert own_points(result) >= least, result.details
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("seed", "strategy", "least"), [(0, "walls", 55), (1, "competition", 82)])
+def test_a_restarted_strategy_knows_its_walls_and_builds_on(seed, strategy, least):
+    settings = f"match.seed={seed}", f"match.strategy={strategy}"
+    result, traffic = played("eurobot2027", *settings, faults=["service_crash:strategy"])
+    assert (result.collisions, result.violations) == (0, ())
+    assert own_points(result) >= least, result.details
+    assert all(piece[1:3] != (0.75, 0.055) for piece in traffic[KNOWN_PIECES][-1][1].pieces)
 
 
 @pytest.mark.slow
@@ -53,12 +73,13 @@ def test_alone(strategy, least, seed):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_against_itself(seed):
-    result, _ = match(seed, "sim.opponent=self")
+    result, pose_error = match(seed, "sim.opponent=self")
+    assert (result.opponent_collisions, result.opponent_violations) == (0, ())
+    assert pose_error < 0.02
     assert result.score >= 70, result.details
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(reason="on some seeds the robot is still moving when the other reaches it")
 @pytest.mark.parametrize("seed", SEEDS)
 def test_against_a_reckless_robot(seed):
     match(seed, "sim.opponent=reckless")

@@ -226,6 +226,19 @@ def test_pushing_the_other_castles_wall_is_wrecking(robot_x, penalty):
     assert table.at(1.2).points("penalty") == (penalty,)
 
 
+def test_a_part_that_is_left_behind_is_lost():
+    tray = "{box = [0.05, 0.05, 0.01], at = [[0.3, 1.16]], mirror = true, owned = true}"
+    table = Table(settings=[f"table.pieces.part={tray}"])
+    assert table.at(1).points("penalty") == (0,)
+    table.body.x = 1.0
+    assert table.at(2).points("penalty") == (20,)
+
+
+def test_a_small_robot_that_starts_outside_its_stable_is_removed():
+    table = Table(settings=["game.small_robots.front.route=[[2.17, 0.38]]"])
+    assert table.at(1).at(99).points("moats", "removed") == (0, ["small robot"])
+
+
 def test_other_fouls():
     assert not Table(stack(0.2, 0.65, 0)).at(1).referee.violations
     stored = Table([*stack(0.2, 0.65, 0), lying(0.2, 1.35, 0)]).at(1)
@@ -247,6 +260,9 @@ def test_other_fouls():
         ("mechanisms.jib.positions.far=-0.2", "deployed perimeter"),
         ("mechanisms.crane.positions.up=0.2", "robot's height"),
         ("game.small_robots.front.height=0.2", "small robot front"),
+        ("robot.rangefinder.height=0.45", "rangefinder's beam"),
+        ("table.pieces.grail.box=[0.05, 0.05, 0.05]", "the Grail"),
+        (f"table.pieces.cannonball.at={[[0.6, 0.7 + i / 20] for i in range(11)]}", "11 cannon"),
     ],
 )
 def test_a_robot_over_the_size_limits_is_warned_of(setting, warning, caplog):
