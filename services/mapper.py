@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import msgspec
 import numpy as np
@@ -95,6 +95,8 @@ class _Lidar:
 
 class Mapper(Service[MapperSettings]):
     """Marks what the lidars see, and forgets it as it ages or is seen through."""
+
+    _delays: ClassVar = {POSE.name: 0.08}  # it needs poses only when a scan comes
 
     def start(self) -> None:
         config, ids = self.config, itertools.count(1)

@@ -1,7 +1,7 @@
 """The service that runs the main chart and, inside it, a strategy."""
 
 from dataclasses import astuple
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, ClassVar, TypeVar
 
 from bus import Settings, every, on
 from configs.mechanisms import MechanismTable
@@ -35,6 +35,7 @@ class Strategy(ChartService[C]):
     """Plays `match.strategies` as it is. A game with mechanisms overrides `make_player`."""
 
     reads = (topics.POSE, topics.TRACKS)
+    _delays: ClassVar = {topics.POSE.name: 0.05}  # it wakes for every second pose
 
     @classmethod
     def settings_class(cls) -> type[Settings]:
