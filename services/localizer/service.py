@@ -19,6 +19,7 @@ from services.lamps import Lamp
 from services.localizer.lidars import Lidar
 from services.localizer.settings import LocalizerSettings
 from services.localizer.sources import motor_source, odometry_source
+from services.localizer.symmetry import is_ambiguous, nearer_of_two
 from services.localizer.tags import TagCorrection
 from services.topics import Bookmark, Place, PoseEstimate
 
@@ -30,6 +31,7 @@ _FARTHEST_PLACE = 1e4
 # In metres and radians: the doubt with which it is lost, and the error with which it is no longer.
 _MOST_DOUBT = (0.25, 0.8)
 _FOUND_ERROR = (0.06, 0.4)
+_SLIDE = (0.01, 0.003)  # of doubt for each odometry frame, while another robot pushes ours
 _STANDING = 0.02  # metres and radians by which a robot may creep during one search
 
 
@@ -49,6 +51,8 @@ class Localizer(Service[LocalizerSettings]):
     It also goes stale while the robot is lost, so that no subscriber can act on a wrong one.
     """
 
+    reads = (topics.GUARD,)
+
     def start(self) -> None:
         config, robot = self.config, self.config.robot
         start = self._start_pose(config.match.team)
@@ -58,6 +62,7 @@ class Localizer(Service[LocalizerSettings]):
         self._estimate = PoseFilter(start, source.noise)
         self._history = PoseHistory()
         self._choose_landmarks(config.match.is_mirrored(config.match.team))
+        self._ambiguous = is_ambiguous(config.table)
         self._distances: tuple[float, ...] = ()
         self._lamp = Lamp(self, "localizer")
         self._state_saved_at = self._odometry_shown = -math.inf
@@ -158,6 +163,8 @@ class Localizer(Service[LocalizerSettings]):
             self._estimate.drive(step.ahead, step.turn, step.sideways)
             for lidar in self._lidars.values():
                 lidar.scans_at_rest = 0
+        if (guard := self.latest(topics.GUARD)) and guard.pushed:
+            self._allow_for_slide()
         if gap > LONGEST_GAP or odometry.interrupted:
             self._allow_for_gap(step, gap)
         self._history.add_step(self.now - age, odometry.pose, step.ahead, step.turn, step.sideways)
@@ -170,6 +177,12 @@ class Localizer(Service[LocalizerSettings]):
             self.publish(topics.ODOMETRY_POSE, Place(*odometry.pose))
             if self.now - self._state_saved_at > _SAVE_PERIOD:
                 self._save_state()
+
+    def _allow_for_slide(self) -> None:
+        """No wheel counts how far a push moves the robot sideways."""
+        self._estimate.inflate_covariance(*_SLIDE)
+        for lidar in self._lidars.values():
+            lidar.scans_at_rest = 0
 
     def _allow_for_gap(self, step: Twist, gap: float) -> None:
         position, heading = self._odometry.doubt
@@ -230,12 +243,20 @@ class Localizer(Service[LocalizerSettings]):
         beams = lidar.scans.take(self._history)
         if beams is None:
             return
-        if self._loss and (pose := lidar.search(self._search_here(self._loss), beams)):
+        before, loss = self._estimate.pose, self._loss
+        # The ultrasound comes from our own beacons alone.
+        ambiguous = self._ambiguous and not any(self._distances)
+        searching = loss and (loss.nearby or not ambiguous)
+        if loss and searching and (pose := lidar.search(self._search_here(loss), beams)):
             self._estimate.reset(pose)
             self._trust()
         if not self._loss or self._loss.bounded:
             lidar.correct(self._estimate, beams)
             self._check_found()
+        if self._ambiguous and (ambiguous or not loss):
+            found = self._estimate.pose
+            if (pose := nearer_of_two(self.config.table, found, before)) != found:
+                self._estimate.reset(pose)
         # Outside a match, people carry the robot about and take the beacons down.
         if self._match and self._match.phase == "running" and lidar.contradicts:
             self._lose(_Loss("the landmarks are not where they should be", nearby=True))
