@@ -19,13 +19,14 @@ from services.guard.settings import GuardSettings
 from services.guard.surroundings import Surroundings
 from services.topics import GuardState
 
-_FAST = 0.55  # of `guard.opponent_speed`: a robot that was seen at this speed is reckoned with
-_MEMORY = 30.0  # seconds for which it is
+_FAST = 0.5  # of `guard.opponent_speed`: a robot that was seen at this speed is reckoned with
+_MEMORY = 100.0  # seconds for which it is
 _IN_VIEW = 0.25  # seconds since a track was seen
 _OLDEST = 0.9  # seconds out of view, after which a track's velocity says nothing
 _MOVING = 0.15  # m/s; a slower track's direction is noise
 _TRACK_LAG = 0.25  # seconds by which a track's velocity trails the true one
 _ACCELERATION = 1.0  # m/s², of the opponent
+_COASTING = 0.1  # seconds in which the wheels lose the last of their speed
 _UNSEEN_TURN_RATE = 1.2  # rad/s, from which the robot stops within a proximity sensor's warning
 _CLOSING_TIME, _CLOSING = 0.12, 0.03  # a proximity echo that comes this many metres nearer
 _TOUCH = 0.03
@@ -82,7 +83,7 @@ class Oncoming:
         config, robot = self._config, self._config.robot
         ours = complex(twist.ahead, twist.sideways) * cmath.exp(1j * pose.heading)
         braking = (abs(ours) + abs(twist.turn) * robot.track / 2) / config.braking
-        seconds = config.reaction + self._seen.delay(now) + braking
+        seconds = config.reaction + self._seen.delay(now) + braking + _COASTING
         here, travel = complex(pose.x, pose.y), ours * (seconds - braking / 2)
         for track in self._tracks:
             age, velocity = now - self._tracked_at + track.age, complex(track.vx, track.vy)

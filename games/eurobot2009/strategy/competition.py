@@ -41,6 +41,7 @@ class Resume(State[Builder], parent=Competition):
 class Decide(State[Builder], parent=Competition):
     async def run(self) -> type[Collect | Refill | Deposit | Decide | Done]:
         robot, plan = self.context, self.outer(Competition)
+        await robot.get_clear()
         if robot.held < rules.MOST_PUCKS_HELD:
             pickup = robot.next_pickup()
             if pickup and not (robot.held and robot.time_left < LAST_CALL):

@@ -97,6 +97,13 @@ class Builder(Resumable[Memory]):
         ending = arrive_along(stop.heading, routes.STRETCH)
         return self.go_to((stop.x, stop.y), ending, avoid=[*pucks, *_DISPENSERS])
 
+    async def get_clear(self) -> None:
+        """After a push, drives straight until no puck of the opponent touches the robot."""
+        if self.memory.nudged:
+            pucks = list(self._their_pucks().values())
+            if drive := nudges.way_clear(self._lanes, self.pose, pucks):
+                await self.move_by(drive, routes.SLOW)
+
     async def fetch_one(self) -> None:
         cell = min(rules.ALWAYS, key=lambda c: self.pose.distance_to(*rules.cell_position(c)))
         await self._approach_any(self.clear_approaches(cell))
