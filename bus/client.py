@@ -20,9 +20,10 @@ from bus.message import MAX_MESSAGE_BYTES, M, too_large
 from bus.net.session import Session
 from bus.registry import Registry
 from bus.runners.host import Host, Identity
+from bus.runners.inbox import Inbox
 from bus.runners.live_link import LiveLink
 from bus.service import Service, ServiceSpec
-from bus.topic import Envelope, MessageInfo, Publication, Topic, check_topic_name
+from bus.topic import Envelope, MessageInfo, Publication, Subscription, Topic, check_topic_name
 
 T = TypeVar("T")
 _clients: weakref.WeakSet["Client"] = weakref.WeakSet()
@@ -54,6 +55,7 @@ class Client:
         identity = Identity(ServiceSpec(name, Service), 0, session.me.session)
         self._host = Host(identity, LiveLink(session))
         self._service = self._host.service
+        self._host.publishers.may_split = True
         self._relayed: dict[Publication, Publication] = {}
         self._goals: dict[str, GoalClient[Any, Any]] = {}
         self._pending_calls: deque[Callable[[], object]] = deque()
@@ -137,12 +139,25 @@ class Client:
         )
 
     def subscribe_raw(
-        self, pattern: str, callback: Callable[[Envelope], object], *, min_separation: float = 0.0
+        self,
+        pattern: str,
+        callback: Callable[[Envelope], object],
+        *,
+        min_separation: float = 0.0,
+        delay: float = 0.0,
     ) -> None:
-        """Like `subscribe_pattern`, but nothing is decoded."""
-        self._run_on_own_thread(
-            lambda: self._host.subscribe_pattern(pattern, Envelope, callback, min_separation)
-        )
+        """Like `subscribe_pattern`, but nothing is decoded.
+
+        Publishers may gather messages for `delay` seconds (0.5 at most), which saves CPU.
+        """
+        host, wish = self._host, Subscription(pattern, min_separation=min_separation, delay=delay)
+
+        def hear(envelope: Envelope) -> None:
+            if type(envelope.payload) is not bytes:  # a `SplitPayload`
+                envelope = msgspec.structs.replace(envelope, payload=bytes(envelope.payload))
+            callback(envelope)
+
+        self._run_on_own_thread(lambda: host._add_inbox(Inbox(host, wish, Envelope, hear)))
 
     def latest(self, topic: Topic[M]) -> M | None:
         self.check()

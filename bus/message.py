@@ -12,10 +12,10 @@ import msgspec.inspect
 
 from bus.errors import MessageError
 from bus.fingerprint import has_unbounded_depth, is_immutable
+from bus.large_payloads import LARGE_PAYLOAD, SplitPayload, keep_freed_memory
 
 MAX_MESSAGE_BYTES = 16 * 1024 * 1024
 MAX_DEPTH = 64
-LARGE_PAYLOAD = 128 * 1024  # from here on, copies are the main cost of a message
 
 # Passed this way so that type checkers do not ask each subclass to repeat it.
 FROZEN: dict[str, Any] = {"frozen": True}
@@ -39,8 +39,6 @@ def convert_array(annotation: type, value: object) -> object:
 
 _encoder = msgspec.msgpack.Encoder(enc_hook=lambda value: _arrays().pack(value))
 _NOT_CONTAINER_HEADS = bytes(b for b in range(256) if not (0x80 <= b <= 0x9F or 0xDC <= b <= 0xDF))
-_LARGEST_KEPT = 31 * 1024 * 1024
-_kept_size = LARGE_PAYLOAD
 UNREADABLE = (msgspec.DecodeError, ValueError, TypeError, OverflowError, RecursionError)
 
 
@@ -49,51 +47,11 @@ def encode(message: object) -> bytes:
         payload = _encoder.encode(message)
     except (TypeError, ValueError, OverflowError, RecursionError, msgspec.EncodeError) as error:
         raise MessageError(f"cannot encode {type(message).__name__}: {error}") from None
-    if len(payload) > _kept_size:
+    if len(payload) > LARGE_PAYLOAD:
         if len(payload) > MAX_MESSAGE_BYTES:
             raise too_large(payload)
         keep_freed_memory(len(payload))
     return payload
-
-
-def keep_freed_memory(size: int) -> None:
-    """Lets the copies of a payload of `size` bytes use the same memory each time.
-
-    glibc hands a large block back to the kernel, and new pages cost several times the copy. Once
-    it has freed a larger block, it keeps those below that size (mallopt(3), M_MMAP_THRESHOLD).
-    """
-    global _kept_size
-    if size > _kept_size:
-        _kept_size = min(size * 5 // 4, MAX_MESSAGE_BYTES)
-        bytes(min(4 * size, _LARGEST_KEPT))  # never written to, so it takes no memory
-
-
-def without_bulk(message_type: Any, message: Any) -> bytes | None:
-    """A short payload that can be read if, and only if, the message's own can."""
-    if hasattr(message, "__post_init__"):
-        return None
-    emptied: dict[str, object] = {}
-    for name, is_array in _bulk_fields(message_type):
-        value = getattr(message, name)
-        if is_array and isinstance(value, _arrays().np.ndarray) and value.ndim:
-            emptied[name] = []
-        elif not is_array and type(value) is bytes:
-            emptied[name] = b""
-    return encode(msgspec.structs.replace(message, **emptied)) if emptied else None
-
-
-@functools.cache
-def _bulk_fields(message_type: Any) -> list[tuple[str, bool]]:
-    """The fields that take any bytes or any array, and for each whether it is an array."""
-    info = msgspec.inspect.type_info(message_type)
-    if not isinstance(info, msgspec.inspect.StructType):
-        return []
-    return [
-        (field.name, is_array)
-        for field in info.fields
-        if (is_array := isinstance(field.type, msgspec.inspect.CustomType))
-        or field.type == msgspec.inspect.BytesType()
-    ]
 
 
 def too_large(payload: bytes) -> MessageError:
@@ -112,11 +70,13 @@ def decoder_for(message_type: Any) -> Callable[[bytes], Any]:
     unbounded, shareable = has_unbounded_depth(info), is_immutable(info)
     last: tuple[object, Any] = (None, None)
 
-    def decode(payload: bytes) -> Any:
+    def decode(payload: bytes | SplitPayload) -> Any:
         nonlocal last
         known, message = last
         if payload is known:  # in lockstep, the publisher and all subscribers share one decoding
             return message
+        if type(payload) is SplitPayload:
+            return payload.decode(message_type, decode)
         try:
             if unbounded:
                 _check_depth(payload)

@@ -16,6 +16,7 @@ from bus.schemas import schema
 
 MAX_NAME_BYTES = 255
 MAX_TOPICS = 10_000
+MAX_DELAY = 0.5  # well short of the age at which a message is dropped
 
 
 def check_topic_name(name: str) -> None:
@@ -50,6 +51,7 @@ class Subscription(msgspec.Struct, frozen=True):
     max_silence: float = 0.0  # a gap this long would trip a deadline or end a publisher's hold
     expects: Publication | None = None  # lets a tool that lacks the class publish to it
     history: bool = False
+    delay: float = 0.0  # for which a publisher of this host may gather best-effort messages
 
     def covers(self, topic: str) -> bool:
         """A topic that begins with `_` is hidden from patterns that do not."""
@@ -61,6 +63,12 @@ class Subscription(msgspec.Struct, frozen=True):
     def network_separation(self) -> float:
         """How far the broker may thin each publisher without changing what the rules decide."""
         return min(self.min_separation, self.max_silence / 2 or self.min_separation)
+
+    @property
+    def network_delay(self) -> float:
+        """How much of `delay` a publisher may use without changing what the rules decide."""
+        spare = (self.max_silence - 1.5 * self.network_separation) / 3
+        return min(self.delay, spare) if self.max_silence else self.delay
 
     def mismatch(self, publication: Publication) -> str | None:
         """Why the two types do not agree, if they do not."""
@@ -84,6 +92,8 @@ def check_subscription(subscription: Subscription) -> None:
         raise BusError(f"a pattern must have from 1 to {MAX_NAME_BYTES} bytes")
     if not (0 <= subscription.min_separation < math.inf and subscription.max_silence >= 0):
         raise BusError(f"a separation must be zero or more, not {subscription.min_separation}")
+    if not 0 <= subscription.delay <= MAX_DELAY:
+        raise BusError(f"a delay must be from 0 to {MAX_DELAY} s, not {subscription.delay}")
 
 
 class Envelope(msgspec.Struct, frozen=True, gc=False):

@@ -85,9 +85,11 @@ class Introductions:
 
 def _needs(subscription: Subscription) -> Subscription:
     """Only what a publisher needs of it, which keeps the directory small."""
-    separation = subscription.network_separation
     return Subscription(
-        subscription.pattern, min_separation=separation, history=subscription.history
+        subscription.pattern,
+        min_separation=subscription.network_separation,
+        history=subscription.history,
+        delay=subscription.network_delay,
     )
 
 

@@ -84,7 +84,7 @@ class BrokerProtocol:
                 self._router.peers_to_flush[peer] = None
 
     def flush(self, now: float) -> None:
-        if now >= self._router.postponed.due:
+        if now >= self._router.postponed.ready_at:
             self._router.postponed.poll(now)
         if now >= self._cleanup_due:
             self._clean_up(now)

@@ -16,22 +16,22 @@ from typing import Any
 import zmq
 
 from bus.errors import InputError
-from bus.message import keep_freed_memory
 from bus.net import wire
 from bus.net.address import Endpoint, is_loopback
 from bus.net.client_socket import ClientSocket
 from bus.net.directory import BusFolder, Directory, Member
 from bus.net.link import Link
-from bus.net.outbox import LEASE, QueuedRecord, late
+from bus.net.outbox import BATCH_DELAY, LEASE, QueuedRecord, late
 from bus.net.poller import Poller, Socket, readable
 from bus.net.postponed import Postponed
 from bus.net.receiver import Receiver
 from bus.net.sender import Outgoing, Route, Sender
-from bus.net.shared_memory import Arena, map_offered
+from bus.net.shared_memory import Arena, copy_out, map_offered
 from bus.runners.delivery_rules import RateLimiter
-from bus.topic import Subscription, least_separation
+from bus.topic import Publication, Subscription, least_separation
 
 _COPIES_BYTES = 8 * 1024 * 1024
+_EARLY = 0.9  # of a delay. A steady stream then takes its batch along, and needs no timer
 _NOT_READ = 2  # no directory has an even number; a broker that has just started says to try again
 _NOBODY = Member([], deep=False, holds_back_publishers=False)
 
@@ -46,8 +46,10 @@ class DirectPath:
         self.changes, self.changes_seen = folder.changes, -1
         self.sender: Sender | None = None
         """Set while this process sends directly."""
-        self.due = math.inf
+        self.ready_at = self.due = math.inf
+        """From when `transmit` has more to send than `unsent`, and when to wake up for that."""
         self.unsent: dict[Link, None] = {}
+        self._gathering: dict[Link, None] = {}
         self._session, self._context, self._poller = session, context, poller
         self._links: dict[int, Link] = {}
         self._through_broker: dict[str, float] = {}  # each pattern, and when it lapses
@@ -89,44 +91,70 @@ class DirectPath:
             self._drop(session, linger_ms=200)
         self.sender = None
 
-    def route(self, topic: str) -> Route:
-        gaps = (
-            (link, least_separation(link.member.subscriptions, topic))
-            for link in self._links.values()
-        )
+    def route(self, publication: Publication) -> Route:
+        topic, links = publication.topic, []
+        for link in self._links.values():
+            if covering := [s for s in link.member.subscriptions if s.covers(topic)]:
+                separation = min(s.network_separation for s in covering)
+                delay = min(s.delay for s in covering)
+                if link.member.deep:
+                    delay = max(delay, BATCH_DELAY)
+                elif publication.reliable:
+                    delay = 0.0
+                links.append((link, 0.0 if publication.reliable else separation, delay))
         wanted = any(Subscription(pattern).covers(topic) for pattern in self._through_broker)
-        return Route([(link, gap) for link, gap in gaps if gap is not None], wanted)
+        return Route(links, wanted)
 
     def put(self, route: Route, queued: QueuedRecord) -> None:
-        for link, separation in route.links:
-            if queued.reliable:
-                queued.awaited_by += link.member.holds_back_publishers
-            elif separation:
+        for link, separation, delay in route.links:
+            if separation:
                 stream = queued.data.stream
                 limiter = link.limiters.get(stream) or RateLimiter(separation)
                 link.limiters[stream] = limiter
                 self._postponed.offer(limiter, link, queued, queued.data.sent)
-                self.due = min(self.due, self._postponed.due)
+                self._find_next()
                 continue
-            link.put(queued)
-            self.unsent[link] = None
+            if queued.reliable:
+                queued.awaited_by += link.member.holds_back_publishers
+            if not link.offer(queued) or not delay:
+                self.unsent[link] = None
+            elif delay < link.delay:
+                link.delay, link.ready_at = delay, link.sent_at + _EARLY * delay
+                link.due = min(link.due, queued.data.sent + delay)
+                self._gathering[link] = None
+                self._find_next()
 
     def enqueue(self, link: Link, queued: QueuedRecord) -> None:
-        link.put(queued)
+        link.offer(queued)
         self.unsent[link] = None
 
     def transmit(self, now: float, flush: bool = False) -> None:
-        postponed = self._postponed
-        if now >= postponed.due:
-            postponed.poll(now)
-        unsent, due = self.unsent, postponed.due
-        self.unsent = {}
+        """With `flush`, also what the links have gathered."""
+        unsent, gathering = self.unsent, self._gathering
+        if times_change := now >= self.ready_at or flush:
+            if now >= self._postponed.ready_at:
+                self._postponed.poll(now)
+            for link in gathering:
+                if flush or now >= link.ready_at or now >= link.due:
+                    unsent[link] = None
         for link in unsent:
-            if not link.transmit(now, flush):
-                self.unsent[link] = None
-                if link.batch_due < due:
-                    due = link.batch_due
-        self.due = due
+            link.transmit(now)
+            if link in gathering:
+                del gathering[link]
+                link.delay = link.ready_at = link.due = math.inf
+                times_change = True
+        unsent.clear()
+        if times_change:
+            self._find_next()
+
+    def _find_next(self) -> None:
+        ready_at, due = self._postponed.ready_at, self._postponed.due
+        for link in self._gathering:
+            if link.ready_at < ready_at:
+                ready_at = link.ready_at
+            if link.due < due:
+                due = link.due
+        self.ready_at, self.due = ready_at if ready_at < due else due, due
 
     def copies(self) -> Iterator[wire.Copies]:
         """For the broker to hold, so that what was flushed no longer depends on this process."""
@@ -221,6 +249,7 @@ class DirectPath:
     def _drop(self, session: int, linger_ms: int = 0) -> None:
         link = self._links.pop(session)
         self.unsent.pop(link, None)
+        self._gathering.pop(link, None)
         self._postponed.forget(link)
         self._release(link, link.reliable_records())
         if link.holds_slots and self._arena:  # it may only be stopped, and read them later
@@ -253,35 +282,35 @@ class DirectPath:
         return self.used
 
     def handle(self, record: Any, receiver: Receiver) -> None:
-        """Acts on any record but `Data`."""
-        match record:
-            case wire.Shared():
-                # It is missing only if its publisher left long ago, and then counts as lost.
-                if mapped := self._mapped.get(record.arena):
-                    keep_freed_memory(record.length)
-                    payload = mapped[1][record.offset : record.offset + record.length]
-                    receiver.take(wire.Data(record.stream, record.seq, record.sent, payload))
-            case wire.Declare():
-                receiver.declare(record, direct=True)
-            case wire.Skip():
-                receiver.skip(record)
-            case _:
-                self._handle_for_link(record)
+        """Acts on any record but `Data`. Comparing types is several times quicker than `match`."""
+        kind = type(record)
+        if kind is wire.Shared:
+            # It is missing only if its publisher left long ago, and then counts as lost.
+            if mapped := self._mapped.get(record.arena):
+                receiver.take(copy_out(mapped[1], record, receiver.may_split))
+        elif kind is wire.Declare:
+            receiver.declare(record, direct=True)
+        elif kind is wire.Skip:
+            receiver.skip(record)
+        else:
+            self._handle_for_link(kind, record)
 
-    def _handle_for_link(self, record: Any) -> None:
+    def _handle_for_link(self, kind: type, record: Any) -> None:
         self.refresh()
         if (link := self._links.get(record.session)) is None:
             return
-        match record:
-            case wire.AckRequest():
-                link.control.append(wire.LinkAck(self._session, record.link, record.count))
-            case wire.LinkAck() if record.link == link.number:
-                self._release(link, link.acknowledge(record.count))
-            case wire.Offer() if memory := map_offered(record):
-                self._mapped[record.arena] = record.session, memory
-                link.control.append(wire.Mapped(self._session, record.arena))
-            case wire.Mapped():
-                link.mapped = record.arena
+        if kind is wire.AckRequest:
+            link.control.append(wire.LinkAck(self._session, record.link, record.count))
+        elif kind is wire.LinkAck and record.link == link.number:
+            if arrived := link.acknowledge(record.count):
+                self._release(link, arrived)
+            if not link.blocked:
+                return
+        elif kind is wire.Offer and (memory := map_offered(record)):
+            self._mapped[record.arena] = record.session, memory
+            link.control.append(wire.Mapped(self._session, record.arena))
+        elif kind is wire.Mapped:
+            link.mapped = record.arena
         self.unsent[link] = None
 
     def close(self, linger_ms: int) -> None:

@@ -26,7 +26,7 @@ WINDOW_FRAMES = 128
 LOCAL_WINDOW_BYTES = 4 * MIB
 REMOTE_WINDOW_BYTES = MIB // 4  # little, because what has left for a slow link cannot be dropped
 REMEMBERED_STREAMS = 2 * MAX_TOPICS
-_BATCH_BYTES = MIB // 8
+BATCH_BYTES = MIB // 8
 _OVERHEAD = 64  # makes a limit on bytes a limit on messages too
 
 
@@ -102,7 +102,7 @@ class Outbox:
     def can_wait(self) -> bool:
         """Only a little data is queued, and nobody has asked for an answer."""
         queue = self.queue
-        little = 0 < len(queue) < BATCH_MESSAGES and self._droppable_size < _BATCH_BYTES
+        little = 0 < len(queue) < BATCH_MESSAGES and self._droppable_size < BATCH_BYTES
         return little and not (self.control or self.blocked or type(queue[-1]) is Sync)
 
     def put(self, queued: QueuedRecord) -> None:
@@ -187,11 +187,11 @@ class Outbox:
                     batch.append(declare)
                 batch.append(skip)
             self._skips.clear()
-        keeps_reliable, keeps_all, any_reliable = self.limits.keeps_reliable, self._keeps_all, False
+        keeps_reliable, keeps_all = self.limits.keeps_reliable, self._keeps_all
         kept: list[QueuedRecord] = []
         count = size = 0
         previous = None
-        while queue and count < BATCH_MESSAGES and size < _BATCH_BYTES:
+        while queue and count < BATCH_MESSAGES and size < BATCH_BYTES:
             item = queue.popleft()
             if type(item) is Sync:
                 batch.append(item)
@@ -207,7 +207,6 @@ class Outbox:
             size += length + _OVERHEAD
             if item.reliable:
                 kept.append(item)
-                any_reliable = True
                 if keeps_reliable:
                     continue
             elif keeps_all:
@@ -218,9 +217,9 @@ class Outbox:
             self._sent += count
             self._unacknowledged_size += size
             self._unacknowledged.append((self._sent, size, kept))
-            self._finish(batch, size, any_reliable)
+            self._finish(batch, count, size)
 
-    def _finish(self, batch: list[Record], size: int, reliable: bool) -> None:
+    def _finish(self, batch: list[Record], count: int, size: int) -> None:
         """A subclass may change the records of a frame with data, just before it is encoded."""
 
     def _drop_stale(self, now: float) -> None:

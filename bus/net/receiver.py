@@ -22,7 +22,9 @@ class Incoming:
 class Receiver:
     """Lets each message through once, and counts those that never came."""
 
-    def __init__(self) -> None:
+    def __init__(self, may_split: bool = False) -> None:
+        self.may_split = may_split
+        """Whether an envelope may have a `SplitPayload` for bytes."""
         self.subscriptions: list[Subscription] = []
         self.pending: deque[tuple[Incoming, Envelope] | Sync] = deque()
         self.lost: Counter[str] = Counter()

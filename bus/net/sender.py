@@ -30,9 +30,9 @@ _LATCH_PERIOD = 0.1  # for a best-effort value that the broker needs only for la
 
 
 class Route(msgspec.Struct):
-    """Where one topic's messages go: each link with its separation, and perhaps the broker."""
+    """Where one topic's messages go: each link with its separation and delay, and the broker."""
 
-    links: list[tuple[Link, float]]
+    links: list[tuple[Link, float, float]]
     through_broker: bool
 
 
@@ -44,7 +44,7 @@ class Routing(Protocol):
 
     def refresh(self) -> None: ...
 
-    def route(self, topic: str) -> Route: ...
+    def route(self, publication: Publication) -> Route: ...
 
     def put(self, route: Route, queued: QueuedRecord) -> None: ...
 
@@ -143,8 +143,8 @@ class Sender:
             return
         if routing is None or route is None or route.through_broker:
             return
-        if not any(separation or link.member.deep for link, separation in route.links):
-            links = [link for link, _ in route.links]
+        if not any(separation or delay for _, separation, delay in route.links):
+            links = [link for link, _, _ in route.links]
             self.shortcuts[publication.topic] = Shortcut(stream, links, routing)
 
     @property
@@ -168,7 +168,7 @@ class Sender:
             if routing.changes[0] != routing.changes_seen:
                 routing.refresh()
             if (route := stream.route) is None:
-                route = stream.route = routing.route(publication.topic)
+                route = stream.route = routing.route(publication)
             through_broker = route.through_broker
             routing.put(route, queued)
             if queued.awaited_by:
@@ -255,6 +255,7 @@ class Sender:
             self._by_number[stream.declare.stream] = stream
         elif stream.declare.publication != publication:
             stream.declare = Declare(stream.declare.stream, publication)
+            stream.route = None
             self.shortcuts.pop(publication.topic, None)
         else:
             return stream

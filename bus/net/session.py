@@ -65,7 +65,7 @@ class Session(Transmitter):
         **traits: bool,
     ) -> None:
         self.log = logging.getLogger(f"dragonbus.{name}")
-        self.receiver = Receiver()
+        self.receiver = Receiver(may_split=not traits.get("service"))  # a journal needs bytes
         self.denial = ""
         self.malformed = 0
         self._queries: deque[list[Registry]] = deque()
@@ -160,16 +160,18 @@ class Session(Transmitter):
         with self.lock:
             client_socket, burst = self.client_socket, self._burst
             if local >= self._next_contact or local >= client_socket.due:
+                self._loop_thread = threading.get_ident()
                 self._keep_connected(local)
             if local >= burst.until:
                 burst.begin_batch()
-            self._loop_thread = threading.get_ident()
             self._transmit()
-            self._has_input()
+            if self._dealer_used:
+                self._has_input()
             self._has_chores = False
-            self._chores_due = min(
-                self._next_contact, client_socket.due, burst.until, self._sending_due()
-            )
+            due = self._sending_due()
+            for other in (self._next_contact, client_socket.due, burst.until):
+                due = other if other < due else due  # quicker than `min`
+            self._chores_due = due
 
     def _read_sockets(
         self, ready: list[tuple[int, int]], from_peers: bool, has_waiting: bool

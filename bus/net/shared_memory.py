@@ -7,8 +7,10 @@ anyone is told where it is, and its place is used again only when all have ackno
 import mmap
 import os
 import secrets
+from typing import Any
 
-from bus.net.wire import Offer
+from bus.large_payloads import SplitPayload, keep_freed_memory
+from bus.net.wire import Data, Offer, Shared
 
 LARGE = 32 * 1024
 """A payload of this many bytes is cheaper to share than to send."""
@@ -37,33 +39,41 @@ class Arena:
         self._memory[:8] = self.number.to_bytes(8, "little")
         self._end = _HEAD
         self._free: dict[int, list[Slot]] = {}
-        self._last: tuple[bytes, Slot] | None = None
+        self._last: tuple[Data, Shared, Slot] | None = None
 
     def offer(self, session: int) -> Offer:
         return Offer(session, self.number, os.getpid(), self._file)
 
-    def place(self, payload: bytes) -> Slot | None:
-        """A slot that holds the payload for one more reader, unless the arena is full."""
-        if self._last and self._last[0] is payload:
-            slot = self._last[1]
+    def place(self, data: Data) -> tuple[Shared, Slot] | None:
+        """Holds the payload for one more reader, unless the arena is full."""
+        if self._last and self._last[0] is data:
+            _, shared, slot = self._last
         else:
-            size = 1 << (len(payload) - 1).bit_length()
+            payload: Any = data.payload
+            outline, bulk = b"", payload
+            if type(payload) is SplitPayload:
+                outline, bulk = payload.outline, payload.bulk
+            length = len(bulk)
+            size = 1 << (length - 1).bit_length()
             if free := self._free.get(size):
                 slot = free.pop()
             elif self._end + size <= _SIZE:
                 slot, self._end = Slot(self, self._end, size), self._end + size
             else:
                 return None
-            self._memory[slot.offset : slot.offset + len(payload)] = payload
-            self._last = payload, slot
+            self._memory[slot.offset : slot.offset + length] = bulk
+            shared = Shared(
+                data.stream, data.seq, data.sent, self.number, slot.offset, length, outline
+            )
+            self._last = data, shared, slot
         slot.readers += 1
-        return slot
+        return shared, slot
 
     def release(self, slot: Slot) -> None:
         slot.readers -= 1
         if not slot.readers:
             self._free.setdefault(slot.size, []).append(slot)
-            if self._last and self._last[1] is slot:
+            if self._last and self._last[2] is slot:
                 self._last = None
 
     def close(self) -> None:
@@ -83,3 +93,17 @@ def map_offered(offer: Offer) -> mmap.mmap | None:
     except (OSError, ValueError):
         return None
     return memory if memory[:8] == offer.arena.to_bytes(8, "little") else None
+
+
+def copy_out(memory: mmap.mmap, shared: Shared, may_split: bool) -> Data:
+    """The record with a payload of its own, which no later use of the slot can change."""
+    keep_freed_memory(shared.length)
+    place = slice(shared.offset, shared.offset + shared.length)
+    payload: Any
+    if not shared.outline:
+        payload = memory[place]
+    elif may_split:
+        payload = SplitPayload(shared.outline, memory[place])
+    else:
+        payload = bytes(SplitPayload(shared.outline, memoryview(memory)[place]))
+    return Data(shared.stream, shared.seq, shared.sent, payload)

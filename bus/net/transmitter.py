@@ -104,6 +104,11 @@ class Transmitter:
                     self.poller.wake()
             burst.lone_after = time.monotonic() + GAP
 
+    def flush_batches(self) -> None:
+        """Sends at once what is being gathered for subscribers who allow a delay."""
+        with self.lock:
+            self._push(flush=True)
+
     def sync(self) -> int:
         """Returns the value that `synced` reaches once the broker has acted on all before."""
         with self.lock:
@@ -120,9 +125,9 @@ class Transmitter:
                 self._outbox.control.append(record)
                 self._has_chores = True
 
-    def _push(self) -> None:
+    def _push(self, flush: bool = False) -> None:
         """Sends what is queued without waiting for the driving thread. Hold the lock."""
-        self._transmit()
+        self._transmit(flush)
         self._has_chores = True
         if threading.get_ident() == self._loop_thread:
             return
@@ -159,9 +164,9 @@ class Transmitter:
     def _transmit(self, flush: bool = False) -> None:
         outbox, direct, now = self._outbox, self._direct, self.clock.now()
         self._unpushed = 0
-        if direct and (direct.unsent or now >= direct.due):
+        if direct is not None and (direct.unsent or now >= direct.ready_at or flush):
             direct.transmit(now, flush)
-        if now >= (postponed := self.sender.postponed).due:
+        if now >= (postponed := self.sender.postponed).ready_at:
             postponed.poll(now)
         if (outbox.queue or outbox.control) and self.connected:
             self._dealer_used = True

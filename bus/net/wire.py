@@ -5,6 +5,7 @@ from typing import Annotated, Any, final, get_args
 
 import msgspec
 
+from bus.large_payloads import SplitPayload
 from bus.message import MAX_MESSAGE_BYTES
 from bus.registry import Registry
 from bus.topic import Publication, Subscription
@@ -195,6 +196,7 @@ class Shared(Record):
     arena: Count
     offset: Count
     length: Count
+    outline: bytes = b""  # with this, the memory holds the bulk of a `SplitPayload`
 
 
 class AckRequest(Record):
@@ -231,7 +233,7 @@ _Direct = Data | Latched | Declare | Skip | Shared | AckRequest | LinkAck | Offe
 _Answers = Welcome | Refused | Denied | Settled | Pong | Listing
 _Downward = _Answers | Superseded | Members | Notice | Changed
 
-encode_frame = msgspec.msgpack.Encoder().encode
+encode_frame = msgspec.msgpack.Encoder(enc_hook=SplitPayload.__bytes__).encode
 decode_upward: Any = msgspec.msgpack.Decoder(list[_Shared | _Upward]).decode
 decode_direct: Any = msgspec.msgpack.Decoder(list[_Direct]).decode
 MALFORMED = (msgspec.DecodeError, ValueError, RecursionError)

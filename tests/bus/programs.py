@@ -9,6 +9,7 @@ import time
 from bus import BusError, Client, Service, ServiceSpec, every, on, run_service
 from bus.net.poller import stopped_by_signals
 from tests.bus.support import (
+    LATCHED,
     OTHER,
     PLAIN,
     RELIABLE,
@@ -68,6 +69,20 @@ def checker(address):
         client.flush(TIMEOUT)
         print("ready", flush=True)
         sys.stdin.read()
+
+
+def as_user(address, user, *files):
+    """Says which of the files that user can open, and uses the bus."""
+    with Client("warm", address, wait=TIMEOUT) as client:  # the user may not read our Python
+        numbers(client, LATCHED)
+    os.setgroups([])
+    os.setgid(int(user))
+    os.setuid(int(user))
+    opened = [file for file in files if os.access(file, os.R_OK) or os.access(file, os.W_OK)]
+    with Client("stranger", address, wait=TIMEOUT) as client:
+        print(json.dumps({"opened": opened, "heard": numbers(client, LATCHED)}))
+        client.publish(PLAIN, Number(3))
+        client.flush(TIMEOUT)
 
 
 def pattern(n, size):

@@ -4,15 +4,16 @@ import os
 import signal
 import stat
 import threading
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
-from bus import Broker, BrokerSettings, Client, Topic
+from bus import Broker, BrokerSettings, BusError, Client, Topic
 from bus.net.directory import BusFolder
 from bus.net.link import Link
-from bus.net.outbox import WINDOW_FRAMES
 from bus.net.shared_memory import Arena, map_offered
+from bus.topic import Subscription
 from tests.bus.programs import pattern
 from tests.bus.support import (
     OTHER,
@@ -176,14 +177,50 @@ def test_an_offer_opens_nothing_but_that_arena(tmp_path):
 
 
 def test_a_link_whose_acknowledgements_were_lost_gets_going_again(broker, connect, monkeypatch):
-    talker, listener = connect(), connect()
-    heard = numbers(listener, RELIABLE)
+    talker, listener, links = connect(), connect(), []
+    heard, sent = numbers(listener, RELIABLE), 0
     with monkeypatch.context() as deaf:
-        deaf.setattr(Link, "acknowledge", lambda link, count: [])
-        for n in range(WINDOW_FRAMES):
-            talker.publish(RELIABLE, Number(n))
-            eventually(lambda n=n: len(heard) > n)
-        talker.publish(RELIABLE, Number(WINDOW_FRAMES))
-        listener.flush(TIMEOUT)
-        talker.registry(TIMEOUT)
-    eventually(lambda: heard == list(range(WINDOW_FRAMES + 1)))
+        deaf.setattr(Link, "acknowledge", lambda link, count: links.append(link) or [])
+        while len(heard) == sent:
+            talker.publish(RELIABLE, Number(sent, bytes(20_000)))
+            sent += 1
+            eventually(lambda sent=sent: len(heard) == sent or (links and links[0].blocked))
+    eventually(lambda: heard == list(range(sent)))
+
+
+def test_a_subscription_reaches_a_publisher_that_is_already_sending(broker, connect):
+    talker, first, second = connect(), connect(), connect()
+    heard = numbers(first, PLAIN)
+    for n in range(10):
+        if n == 5:
+            late = numbers(second, PLAIN)
+        talker.publish(PLAIN, Number(n))
+        eventually(lambda n=n: len(heard) > n)
+    eventually(lambda: late == [5, 6, 7, 8, 9])
+
+
+def test_a_delay_gathers_messages_and_an_urgent_one_takes_them_along(broker, connect, monkeypatch):
+    talker, listener, witness, heard = connect(), connect(), connect(), []
+    listener.subscribe_raw(PLAIN.name, lambda envelope: heard.append(envelope.seq), delay=0.5)
+    listener.subscribe(OTHER, lambda _: heard.append("urgent"))
+    listener.flush(TIMEOUT)
+    overheard, frames, send = numbers(witness, PLAIN), Counter(), Link._send
+    monkeypatch.setattr(
+        Link, "_send", lambda link, frame: (frames.update([link]), send(link, frame))
+    )
+    for n in range(60):
+        talker.publish(PLAIN, Number(n))
+        eventually(lambda n=n: len(overheard) > n)
+    talker.publish(OTHER, Number(0))
+    talker.publish(PLAIN, Number(60))  # with nothing after it, a timer has to send this one
+    eventually(lambda: heard == [*range(1, 61), "urgent", 61])
+    (gathered,) = (n for link, n in frames.items() if len(link.member.subscriptions) == 2)
+    assert gathered < 30
+    with pytest.raises(BusError, match="a delay must be"):
+        listener.subscribe_raw("*", print, delay=2.0)
+
+
+def test_a_delay_and_a_separation_leave_room_for_a_deadline():
+    for separation in (0.0, 0.1, 5.0):
+        wish = Subscription("*", min_separation=separation, max_silence=0.3, delay=0.5)
+        assert 0 < wish.network_delay < 0.3 - 1.5 * wish.network_separation

@@ -4,9 +4,9 @@ import queue
 import threading
 from concurrent.futures import Future
 
-from bus import Broker, Client, Lockstep, Service, ServiceSpec, private_address
+from bus import Client, Lockstep, Service, ServiceSpec, private_address
 from bus.runners.live import LiveRunner
-from tests.bus.support import TIMEOUT, await_ready, eventually
+from tests.bus.support import TIMEOUT, await_ready, eventually, new_broker
 
 
 class FakePort:
@@ -70,7 +70,7 @@ class LiveRig:
 
     def __init__(self):
         self.address = private_address()
-        self.broker = Broker(self.address).__enter__()
+        self.broker = new_broker(self.address).__enter__()
         self.client = Client("test", self.address, wait=TIMEOUT)
         self.failures = []
         self._running = {}

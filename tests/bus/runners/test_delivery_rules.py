@@ -12,14 +12,15 @@ import pytest
 
 from bus import BusError, Float32Array, Goal, Message, MessageError, Topic, serves
 from tests.bus.runners.rigs import LiveRig, LockstepRig, Scripted
-from tests.bus.support import LATCHED, OTHER, PLAIN, RELIABLE, Number
+from tests.bus.support import LATCHED, OTHER, PATH_VARIABLE, PLAIN, RELIABLE, Number
 
 COUNT = Goal("test/count", Number, Number)
 
 
-@pytest.fixture(params=[LockstepRig, LiveRig], ids=["lockstep", "live"])
-def rig(request):
-    with contextlib.closing(request.param()) as made:
+@pytest.fixture(params=["lockstep", "direct", pytest.param("broker", marks=pytest.mark.slow)])
+def rig(request, monkeypatch):
+    monkeypatch.setenv(PATH_VARIABLE, request.param)
+    with contextlib.closing(LockstepRig() if request.param == "lockstep" else LiveRig()) as made:
         yield made
 
 
