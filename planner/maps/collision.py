@@ -15,7 +15,7 @@ from planner.compiled import kernel
 from planner.geometry import FloatArray, Pose
 from planner.maps.grid import Bits, Grid, Shape
 from planner.maps.polygon import simple_ring
-from planner.maps.raster import OUTLINE_WIDTH, row_span, trace
+from planner.maps.raster import OUTLINE_WIDTH, X, Y, add_edges, row_span, trace
 
 TURN_TOLERANCE = 0.01
 """A turn that passes nearer than this to an obstacle, in cells, may be called blocked."""
@@ -69,13 +69,26 @@ def space_of(grid: Grid, footprint: Footprint) -> CollisionSpace:
 
 
 @kernel
-def _any_set(bits: Bits, low: int, high: int) -> bool:
-    word, last = np.uint64(low >> 6), np.uint64(high >> 6)
-    found = bits[word] & (_ALL << np.uint64(low & 63))
-    while word < last and not found:
-        word += np.uint64(1)
-        found = bits[word]
-    return bool(found & (_ALL >> np.uint64(63 - (high & 63))) if word == last else found)
+def _any_set(bits: Bits, row: int, low: int, high: int) -> bool:
+    """With no branch on the bits or their place, which the processor could not foresee."""
+    line, word, last = np.uint64(row), np.uint64(low >> 6), np.uint64(high >> 6)
+    from_low, to_high = _ALL << np.uint64(low & 63), _ALL >> np.uint64(63 - (high & 63))
+    apart = _ALL if word != last else np.uint64(0)
+    found = bits[line, word] & (from_low & (to_high | apart)) | bits[line, last] & (to_high & apart)
+    for between in range((low >> 6) + 1, high >> 6):
+        found |= bits[line, np.uint64(between)]
+    return bool(found != 0)
+
+
+@kernel
+def _band(outline: FloatArray, count: int, slope: float, margin: float) -> tuple[float, float]:
+    """Bounds on x - slope * row, for all that the outline and its margin cover in any row."""
+    low, high = math.inf, -math.inf
+    for i in range(count):
+        offset = outline[i, X] - slope * outline[i, Y]
+        low, high = min(low, offset), max(high, offset)
+    room = margin * math.sqrt(1 + slope * slope) + 1e-3
+    return low - room + min(slope, 0.0), high + room + max(slope, 0.0)
 
 
 @kernel
@@ -97,13 +110,24 @@ def piece_hits(
     inside = left >= 0 and bottom >= 0 and right < space.columns and top < space.rows
     if not (inside and math.isfinite(x + y + cos + slide)):
         return True
+    has_edges, slope, before, after = False, 0.0, 0.0, 0.0
     for row in range(int(bottom), int(top) + 1):
-        start = row * space.columns
         # Most rows are empty right across the bounding box, and need no geometry.
-        if _any_set(space.bits, start + int(left), start + int(right)):
-            low, high = row_span(outline, count, margin, row)
-            if low <= high and _any_set(space.bits, start + int(low), start + int(high)):
-                return True
+        if not _any_set(space.bits, row, int(left), int(right)):
+            continue
+        if abs(sin) > 0.01:
+            if not slope:
+                slope = cos / sin
+                before, after = _band(outline, count, slope, margin)
+            low, high = max(left, before + slope * row), min(right, after + slope * row)
+            if low <= high and not _any_set(space.bits, row, int(low), int(high)):
+                continue
+        if not has_edges:
+            add_edges(outline, count, margin)
+            has_edges = True
+        low, high = row_span(outline, count, margin, row)
+        if low <= high and _any_set(space.bits, row, int(low), int(high)):
+            return True
     return False
 
 
@@ -112,7 +136,21 @@ def drive_hits(
     space: CollisionSpace, x: float, y: float, heading: float, distance: float, margin: float
 ) -> bool:
     """Exact, for the whole of a straight drive ahead or back. A distance of 0 tests a pose."""
-    cos, sin = space.scale * math.cos(heading), space.scale * math.sin(heading)
+    return facing_hits(space, x, y, math.cos(heading), math.sin(heading), distance, margin)
+
+
+@kernel
+def facing_hits(
+    space: CollisionSpace,
+    x: float,
+    y: float,
+    cos: float,
+    sin: float,
+    distance: float,
+    margin: float,
+) -> bool:
+    """`drive_hits` by the heading's cosine and sine, which several tests can share."""
+    cos, sin = space.scale * cos, space.scale * sin
     for piece in range(len(space.starts) - 1):
         first, end = space.starts[piece], space.starts[piece + 1]
         if piece_hits(space, first, end, x, y, cos, sin, distance / space.scale, margin):

@@ -32,11 +32,11 @@ def check_size(columns: int, rows: int) -> None:
 
 
 def pack(cells: Cells) -> Bits:
-    """The cells row after row as one string of bits, the first in the lowest bit."""
-    words = np.zeros(cells.size // 64 + 1, np.uint64)
-    packed = np.packbits(cells, bitorder="little")
-    words.view(np.uint8)[: len(packed)] = packed
-    return words
+    """Each row of cells as whole words of bits, the first cell in the lowest bit."""
+    rows, columns = cells.shape
+    padded = np.zeros((rows, -(-columns // 64) * 64), np.bool_)
+    padded[:, :columns] = cells
+    return np.packbits(padded, bitorder="little").view(np.uint64).reshape(rows, -1)
 
 
 class Shape:

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from planner.compiled import allocating_kernel, kernel
+from planner.compiled import kernel
 from planner.geometry import FloatArray
 
 Cells = NDArray[np.bool_]
@@ -36,7 +36,7 @@ def trace(
 
     `cos` and `sin` turn and scale them. Returns the outline's length and its bounding box.
     """
-    count = 0
+    count, left, bottom, right, top = 0, 0.0, 0.0, 0.0, 0.0
     for i in range(first, end):
         before = corners[i - 1 if i > first else end - 1, 1]
         after = corners[i + 1 if i + 1 < end else first, 1]
@@ -45,11 +45,19 @@ def trace(
         leaving = slide if (after - corners[i, 1]) * slide > 0 else 0.0
         for side in range(1 if arriving == leaving else 2):
             ahead = corners[i, 0] + (leaving if side else arriving)
-            outline[count, X] = x + ahead * cos - corners[i, 1] * sin
-            outline[count, Y] = y + ahead * sin + corners[i, 1] * cos
+            at_x = x + ahead * cos - corners[i, 1] * sin
+            at_y = y + ahead * sin + corners[i, 1] * cos
+            outline[count, X], outline[count, Y] = at_x, at_y
+            left, right = (min(left, at_x), max(right, at_x)) if count else (at_x, at_x)
+            bottom, top = (min(bottom, at_y), max(top, at_y)) if count else (at_y, at_y)
             count += 1
-    left = right = outline[0, X]
-    bottom = top = outline[0, Y]
+    grown = margin - TOUCH
+    return count, left - grown, bottom - grown, right + grown, top + grown
+
+
+@kernel
+def add_edges(outline: FloatArray, count: int, margin: float) -> None:
+    """Complete a traced outline, as `row_span` needs it."""
     for i in range(count):
         j = i + 1 if i + 1 < count else 0
         dx, dy = outline[j, X] - outline[i, X], outline[j, Y] - outline[i, Y]
@@ -59,10 +67,6 @@ def trace(
         outline[i, TO_X] = outline[j, X] + dy * push
         outline[i, TO_Y] = outline[j, Y] - dx * push
         outline[i, SLOPE] = dx / dy if abs(dy) > 1e-11 else 0.0
-        bottom, top = min(bottom, outline[i, Y]), max(top, outline[i, Y])
-        left, right = min(left, outline[i, X]), max(right, outline[i, X])
-    grown = margin - TOUCH
-    return count, left - grown, bottom - grown, right + grown, top + grown
 
 
 @kernel
@@ -84,7 +88,6 @@ def row_span(outline: FloatArray, count: int, margin: float, row: int) -> tuple[
     return left + TOUCH, right - TOUCH
 
 
-@allocating_kernel
 def paint(
     cells: Cells,
     corners: FloatArray,
@@ -98,12 +101,29 @@ def paint(
 ) -> None:
     """Set the cells under convex pieces, of which each begins at one of `starts`."""
     outline = np.empty((len(corners) + 4, OUTLINE_WIDTH))
+    _paint(cells, outline, corners, starts, x, y, heading, scale, slide, margin)
+
+
+@kernel
+def _paint(
+    cells: Cells,
+    outline: FloatArray,
+    corners: FloatArray,
+    starts: NDArray[np.int64],
+    x: float,
+    y: float,
+    heading: float,
+    scale: float,
+    slide: float,
+    margin: float,
+) -> None:
     rows, columns = cells.shape
     cos, sin = scale * math.cos(heading), scale * math.sin(heading)
     for piece in range(len(starts) - 1):
         count, _, bottom, _, top = trace(
             outline, corners, starts[piece], starts[piece + 1], x, y, cos, sin, slide, margin
         )
+        add_edges(outline, count, margin)
         for row in range(int(min(max(bottom, 0.0), rows)), int(max(min(top + 1, rows), 0.0))):
             left, right = row_span(outline, count, margin, row)
             for column in range(int(max(left, 0.0)), int(min(right + 1, columns))):

@@ -32,12 +32,13 @@ class FootprintPlanner(PathPlanner):
         self._margins = np.maximum.accumulate(
             [0.0, max(margin, TOUCH_MARGIN), clearance / 3, clearance]
         )
+        self._scaled = (1.0, self._margins)
         self._pivots = np.array([new_pivots(), new_pivots()])
         self._lattice: Lattice | None = None
         self._made_for = (0, 0, 0.0)
 
     def _plan(self, grid: Grid, start: Pose, goal: Point, heading: float | None) -> Plan:
-        space, margins = space_of(grid, self.footprint), self._margins / grid.resolution
+        space, margins = space_of(grid, self.footprint), self._margins_on(grid)
         source = (*grid.in_cells(start.x, start.y), wrap(start.heading))
         target = (*grid.in_cells(*goal), math.nan if heading is None else wrap(heading))
         if not find_roots(space, *source, self._pivots[0]):
@@ -46,13 +47,13 @@ class FootprintPlanner(PathPlanner):
         if route is None and math.dist(start[:2], goal) < TOUCH_MARGIN:
             route = self._direct(space, margins, source, target, TOUCHING)
         if route is None:
-            goal_roots = find_roots(space, *target, self._pivots[1])
+            found, goal_roots = None, find_roots(space, *target, self._pivots[1])
             if goal_roots:
                 lattice = self.prepare(grid)
                 self._searched = True
-                route = lattice.search(grid, space, self._pivots, 1, goal_roots)
-            if route is not None:
-                route = self._shortened(space, margins, np.array(route), heading is None).tolist()
+                found = lattice.search(grid, space, self._pivots, 1, goal_roots)
+            if found is not None:
+                route = self._shortened(space, margins, found, heading is None).tolist()
             elif (route := self._direct(space, margins, source, target, TOUCHING)) is None:
                 return Plan("no_path" if goal_roots else "goal_blocked")
         (left, bottom), side = grid.origin, grid.resolution
@@ -61,12 +62,18 @@ class FootprintPlanner(PathPlanner):
 
     def prepare(self, grid: Grid) -> Lattice:
         if self._lattice is None or self._made_for != (grid.columns, grid.rows, grid.resolution):
-            self._lattice = self._new_lattice(grid, self._margins / grid.resolution)
+            self._lattice = self._new_lattice(grid, self._margins_on(grid))
             self._made_for = (grid.columns, grid.rows, grid.resolution)
         return self._lattice
 
     def expanded(self) -> Cells | None:
         return self._lattice.expanded() if self._lattice and self._searched else None
+
+    def _margins_on(self, grid: Grid) -> FloatArray:
+        """In cells."""
+        if self._scaled[0] != grid.resolution:
+            self._scaled = (grid.resolution, self._margins / grid.resolution)
+        return self._scaled[1]
 
     def _new_lattice(self, grid: Grid, margins: FloatArray) -> Lattice:
         return Lattice(self.footprint, grid, margins)

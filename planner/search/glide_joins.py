@@ -12,7 +12,7 @@ from planner.maps.collision import CollisionSpace
 from planner.search import joins as j
 from planner.search.glide_costs import glide_cost
 from planner.search.joins import EIGHTH, has_room, propose, set_pivot
-from planner.search.move_costs import FIRST, ROOMY, TOUCHING, turn_cost
+from planner.search.move_costs import ROOMY, TOUCHING, turn_cost
 
 SLIDE_PIVOTS = 8 * 8
 SLIDE_JOINS = 8 * 8 + SLIDE_PIVOTS * 8
@@ -74,7 +74,7 @@ def find_slide_joins(
     x, y = pivots[0, j.X], pivots[0, j.Y]
     if has_room(space, margins, x, y):
         return 0
-    count, pivot, strides = FIRST, len(pivots) - SLIDE_PIVOTS, _LONGEST_SLIDE
+    count, pivot, strides = 0, len(pivots) - SLIDE_PIVOTS, _LONGEST_SLIDE
     stride = max(1.0, space.radius / 3)
     for root in range(roots):
         count, heading = (

@@ -11,7 +11,7 @@ from planner.compiled import kernel
 from planner.geometry import FloatArray
 from planner.maps.collision import CollisionSpace
 from planner.search.glide_costs import glide_cost, level_at, open_cost, sampled_penalty
-from planner.search.move_costs import FIRST, ROOMY, TINY, TOUCHING, shorter
+from planner.search.move_costs import ROOMY, TINY, TOUCHING, shorter
 
 # A stop's row: its pose, and the cost and the level of the glide that arrives there.
 _X, _Y, _HEADING, _COST, _LEVEL = range(5)
@@ -116,8 +116,8 @@ def _shorten_pass(
 ) -> int:
     """From each stop, link to a far one that pays: by one glide, or by a turn and a slide."""
     last = _find_stops(space, margins, sight, route, time, float(_PIECES), stops) - 1
-    here, heading = FIRST, stops[0, _HEADING]
-    count = _append(shortened, FIRST, stops[0, _X], stops[0, _Y], heading)
+    here, heading = 0, stops[0, _HEADING]
+    count = _append(shortened, 0, stops[0, _X], stops[0, _Y], heading)
     while here < last:
         x, y, far = stops[here, _X], stops[here, _Y], min(last, here + _LOOK_AHEAD)
         to, first, turn = here + 1, 0.0, stops[here + 1, _HEADING] - stops[here, _HEADING]
@@ -167,7 +167,7 @@ def _spread_turns(
                 break
             if _spread(space, margins, sight, stops, here, far, last, free, headings):
                 break
-    count = FIRST
+    count = 0
     for i in range(last + 1):
         count = _append(route, count, stops[i, _X], stops[i, _Y], stops[i, _HEADING])
     return count

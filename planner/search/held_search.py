@@ -5,18 +5,18 @@ in rows that run through the goal along the robot's own axes, so a slot that end
 at any angle. Lengths are in cells.
 """
 
-import heapq
 import itertools
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
-from planner.compiled import allocating_kernel, kernel
+from planner.compiled import kernel
 from planner.geometry import FloatArray, Point, Pose, wrap
 from planner.maps.collision import CollisionSpace
 from planner.maps.glide_collision import glide_hits
 from planner.search.glide_costs import TOLERANCE, glide_cost, level_at
+from planner.search.heap import FULL, pop, push
 from planner.search.move_costs import PENALTY, ROOMY, TIGHT, TOUCHING, shorter
 from planner.trajectory.held_heading import HeldHeading
 
@@ -32,7 +32,15 @@ def _heading_at(x: float, y: float, heading: float, face_x: float, face_y: float
     return heading if math.isnan(face_x) else math.atan2(face_y - y, face_x - x)
 
 
-@allocating_kernel
+@kernel
+def _push(
+    heap: FloatArray, waiting: int, estimate: float, spent: float, i: int, k: int, step: int
+) -> int:
+    heap[-1, 0], heap[-1, 1], heap[-1, 2], heap[-1, 3], heap[-1, 4] = estimate, spent, i, k, step
+    return push(heap, waiting)
+
+
+@kernel
 def _search(
     space: CollisionSpace,
     margins: FloatArray,
@@ -40,22 +48,28 @@ def _search(
     goal: tuple[float, float, float],
     point: Point,
     came_by: NDArray[np.uint8],
-) -> bool:
-    """A* that tests a step when it is taken. The goal is the middle of the square `came_by`."""
+    heap: FloatArray,
+) -> int:
+    """A* that tests a step when it is taken: 1 if there is a way, else 0 or FULL.
+
+    The goal is the middle of the square `came_by`.
+    """
     goal_x, goal_y, heading = goal
     cos, sin, middle = math.cos(heading), math.sin(heading), len(came_by) // 2
     dx, dy = start[0] - goal_x, start[1] - goal_y
     first_i, first_k = round(dx * cos + dy * sin), round(dy * cos - dx * sin)
     # As in the lattice search, the margin may be given up to leave or reach a tight end.
     end_zone = margins[TIGHT] + space.radius / 2
-    queue = [
-        (0.0, math.hypot(i, k), first_i + i, first_k + k, _FROM_START)
-        for i in range(-1, 2)
-        for k in range(-1, 2)
-    ]
-    heapq.heapify(queue)
-    while queue:
-        _, spent, i, k, step = heapq.heappop(queue)
+    waiting = 0
+    for i in range(-1, 2):
+        for k in range(-1, 2):
+            spent = math.hypot(i, k)
+            waiting = _push(heap, waiting, 0.0, spent, first_i + i, first_k + k, _FROM_START)
+    while waiting:
+        if waiting + 9 >= len(heap):
+            return FULL
+        waiting = pop(heap, waiting)
+        spent, i, k, step = heap[-1, 1], int(heap[-1, 2]), int(heap[-1, 3]), int(heap[-1, 4])
         if max(abs(i), abs(k)) >= middle or came_by[middle + i, middle + k]:
             continue
         x, y = goal_x + i * cos - k * sin, goal_y + i * sin + k * cos
@@ -72,15 +86,15 @@ def _search(
             continue
         came_by[middle + i, middle + k] = step
         if i == 0 and k == 0:
-            return True
+            return 1
         penalty = PENALTY[level_at(space, margins, x, y, before + turn, lowest)]
         for onward in range(1, 10):
             by_i, by_k = (onward - 1) // 3 - 1, (onward - 1) % 3 - 1
             if not came_by[middle + i + by_i, middle + k + by_k]:
                 reached = spent + penalty * math.hypot(by_i, by_k)
                 left = _HEURISTIC_WEIGHT * math.hypot(i + by_i, k + by_k)
-                heapq.heappush(queue, (reached + left, reached, i + by_i, k + by_k, onward))
-    return False
+                waiting = _push(heap, waiting, reached + left, reached, i + by_i, k + by_k, onward)
+    return 0
 
 
 def held_route(
@@ -92,15 +106,12 @@ def held_route(
         return direct
     end = held.pose_at(*goal)
     middle = int(math.hypot(space.columns, space.rows)) + 3
-    came_by = np.zeros((2 * middle + 1,) * 2, np.uint8)
-    if not _search(
-        space,
-        margins,
-        start,
-        (end.x, end.y, end.heading),
-        held.point or (math.nan, math.nan),
-        came_by,
-    ):
+    task = (space, margins, start, end, held.point or (math.nan, math.nan))
+    found, rows = FULL, 64 * middle
+    while found == FULL:
+        came_by = np.zeros((2 * middle + 1,) * 2, np.uint8)
+        found, rows = _search(*task, came_by, np.empty((rows, 5))), 4 * rows
+    if not found:
         return direct if route_cost(space, margins, direct, TOUCHING) < math.inf else None
     places, i, k = [goal], 0, 0
     while (step := came_by.item(middle + i, middle + k)) != _FROM_START:

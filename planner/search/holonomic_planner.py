@@ -115,7 +115,7 @@ class HolonomicPlanner(FootprintPlanner):
             return Plan("goal_blocked")
         (left, bottom), side, point = grid.origin, grid.resolution, self._held.point
         held = self._held._replace(point=point and grid.in_cells(*point))
-        space, margins = space_of(grid, self.footprint), self._margins / side
+        space, margins = space_of(grid, self.footprint), self._margins_on(grid)
         openings = itertools.islice(self._turns_to_held(grid, self._held, start), 2)
         closing = next(self._turns_to_held(grid, self._held, end), None)
         if closing is None:

@@ -15,7 +15,6 @@ from planner.geometry import FloatArray
 from planner.maps.collision import CollisionSpace, circle_hits, drive_hits, free_turn
 from planner.search.move_costs import (
     BLOCKED,
-    FIRST,
     ROOMY,
     TIGHT,
     TOUCHING,
@@ -26,6 +25,7 @@ from planner.search.move_costs import (
     turn_cost,
     turn_level,
 )
+from planner.search.routes import add_pose
 
 EIGHTH = math.pi / 4
 
@@ -169,7 +169,7 @@ def find_joins(
                         )
                         found_room |= found
 
-    count = FIRST
+    count = 0
     for pivot in range(pivot_count):
         x, y, heading = pivots[pivot, X], pivots[pivot, Y], pivots[pivot, HEADING]
         if count + 40 > len(joins) or not (0 <= x < space.columns and 0 <= y < space.rows):
@@ -210,15 +210,15 @@ def find_joins(
     return count
 
 
-def join_route(pivots: FloatArray, join: list[float]) -> list[tuple[float, float, float]]:
-    """The poses from the end out to the lattice."""
-    route: list[tuple[float, float, float]] = []
-    index = int(join[PIVOT])
-    while index >= 0:
-        x, y, heading, parent, _ = pivots[index].tolist()
-        route.insert(0, (x, y, heading))
-        index = int(parent)
-    x, y, heading = route[-1]
-    along = heading + join[FIRST_TURN]
-    centre = (join[COLUMN] + 0.5, join[ROW] + 0.5)
-    return [*route, (x, y, along), (*centre, along), (*centre, along + join[LAST_TURN])]
+@kernel
+def add_way_in(pivots: FloatArray, join: FloatArray, route: FloatArray, count: int) -> int:
+    """Add the poses from the lattice along a join to its end, as `add_pose` does."""
+    pivot, x, y = int(join[PIVOT]), join[COLUMN] + 0.5, join[ROW] + 0.5
+    along = pivots[pivot, HEADING] + join[FIRST_TURN]
+    count = add_pose(route, count, x, y, along + join[LAST_TURN])
+    count = add_pose(route, count, x, y, along)
+    count = add_pose(route, count, pivots[pivot, X], pivots[pivot, Y], along)
+    while pivot >= 0:
+        count = add_pose(route, count, pivots[pivot, X], pivots[pivot, Y], pivots[pivot, HEADING])
+        pivot = int(pivots[pivot, PARENT])
+    return count

@@ -35,6 +35,7 @@ from planner.search.move_costs import (
     TOUCHING,
     link,
 )
+from planner.search.routes import add_pose, reverse
 
 IntArray = NDArray[np.int32]
 PoseList = list[tuple[float, float, float]]
@@ -68,9 +69,7 @@ def _heuristic(dx: int, dy: int, direction: int, turn: int) -> int:
     far, near = max(abs(dx), abs(dy)), min(abs(dx), abs(dy))
     drive = STRAIGHT * far + (DIAGONAL - STRAIGHT) * near
     # The goal lies between this direction and the next.
-    sector = int(abs(dy) > abs(dx))
-    sector = 3 - sector if dx < 0 else sector
-    sector = 7 - sector if dy < 0 else sector
+    sector = int(abs(dy) > abs(dx)) ^ (3 * (dx < 0)) ^ (7 * (dy < 0))
     turns = min((sector - direction) & 7, (direction - sector - 1) & 7)
     return int(_HEURISTIC_WEIGHT * drive) + min(turns * turn, drive)
 
@@ -109,13 +108,14 @@ def _search(
     """Return the goal's join that the best way ends in, leaving the way itself in `came_by`.
 
     A state is its cell's bit index times 8 plus its direction. pivots[0] are the start's, and
-    pivots[1] the goal's. The queue is a ring of buckets, each a stack of linked `entries`.
+    pivots[1] the goal's. The queue is a ring of buckets, each a stack of linked `entries`;
+    it is left empty.
     `turn` is what the estimate counts for each turn toward the goal.
     """
     goal_x, goal_y = int(pivots[1, 0, j.X]), int(pivots[1, 0, j.Y])
     per_level = len(blocked) // (ROOMY - TOUCHING)
-    ring = len(buckets) - 1
-    cursor, waiting, used, spare = 1 << 60, 0, 0, -1
+    ring, per_stride = len(buckets) - 1, 1 / stride
+    cursor, highest, waiting, used, spare = 1 << 60, 0, 0, 0, -1
     best_join, best_cost, expansions_left = _NO_PATH, math.inf, _EXTRA_EXPANSIONS
     # What a step has found: item, cost so far, and estimate of the rest.
     found, count = entries[: len(joins)], 0
@@ -132,33 +132,35 @@ def _search(
             found[count, 2] = _heuristic(goal_x - column, goal_y - row, states[join] & 7, turn)
             count += 1
 
+    # Unsigned indices spare the tests for negative ones.
     while True:
         if used + count > len(entries):
-            return _QUEUE_FULL
+            best_join = _QUEUE_FULL
+            break
         for i in range(count):
-            entry = spare
-            if entry < 0:
-                entry, used = used, used + 1
-            else:
-                spare = entries[entry, _NEXT]
+            entry = np.uint64(used if spare < 0 else spare)
+            used, spare = used + (spare < 0), (spare if spare < 0 else entries[entry, _NEXT])
             total = found[i, 1] + found[i, 2]
+            bucket = np.uint64(total & ring)
             entries[entry, _ITEM], entries[entry, _SPENT] = found[i, 0], found[i, 1]
-            entries[entry, _NEXT], buckets[total & ring] = buckets[total & ring], entry
-            cursor = min(cursor, total)
+            entries[entry, _NEXT], buckets[bucket] = buckets[bucket], entry
+            cursor, highest = min(cursor, total), max(highest, total)
         waiting, count = waiting + count - 1, 0
         if waiting < 0 or cursor >= best_cost or not expansions_left:
-            return best_join
-        while buckets[cursor & ring] < 0:
+            break
+        while buckets[np.uint64(cursor & ring)] < 0:
             cursor += 1
-        entry = buckets[cursor & ring]
-        buckets[cursor & ring], entries[entry, _NEXT], spare = entries[entry, _NEXT], spare, entry
+        bucket = np.uint64(cursor & ring)
+        entry = np.uint64(buckets[bucket])
+        buckets[bucket], entries[entry, _NEXT] = entries[entry, _NEXT], spare
+        spare = int(np.int64(entry))
         item, spent = entries[entry, _ITEM], entries[entry, _SPENT]
         move, join = item & _MOVE, item >> 4
         state = states[join] if move == _FROM_START else item >> 4
-        if came_by[state] & _MOVE:
+        if came_by[np.uint64(state)] & _MOVE:
             continue
         cell, direction = state >> 3, state & 7
-        row = int((cell - first + stride + 0.5) / stride) - 1
+        row = int((cell - first + stride + 0.5) * per_stride) - 1
         column = cell - first - row * stride
         if column >= space.columns or not 0 <= row < space.rows:
             continue
@@ -183,48 +185,61 @@ def _search(
         expansions_left -= best_join >= 0
         came_by[state] = move
         for index in range(moves.shape[1]):
-            dx, dy = moves[direction, index, DX], moves[direction, index, DY]
-            to_cell = cell + dy * stride + dx
-            to = to_cell * 8 + ((direction + moves[direction, index, TURN]) & 7)
-            if came_by[to] & _MOVE:
+            step = moves[direction, index]
+            to = (cell + step[DY] * stride + step[DX]) * 8 + ((direction + step[TURN]) & 7)
+            if came_by[np.uint64(to)] & _MOVE:
                 continue
-            at = to_cell if moves[direction, index, FROM_END] else cell
-            level = _level(blocked, per_level, moves[direction, index, MASK], at)
+            level = _level(blocked, per_level, step[MASK], to >> 3 if step[FROM_END] else cell)
             if level != BLOCKED:
-                found[count, 0] = to * _MOVES + index + 1
-                found[count, 1] = spent + moves[direction, index, PRICE] * PENALTY[level]
-                found[count, 2] = _heuristic(goal_x - column - dx, goal_y - row - dy, to & 7, turn)
+                dx, dy, new = goal_x - column - step[DX], goal_y - row - step[DY], np.uint64(count)
+                found[new, 0] = to * _MOVES + index + 1
+                found[new, 1] = spent + step[PRICE] * PENALTY[level]
+                found[new, 2] = _heuristic(dx, dy, to & 7, turn)
                 count += 1
+    for total in range(cursor, min(highest, cursor + ring) + 1):
+        buckets[total & ring] = -1
+    return best_join
 
 
 @kernel
 def _follow_back(
     moves: Moves,
-    came_by: NDArray[np.uint8],
-    state: int,
-    heading: float,
     stride: int,
     first: int,
+    pivots: FloatArray,
+    joins: FloatArray,
+    states: NDArray[np.int64],
+    came_by: NDArray[np.uint8],
+    last: int,
     route: FloatArray,
-) -> tuple[int, int]:
-    """List the poses at which the moves to a state change kind, last first, as far as they fit.
+) -> int:
+    """List the poses of the way that ends in the join `last`, and return how many there are.
 
-    Returns how many there are, and the first state.
+    If that is more than `route` holds, it is left unfinished.
     """
-    count = 0
+    count = j.add_way_in(pivots[1], joins[last], route, 0)
+    reverse(route, 0, min(count, len(route)))
+    state, heading = states[last], route[min(count, len(route)) - 1, 2]
     while came_by[state] & _MOVE != _FROM_START:
         move, direction = came_by[state] & _MOVE, state & 7
-        step = moves[direction, move - 1]
-        if step[TURN]:
-            state += ((direction - step[TURN]) & 7) - direction
-            heading -= step[TURN] * EIGHTH
-        while not step[TURN] and came_by[state] & _MOVE == move:
-            state -= (step[DY] * stride + step[DX]) * 8
-        if count < len(route):
-            row, column = divmod((state >> 3) - first, stride)
-            route[count, 0], route[count, 1], route[count, 2] = column + 0.5, row + 0.5, heading
-        count += 1
-    return count, state
+        turn = moves[direction, move - 1, TURN]
+        if turn:
+            state += ((direction - turn) & 7) - direction
+            heading -= turn * EIGHTH
+        while not turn and came_by[state] & _MOVE == move:
+            state -= (moves[direction, move - 1, DY] * stride + moves[direction, move - 1, DX]) * 8
+        row, column = divmod((state >> 3) - first, stride)
+        count = add_pose(route, count, column + 0.5, row + 0.5, heading)
+    join = 0
+    while states[join] != state or joins[join, j.TESTED] != _TAKEN:
+        join += 1
+    whole = j.add_way_in(pivots[0], joins[join], route, count)
+    if whole <= len(route):
+        turns = math.tau * round((route[count, 2] - heading) / math.tau)
+        for i in range(count):
+            route[i, 2] += turns
+        reverse(route, 0, whole)
+    return whole
 
 
 class Lattice:
@@ -243,11 +258,16 @@ class Lattice:
         self._layers = MaskLayers(masks, grid.columns, grid.rows)
         self._margins = margins
         self._joins = np.concatenate([j.new_joins(self.extra_joins)] * 2)
+        self._start_joins = self._joins[: len(self._joins) // 2]
+        self._poses = np.empty((16, 3))
         self._states = np.empty(len(self._joins), np.int64)
         self._came_by = np.zeros(self._layers.blocked.shape[1] * 64 * 8, np.uint8)
+        self._came_by_on_map = self._came_by[8 * self._layers.first :][
+            : 8 * grid.rows * self._layers.stride
+        ]
         # A ring that is too small would only spoil the order, not lose an entry.
         span = 16 * (grid.columns + grid.rows) + 512 * len(masks[0])
-        self._buckets = np.empty(1 << span.bit_length(), np.int32)
+        self._buckets = np.full(1 << span.bit_length(), -1, np.int32)
         self._entries = np.empty((4 * len(self._joins), 3), np.int64)
 
     def search(
@@ -257,15 +277,17 @@ class Lattice:
         pivots: FloatArray,
         start_roots: int,
         goal_roots: int,
-    ) -> PoseList | None:
-        """A route from a root in pivots[0] to one in pivots[1]; its headings count whole turns."""
-        layers, joins, half = self._layers, self._joins, len(self._joins) // 2
+    ) -> FloatArray | None:
+        """A route from a root in pivots[0] to one in pivots[1], valid until the next search.
+
+        Its headings count whole turns.
+        """
+        layers, joins = self._layers, self._joins
         layers.update(grid)
         while True:
-            starts = self._find_joins(space, pivots[0], start_roots, 1.0, joins[:half])
+            starts = self._find_joins(space, pivots[0], start_roots, 1.0, self._start_joins)
             goals = self._find_joins(space, pivots[1], goal_roots, -1.0, joins[starts:])
-            self._came_by.fill(0)
-            self._buckets.fill(-1)
+            self._came_by_on_map.fill(0)
             rules = (self._margins, self._moves, self._turn_estimate)
             masks = (layers.blocked, layers.stride, layers.first)
             ends = (pivots, joins, starts, starts + goals)
@@ -273,7 +295,7 @@ class Lattice:
             arguments = (space, *rules, *masks, *ends, *buffers)
             last = _search(*arguments)
             if last != _QUEUE_FULL:
-                return None if last == _NO_PATH else self._route(pivots, starts, last)
+                return None if last == _NO_PATH else self._route(pivots, last)
             self._entries = np.empty((4 * len(self._entries), 3), np.int64)
 
     def _find_joins(
@@ -281,21 +303,12 @@ class Lattice:
     ) -> int:
         return j.find_joins(space, self._margins, pivots, roots, time, joins)
 
-    def _route(self, pivots: FloatArray, start_joins: int, last: int) -> PoseList:
-        """Follow the search back from the goal's join, then reverse."""
-        route = j.join_route(pivots[1], self._joins[last].tolist())
-        end = (self._moves, self._came_by, self._states.item(last), route[-1][2])
-        count, middle = 64, np.empty((0, 3))
-        while count > len(middle):
-            middle = np.empty((count, 3))
-            count, state = _follow_back(*end, self._layers.stride, self._layers.first, middle)
-        route += middle[:count].tolist()
-        joins = (
-            self._joins[i].tolist() for i in (self._states[:start_joins] == state).nonzero()[0]
-        )
-        opening = j.join_route(pivots[0], next(join for join in joins if join[j.TESTED] == _TAKEN))
-        turns = math.tau * round((opening[-1][2] - route[-1][2]) / math.tau)
-        return opening + [(x, y, facing + turns) for x, y, facing in reversed(route)]
+    def _route(self, pivots: FloatArray, last: int) -> FloatArray:
+        lattice = (self._moves, self._layers.stride, self._layers.first)
+        found = (*lattice, pivots, self._joins, self._states, self._came_by, last)
+        while (count := _follow_back(*found, self._poses)) > len(self._poses):
+            self._poses = np.empty((2 * count, 3))
+        return self._poses[:count]
 
     def expanded(self) -> Cells:
         return self._layers.on_map(np.any(self._came_by.reshape(-1, 8) & _MOVE, axis=1))

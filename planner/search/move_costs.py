@@ -5,19 +5,14 @@ the planner must keep, a third of the clearance that it likes, and all of that c
 """
 
 import math
-from collections.abc import Iterable
-from typing import cast
 
 import numpy as np
 
 from planner.compiled import kernel
 from planner.geometry import FloatArray
-from planner.maps.collision import CollisionSpace, circle_hits, drive_hits, free_turn
+from planner.maps.collision import CollisionSpace, circle_hits, drive_hits, facing_hits, free_turn
 
-# As numpy integers: numba compiles a function anew for each plain constant that it is given.
-BLOCKED, TOUCHING, TIGHT, ROOMY = cast(Iterable[int], np.array((-1, 0, 1, 3)))
-FIRST = cast(int, np.int64(0))
-"""An index of 0 to pass to kernels, for the same reason."""
+BLOCKED, TOUCHING, TIGHT, ROOMY = -1, 0, 1, 3
 PENALTY = np.array((16, 5, 2, 1))
 REVERSING = 3
 TURNING = 0.6
@@ -62,8 +57,9 @@ def drive_level(
     lowest: int,
 ) -> int:
     """BLOCKED also if the level is below `lowest`."""
+    cos, sin = math.cos(heading), math.sin(heading)
     for level in range(ROOMY, lowest - 1, -1):
-        if not drive_hits(space, x, y, heading, distance, margins[level]):
+        if not facing_hits(space, x, y, cos, sin, distance, margins[level]):
             return level
     return BLOCKED
 
@@ -83,11 +79,14 @@ def sampled_drive_cost(
     if level == ROOMY:
         return drive_cost(time * distance, level)
     cost, parts = 0.0, min(int(3 * abs(distance) / space.radius) + 1, 24)
-    dx, dy = distance / parts * math.cos(heading), distance / parts * math.sin(heading)
+    cos, sin = math.cos(heading), math.sin(heading)
+    dx, dy = distance / parts * cos, distance / parts * sin
     for part in range(parts):
         at_x, at_y = x + (part + 0.5) * dx, y + (part + 0.5) * dy
-        wider = drive_level(space, margins, at_x, at_y, heading, 0.0, level + 1)
-        cost += drive_cost(time * distance / parts, max(level, wider))
+        wider = ROOMY
+        while wider > level and facing_hits(space, at_x, at_y, cos, sin, 0.0, margins[wider]):
+            wider -= 1
+        cost += drive_cost(time * distance / parts, wider)
     return cost
 
 
@@ -103,10 +102,15 @@ def turn_level(
 ) -> int:
     if abs(angle) <= TINY or not circle_hits(space, x, y, margins[ROOMY]):
         return ROOMY
-    # The last pose alone rules out most levels, at a fraction of the work.
+    # A few poses rule out most levels, at a fraction of the work.
     highest = drive_level(space, margins, x, y, heading + angle, 0.0, lowest)
     for level in range(highest, lowest - 1, -1):
-        if free_turn(space, x, y, heading, angle, margins[level]) == angle:
+        margin = margins[level]
+        if drive_hits(space, x, y, heading, 0.0, margin):
+            continue
+        if drive_hits(space, x, y, heading + angle / 2, 0.0, margin):
+            continue
+        if free_turn(space, x, y, heading, angle, margin) == angle:
             return level
     return BLOCKED
 

@@ -104,17 +104,17 @@ def plan_along(
     start: Pose, goal: Point, heading: float | None, route: Iterable[tuple[float, float, float]]
 ) -> Plan:
     """The plan along a route whose headings run on from the wrapped start's; ends exact."""
-    poses = [start]
-    facing = wrap(start.heading)
+    poses, facing = [start], wrap(start.heading)
+    at_x, at_y, at_heading = start
     for x, y, to_heading in route:
-        last = poses[-1]
-        if last.distance_to(x, y) > SAME:
-            arrived = math.hypot(x - goal[0], y - goal[1]) <= SAME
-            poses.append(Pose(*(goal if arrived else (x, y)), last.heading))
+        if math.hypot(x - at_x, y - at_y) > SAME:
+            at_x, at_y = goal if math.hypot(x - goal[0], y - goal[1]) <= SAME else (x, y)
+            poses.append(Pose(at_x, at_y, at_heading))
         elif abs(angle := to_heading - facing) > SAME:
             parts = math.ceil(abs(angle) / LONGEST_TURN)
             for part in range(1, parts + 1):
-                poses.append(Pose(last.x, last.y, wrap(facing + angle * part / parts)))
+                at_heading = wrap(facing + angle * part / parts)
+                poses.append(Pose(at_x, at_y, at_heading))
             facing = to_heading
     end = Pose(*goal, poses[-1].heading if heading is None else heading)
     if len(poses) > 1 and poses[-2].heading != poses[-1].heading:

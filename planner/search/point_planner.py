@@ -1,6 +1,5 @@
 """A* for a point, among obstacles grown by the circle that the robot sweeps."""
 
-import heapq
 import itertools
 import math
 from collections.abc import Callable
@@ -8,11 +7,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from planner.compiled import allocating_kernel
+from planner.compiled import kernel
 from planner.geometry import FloatArray, Point, Pose
 from planner.maps.collision import Footprint
 from planner.maps.grid import Bits, Grid, Shape
 from planner.maps.raster import Cells
+from planner.search.heap import FULL, pop, push
 from planner.search.mask_layers import MaskLayers, blank_mask, is_set
 from planner.search.plans import PathPlanner, Plan, Status, plan_through
 
@@ -20,7 +20,7 @@ Cell = tuple[int, int]
 _DIAGONAL = math.sqrt(2)
 
 
-@allocating_kernel
+@kernel
 def _search(
     blocked: Bits,
     stride: int,
@@ -30,18 +30,25 @@ def _search(
     cost: FloatArray,
     came_by: NDArray[np.int32],
     closed: Cells,
-) -> bool:
-    """Cells are bit indices. A cost is valid only where `came_by` is set."""
+    heap: FloatArray,
+) -> int:
+    """1 if there is a way, else 0 or FULL.
+
+    Cells are bit indices. A cost is valid only where `came_by` is set.
+    """
     goal_row, goal_column = divmod(goal - first, stride)
     cost[start], came_by[start] = 0.0, start
-    queue = [(0.0, start)]
-    while queue:
-        cell = heapq.heappop(queue)[1]
+    heap[0, 0], heap[0, 1], waiting = 0.0, start, 1
+    while waiting:
+        if waiting + 8 >= len(heap):
+            return FULL
+        waiting = pop(heap, waiting)
+        cell = int(heap[-1, 1])
         if closed[cell]:
             continue
         closed[cell] = True
         if cell == goal:
-            return True
+            return 1
         row, column = divmod(cell - first, stride)
         for dy in range(-1, 2):
             for dx in range(-1, 2):
@@ -56,8 +63,9 @@ def _search(
                     across, up = abs(column + dx - goal_column), abs(row + dy - goal_row)
                     left = max(across, up) + (_DIAGONAL - 1) * min(across, up)
                     # Of equal estimates, the one nearer to the goal goes first.
-                    heapq.heappush(queue, (reached + left * (1 + 1e-10), to))
-    return False
+                    heap[-1, 0], heap[-1, 1] = reached + left * (1 + 1e-10), to
+                    waiting = push(heap, waiting)
+    return 0
 
 
 def corners_of(way: list[Cell]) -> list[Cell]:
@@ -80,6 +88,7 @@ class CellSearch:
         self._cost = np.empty(size)
         self._came_by = np.zeros(size, np.int32)
         self._closed = np.zeros(size, np.bool_)
+        self._heap = np.empty((1024, 2))
 
     def search(self, grid: Grid, start: Cell, goal: Cell) -> tuple[Status, list[Cell]]:
         """The column and row of every cell on the way."""
@@ -94,8 +103,12 @@ class CellSearch:
             return "start_blocked", []
         if is_set(layers.blocked, 0, target):
             return "goal_blocked", []
-        tables = (self._cost, self._came_by, self._closed)
-        if not _search(layers.blocked, layers.stride, layers.first, source, target, *tables):
+        task = (layers.blocked, layers.stride, layers.first, source, target)
+        found = _search(*task, self._cost, self._came_by, self._closed, self._heap)
+        if found == FULL:
+            self._heap = np.empty((4 * len(self._heap), 2))
+            return self.search(grid, start, goal)
+        if not found:
             return "no_path", []
         way = [target]
         while way[-1] != source:

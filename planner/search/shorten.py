@@ -13,6 +13,7 @@ from planner.search.move_costs import (
     TINY,
     TOUCHING,
     aim,
+    drive_cost,
     drive_level,
     link,
     sampled_drive_cost,
@@ -20,6 +21,7 @@ from planner.search.move_costs import (
     turn_cost,
     turn_level,
 )
+from planner.search.routes import add_pose, reverse
 
 # A stop on the route: where it is, the heading that leaves it, the cost of the turn there and of
 # the drive to the next stop, and the lower of their levels.
@@ -47,14 +49,17 @@ def best_link(
     A heading of NaN stands for any.
     """
     best, best_along, best_after = math.inf, 0.0, 0.0
+    length = math.sqrt((to_x - x) * (to_x - x) + (to_y - y) * (to_y - y))
     for way in (time, -time):
+        limit = min(best, budget)
+        if length >= TINY and drive_cost(time * way * length, ROOMY) >= limit:
+            continue
         facing = math.atan2(way * (to_y - y), way * (to_x - x)) if math.isnan(heading) else heading
         turn, distance = aim(facing, to_x - x, to_y - y, way)
         along = facing + turn
         last = 0.0 if math.isnan(to_heading) else shorter(to_heading - along)
         if distance == 0 and way != time:
             last -= math.copysign(math.tau, last)
-        limit = min(best, budget)
         cost = link(space, margins, x, y, facing, turn, distance, last, time, lowest, limit)
         if cost < best:
             best, best_along, best_after = cost, along, along + last
@@ -102,8 +107,7 @@ def _append(route: FloatArray, count: int, x: float, y: float, heading: float) -
         before_x, before_y = route[count - 2, 0], route[count - 2, 1]
         if (x - last_x) * (last_x - before_x) + (y - last_y) * (last_y - before_y) >= 0:
             count -= 1
-    route[count, 0], route[count, 1], route[count, 2] = x, y, heading
-    return count + 1
+    return add_pose(route, count, x, y, heading)
 
 
 @kernel
@@ -161,6 +165,28 @@ def _shorten_pass(
     return _append(shortened, count, stops[last, _X], stops[last, _Y], ending)
 
 
+@kernel
+def _shorten(
+    space: CollisionSpace,
+    margins: FloatArray,
+    route: FloatArray,
+    any_last: bool,
+    stops: FloatArray,
+    results: FloatArray,
+) -> int:
+    """Leave the route in results[1], and return its length."""
+    first_heading, count = route[0, 2], 0
+    for side in range(2):
+        free_ends, time = (any_last and side == 1, any_last and side == 0), 1.0 - 2 * side
+        count = _shorten_pass(space, margins, route, time, *free_ends, stops, results[side])
+        route = results[side][:count]
+        reverse(route, 0, count)
+    whole_turns = first_heading - route[0, 2]
+    for i in range(count):
+        route[i, 2] += whole_turns
+    return count
+
+
 def shorten(
     space: CollisionSpace, margins: FloatArray, route: FloatArray, any_last: bool
 ) -> FloatArray:
@@ -168,11 +194,6 @@ def shorten(
 
     A route's headings count whole turns. With `any_last` its last heading may change.
     """
-    first_heading = route[0, 2]
-    for time, free_ends in ((1.0, (False, any_last)), (-1.0, (any_last, False))):
-        size = len(route) + _PIECES + 2
-        stops, shortened = np.empty((size, _LEVEL + 1)), np.empty((2 * size, 3))
-        count = _shorten_pass(space, margins, route, time, *free_ends, stops, shortened)
-        route = shortened[count - 1 :: -1].copy()
-    route[:, 2] += first_heading - route[0, 2]
-    return route
+    size = 2 * (len(route) + _PIECES + 2) + _PIECES + 2  # a pass may double the poses
+    stops, results = np.empty((size, _LEVEL + 1)), np.empty((2, 2 * size, 3))
+    return results[1, : _shorten(space, margins, route, any_last, stops, results)]

@@ -192,14 +192,13 @@ def test_layers_follow_small_changes_exactly(seed):
     mask = blank_mask(rng.integers(0, 40))
     mask |= rng.random(mask.shape) < 6 / mask.size
     mask[len(mask) // 2, 1 : rng.integers(2, len(mask))] = True
-    layers, cells, border = (
-        MaskLayers([mask], columns, rows),
-        np.zeros((rows, columns), bool),
-        len(mask) // 2,
-    )
+    masks = [mask, np.flip(mask), mask.T]
+    layers = MaskLayers(masks, columns, rows)
+    cells, border = np.zeros((rows, columns), bool), len(mask) // 2
     for _ in range(8):
         cells[rng.integers(rows), rng.integers(columns)] ^= True
         layers.update(Grid(cells, 1.0))
         framed = np.pad(cells, border, constant_values=True)
-        shifted = [framed[y : y + rows, x : x + columns] for y, x in np.argwhere(mask)]
-        assert (layers.cells(0) == np.any(shifted, axis=0)).all()
+        for layer, each in enumerate(masks):
+            shifted = [framed[y : y + rows, x : x + columns] for y, x in np.argwhere(each)]
+            assert (layers.cells(layer) == np.any(shifted, axis=0)).all()
