@@ -1,5 +1,6 @@
 """All services in one process on a virtual clock: fast, and the same from the same seed."""
 
+import functools
 import hashlib
 import heapq
 import itertools
@@ -20,6 +21,7 @@ from bus.service import Service, ServiceSpec
 from bus.topic import Envelope, Publication, Subscription
 
 _HASHED_AT_ONCE = 256
+_NOTHING = object()  # in place of an input's argument; `method(*arguments)` is a slower call
 
 
 class _RunningService:
@@ -55,8 +57,8 @@ class _RunningService:
         name = self.prefix + name
         for end in self.runner._device_ends[name]:
             if end is not self:
-                arguments = (name.removeprefix(end.prefix), data)
-                self.runner._ready.append((end, end.host.device_data, arguments))
+                hear = functools.partial(end.host.device_data, name.removeprefix(end.prefix))
+                self.runner._ready.append((end, hear, data))
 
     def log(self, level: int, text: str) -> None:
         logging.getLogger(f"dragonbus.{self.name}").log(level, "%.3f %s", self.runner.now, text)
@@ -66,10 +68,12 @@ class _NamespacedService(_RunningService):
     def __init__(self, runner: "Lockstep", identity: Identity, namespace: Namespace) -> None:
         self._namespace = namespace
         super().__init__(runner, identity)
-        self.deliver = lambda envelope, now: self.host.deliver(namespace.inward(envelope), now)
+        deliver, inward = self.host.deliver, namespace.inward
+        self.deliver = lambda envelope, now: deliver(inward(envelope), now)
 
     def send(self, envelope: Envelope) -> None:
-        super().send(self._namespace.outward(envelope))
+        if self.alive:
+            self.runner._send(self._namespace.outward(envelope))
 
     def subscribe(self, subscription: Subscription) -> None:
         pattern = self.prefix + subscription.pattern
@@ -107,7 +111,7 @@ class Lockstep:
         self._shown_crashes: set[tuple[str, type, str]] = set()
         self._sessions = itertools.count(1)
         self._order = itertools.count()
-        self._ready: deque[tuple[_RunningService, Callable[..., None], tuple[Any, ...]]] = deque()
+        self._ready: deque[tuple[_RunningService, Callable[..., None], object]] = deque()
         self._schedule: list[tuple[float, int, _RunningService | Callable[[], object]]] = []
         self._subscribers: dict[str, list[_RunningService]] = {}
         self._publications: dict[tuple[str, str, int], Publication] = {}
@@ -137,7 +141,7 @@ class Lockstep:
         else:
             running = _RunningService(self, identity)
         self._running[running.name] = running
-        self._ready.append((running, running.host.start, ()))
+        self._ready.append((running, running.host.start, _NOTHING))
         return running.host.service
 
     def service(self, name: str) -> Service[Any]:
@@ -167,7 +171,7 @@ class Lockstep:
             running.host.now = now
             action()
 
-        self._ready.append((running, perform, ()))
+        self._ready.append((running, perform, _NOTHING))
         self._deliver_ready()
 
     def run(self, seconds: float, until: Callable[[], object] | None = None) -> bool:
@@ -186,17 +190,20 @@ class Lockstep:
                 entry()
             elif entry.wake == self.now:
                 entry.wake = math.inf
-                self._ready.append((entry, entry.host.tick, ()))
+                self._ready.append((entry, entry.host.tick, _NOTHING))
 
     def _deliver_ready(self) -> None:
         """Hands out all that is waiting, and all that follows from it, at the present instant."""
         ready, now = self._ready, self.now
         while ready:
-            running, method, arguments = ready.popleft()
+            running, method, argument = ready.popleft()
             if not running.alive:
                 continue
             try:
-                method(*arguments, now)
+                if argument is _NOTHING:
+                    method(now)
+                else:
+                    method(argument, now)
             except (Exception, SystemExit) as error:
                 self._crash(running, error)
                 continue
@@ -251,22 +258,22 @@ class Lockstep:
         for running in subscribers:
             delay = self.interfere(envelope, running.name) if self.interfere else 0.0
             if delay == 0.0:
-                self._ready.append((running, running.deliver, (envelope,)))
+                self._ready.append((running, running.deliver, envelope))
             elif delay is not None:
                 self._deliver_late(running, envelope, delay)
 
     def _deliver_late(self, running: _RunningService, envelope: Envelope, delay: float) -> None:
-        delivery = (running, running.deliver, (envelope,))
+        delivery = (running, running.deliver, envelope)
         self.at(self.now + delay, lambda: self._ready.append(delivery))
 
     def _subscribe(self, running: _RunningService, subscription: Subscription) -> None:
         for topic, envelope in self._latched.items():
             wanted = subscription.covers(topic) and running.may_hear(topic)
             if wanted and not running.is_subscribed(topic):
-                self._ready.append((running, running.deliver, (envelope,)))
+                self._ready.append((running, running.deliver, envelope))
         if subscription.history:
             for envelope in self._histories.setdefault(subscription.pattern, History()).messages():
-                self._ready.append((running, running.deliver, (envelope,)))
+                self._ready.append((running, running.deliver, envelope))
         for publication in self._publications.values():
             self._warn_publisher(publication, subscription)
         running.subscriptions.append(subscription)
@@ -287,6 +294,5 @@ class Lockstep:
         ends = self._device_ends[device]
         fault = None if len(ends) > 1 else "nothing is connected"
         for end in ends:
-            self._ready.append(
-                (end, end.host.device_state, (device.removeprefix(end.prefix), fault))
-            )
+            report = functools.partial(end.host.device_state, device.removeprefix(end.prefix))
+            self._ready.append((end, report, fault))

@@ -24,6 +24,7 @@ from sim.topics import OPPONENT_PREFIX, RESULT, Result
 
 _SETTING_UP = 60.0  # simulated seconds that a robot may take to get to its start
 _THEIR_RESULT = OPPONENT_PREFIX + RESULT.name
+_WATCHED = frozenset((RESULT.name, _THEIR_RESULT, MATCH.name))
 
 
 class MatchResult(msgspec.Struct, frozen=True):
@@ -105,11 +106,14 @@ def play(
 
     def hear_verdict(envelope: Envelope) -> None:
         nonlocal started
-        if envelope.publication.topic == RESULT.name:
+        topic = envelope.publication.topic
+        if topic not in _WATCHED:
+            return
+        if topic == RESULT.name:
             verdicts.append(decoder_for(Result)(envelope.payload))
-        elif envelope.publication.topic == _THEIR_RESULT:
+        elif topic == _THEIR_RESULT:
             their_verdicts.append(decoder_for(Result)(envelope.payload))
-        elif not started and envelope.publication.topic == MATCH.name:
+        elif not started:
             started = decoder_for(MATCH.type)(envelope.payload).phase != "waiting"
 
     def stop_if_fatal(service: str) -> None:

@@ -42,7 +42,7 @@ class Oncoming:
     def __init__(self, guard: Service[GuardSettings], surroundings: Surroundings) -> None:
         self._guard, self._config, self._seen = guard, guard.config, surroundings
         self._outline = Edges([guard.config.robot.footprint])
-        self._tracks: tuple[topics.Track, ...] = ()
+        self._tracks: list[topics.Track] = []
         self._tracked_at = self._fast_at = self._in_view_at = -math.inf
         self._warned_at = self._pushed_at = -math.inf
         self._near: deque[tuple[float, complex | None]] = deque(maxlen=8)
@@ -68,9 +68,9 @@ class Oncoming:
 
     def _note_tracks(self, seen: topics.Tracks) -> None:
         now = self._guard.now
-        self._tracks = tuple(
+        self._tracks = [
             t for t in seen.tracks if math.isfinite(t.x + t.y + t.vx + t.vy + t.radius + t.age)
-        )
+        ]
         self._tracked_at = now - self._guard.age(topics.TRACKS)
         for track in self._tracks:
             if track.age < _IN_VIEW:
@@ -95,11 +95,10 @@ class Oncoming:
             mean = speed + _ACCELERATION * (_TRACK_LAG + time / 2)
             length = min(mean, max(speed, config.opponent_speed)) * time
             room = robot.radius + track.radius + config.margin
-            if abs(place - here) < length + abs(travel) + room:
+            closing = ((here + travel - place) * velocity.conjugate()).real > 0
+            if closing and abs(place - here) < length + abs(travel) + room:
                 theirs = place + velocity / speed * length * _STEPS[1:]
-                gaps = np.abs(theirs[:, None] - (here + travel * _STEPS))
-                closing = ((here + travel - place) * velocity.conjugate()).real > 0
-                if closing and gaps.min() < room:
+                if np.abs(theirs[:, None] - (here + travel * _STEPS)).min() < room:
                     return True
         return False
 

@@ -140,8 +140,8 @@ class Builder(Resumable[Memory]):
         """When unsure of the card, goes for the pucks that most possible cards have."""
         votes = self._votes()
         targets = [cell for cell, count in votes.items() if count == max(votes.values())]
-        pickups = (pickup for cell in targets for pickup in routes.pickups(self._lanes, cell))
-        penalties = {pickup: self.extra_seconds(pickup.stop) for pickup in pickups}
+        pickups = [pickup for cell in targets for pickup in routes.pickups(self._lanes, cell)]
+        penalties = dict(zip(pickups, self._extras([p.stop for p in pickups]), strict=True))
         choices = (targets, list(votes)) if len(targets) < len(votes) else (targets,)
         for cells in choices:
             others = self._pucks_except(cells)
@@ -192,20 +192,28 @@ class Builder(Resumable[Memory]):
         rows = routes.lanes_to((site.stop for site in routes.SITES), routes.RUN_IN)
         delays = routes.delays(self._lanes, rows, self._pucks_except(())).tolist()
 
-        def cost(site: Site, delay: float) -> float:
+        extras = self._extras([site.stop for site in routes.SITES])
+
+        def cost(site: Site, delay: float, extra: float) -> float:
             travel = routes.travel_time(self.pose, site.stop) + delay
             late = travel + _BUILD_TIME - self.time_left
             dislike = max(late, 0.0) * _FOR_A_FLOOR + self._detour_for(site)
-            return travel + dislike + self.extra_seconds(site.stop)
+            return travel + dislike + extra
 
-        costs = list(map(cost, routes.SITES, delays))
+        costs = list(map(cost, routes.SITES, delays, extras))
         return routes.SITES[int(np.argmin(costs))] if math.isfinite(min(costs)) else None
 
     def extra_seconds(self, stop: Pose) -> float:
         """Seconds to add to an approach that the opponent is on, or that failed not long ago."""
+        return self._extras([stop])[0]
+
+    def _extras(self, stops: Sequence[Pose]) -> list[float]:
         robots = [(track.x, track.y, track.radius) for track in self.tracks]
-        gap = self._lanes.gaps(routes.lanes_to([stop], _OPPONENT_MARGIN), robots).item()
-        return _FOR_THE_OPPONENT * (gap < _OPPONENT_MARGIN) + self.reluctance(stop)
+        gaps = self._lanes.gaps(routes.lanes_to(stops, _OPPONENT_MARGIN), robots).tolist()
+        return [
+            _FOR_THE_OPPONENT * (gap < _OPPONENT_MARGIN) + self.reluctance(stop)
+            for stop, gap in zip(stops, gaps, strict=True)
+        ]
 
     def _detour_for(self, site: Site) -> float:
         """Seconds that the robot would drive to build on a better site instead."""

@@ -93,6 +93,7 @@ def delays(lanes: Lanes, rows: FloatArray, pucks: Iterable[Point]) -> FloatArray
     return total
 
 
+@functools.lru_cache(maxsize=64)
 def pickups(lanes: Lanes, cell: rules.Cell) -> list[Pickup]:
     """Those that leave room to turn onto their stretch."""
     puck = rules.cell_position(cell)
