@@ -29,7 +29,7 @@ _ACCELERATION = 1.0  # m/s², of the opponent
 _COASTING = 0.1  # seconds in which the wheels lose the last of their speed
 _UNSEEN_TURN_RATE = 1.2  # rad/s, from which the robot stops within a proximity sensor's warning
 _CLOSING_TIME, _CLOSING = 0.12, 0.03  # a proximity echo that comes this many metres nearer
-_TOUCH = 0.03
+_TOUCH, _NEAR, _TRACK_ERROR = 0.03, 0.3, 0.1  # metres
 _PUSHING_TIME = 1.5  # seconds after a warning in which a touch is a push
 _HOLD, _SETTLING = 0.15, 0.6  # seconds of standing after a warning, and after a push
 _STEPS = np.linspace(0.0, 1.0, 8)
@@ -45,6 +45,7 @@ class Oncoming:
         self._tracks: list[topics.Track] = []
         self._tracked_at = self._fast_at = self._in_view_at = -math.inf
         self._warned_at = self._pushed_at = -math.inf
+        self._touched = False
         self._near: deque[tuple[float, complex | None]] = deque(maxlen=8)
         guard.subscribe(topics.TRACKS, self._note_tracks)
 
@@ -54,9 +55,15 @@ class Oncoming:
         if now - self._fast_at > _MEMORY:
             return None
         pose, unseen = self._seen.poses.at(now), now - self._in_view_at > _IN_VIEW
-        if self._closes_in(pose, now) or self._crosses(pose, twist, now):
+        # An echo far from a robot that is in view is of something else, such as a piece.
+        gap = min((pose.distance_to(t.x, t.y) - t.radius for t in self._tracks), default=math.inf)
+        gap -= self._config.robot.radius
+        closes_in = self._closes_in(pose, now) and (unseen or gap < _NEAR)
+        may_touch = gap < _TOUCH + _TRACK_ERROR or (unseen and len(self._seen.proximity.points()))
+        was_touched, self._touched = self._touched, bool(may_touch) and self._is_touched(pose)
+        if closes_in or (self._touched and not was_touched) or self._crosses(pose, twist, now):
             self._warned_at = now
-        if now - self._warned_at < _PUSHING_TIME and self._is_touched(pose):
+        if self._touched and now - self._warned_at < _PUSHING_TIME:
             self._pushed_at = now
         if now - self._pushed_at < _SETTLING:
             return _PUSHED
@@ -114,9 +121,10 @@ class Oncoming:
         return earlier is None or abs(earlier - here) - abs(nearest - here) > _CLOSING
 
     def _is_touched(self, pose: Pose) -> bool:
+        near = self._config.robot.radius + _TOUCH
         here, unturn = complex(pose.x, pose.y), cmath.exp(-1j * pose.heading)
         return any(
             self._outline.distances((points - here) * unturn).min() < _TOUCH + reach / 2
-            for points, reach, fixed in self._seen.echoes(pose, self._config.robot.radius + _TOUCH)
+            for points, reach, fixed in self._seen.echoes(pose, near)
             if not fixed
         )

@@ -1,11 +1,13 @@
 """Plays lockstep matches for the games' tests."""
 
+import math
 from collections import defaultdict
 from typing import Any
 
 from bus.message import decoder_for
 from dragonbus.config import load_config
 from dragonbus.matches import play
+from sim.topics import SCENE
 
 
 class Traffic:
@@ -33,3 +35,23 @@ def played(game, *overrides, faults=()):
 def assert_clean(result):
     assert (result.collisions, result.violations, result.crashes) == (0, (), ()), result
     assert result.stopped_in_time
+
+
+def campaign(game, seeds, *overrides):
+    """Yields each seed's result and traffic, with the colours alternating."""
+    teams = load_config(game).match.teams
+    for seed in seeds:
+        yield played(game, f"match.seed={seed}", f"match.team={teams[seed % 2]}", *overrides)
+
+
+def longest_stand_off(traffic):
+    """Seconds for which either robot got no 0.15 m farther, with the other within 0.8 m."""
+    longest, since = 0.0, {}
+    for _, scene in traffic[SCENE]:
+        places = [(robot.x, robot.y) for robot in scene.robots[:2]]
+        for index, place in enumerate(places if scene.time else ()):
+            began, origin = since.get(index, (None, place))
+            if began is None or math.dist(place, origin) > 0.15 or math.dist(*places) > 0.8:
+                began, _ = since[index] = scene.time, place
+            longest = max(longest, scene.time - began)
+    return longest

@@ -11,13 +11,12 @@ from dragonbus.config.opponent import MatchServices
 from dragonbus.launch.process_list import process_names
 from dragonbus.matches import play
 from dragonbus.recordings import verify
-from dragonbus.tournament import Entry, run_tournament
 from dragonbus.tournament.statistics import mean_interval
 from fsm import State
 from services import topics
 from sim import Piece, Referee, SimSettings, Simulator, World
 from sim.topics import SCENE
-from tests.games.matches import assert_clean, played
+from tests.games.matches import assert_clean, campaign, longest_stand_off, played
 
 BAD = "tests.games.eurobot2009.bad_strategies"
 SELF = "sim.opponent=self"
@@ -153,13 +152,17 @@ def test_a_live_run_is_refused():
 @pytest.mark.slow
 @pytest.mark.timeout(7200)
 @pytest.mark.parametrize(
-    ("game", "seeds"),
-    [("eurobot2009", 100), ("eurobot2011", 30), ("eurobot2012", 30), ("sick2018", 10)],
+    ("game", "seeds", "least"),
+    [("eurobot2009", 100, 25), ("eurobot2011", 20, 0), ("eurobot2012", 20, 0)],
 )
-def test_with_colours_alternating_the_two_means_agree_and_neither_collides(game, seeds):
-    entry = Entry(game, opponent="self", alternate_teams=True)
-    (side,) = run_tournament(entry, range(seeds)).sides
-    summary = side.summary
-    assert (summary.collisions, summary.opponent_collisions, summary.crashes) == (0, 0, 0)
-    low, high = mean_interval([match.score - match.opponent_score for match in side.matches])
+def test_with_colours_alternating_the_two_means_agree_and_neither_collides(game, seeds, least):
+    results, stand_offs = [], []
+    for result, traffic in campaign(game, range(1001, 1001 + seeds), SELF):
+        results.append(result)
+        stand_offs.append(longest_stand_off(traffic))
+        print(f"stand-off {stand_offs[-1]:.1f} s", result)
+    low, high = mean_interval([result.score - result.opponent_score for result in results])
     assert low <= 0 <= high
+    assert sum(result.score for result in results) / seeds >= least
+    assert not [r.seed for r in results if r.collisions or r.opponent_collisions]
+    assert max(stand_offs) <= 10

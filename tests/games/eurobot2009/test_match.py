@@ -6,12 +6,11 @@ import sys
 
 import pytest
 
-from dragonbus.tournament import Entry, run_tournament
 from games.eurobot2009 import rules
 from games.eurobot2009.topics import MEMORY
 from services import topics
 from sim.topics import SCENE
-from tests.games.matches import assert_clean, played
+from tests.games.matches import assert_clean, campaign, played
 
 slow = pytest.mark.slow
 BAD = "tests.games.eurobot2009.bad_strategies"
@@ -54,15 +53,21 @@ def longest_idle(traffic):
 
 @slow
 @pytest.mark.timeout(7200)
-@pytest.mark.parametrize(("opponent", "least"), [("none", 43), ("self", 25)])
-def test_the_mean_of_100_seeds(opponent, least):
-    entry = Entry("eurobot2009", opponent=opponent, alternate_teams=True)
-    standings = run_tournament(entry, range(100))
-    assert standings.clean and standings.sides[0].summary.mean_score >= least
+@pytest.mark.parametrize(("opponent", "least"), [("none", 43), ("reckless", 15)])
+def test_100_seeds_are_clean_and_the_robot_is_never_long_idle(opponent, least):
+    results, idle = [], []
+    for result, traffic in campaign("eurobot2009", range(1001, 1101), f"sim.opponent={opponent}"):
+        results.append(result)
+        idle.append(longest_idle(traffic))
+        print(f"idle {idle[-1]:.1f} s", result)
+    assert not [result.seed for result in results if not result.clean]
+    assert sum(result.score for result in results) / 100 >= least
+    assert max(idle) <= 10
 
 
 def test_shoved_by_a_reckless_robot_it_finds_its_pose_and_plays_on():
     result, traffic = match("sim.opponent=reckless", "match.seed=2", "match.duration=25")
+    assert_clean(result)
     assert sum("we were hit" in contact for contact in result.contacts) >= 2
     us, belief = traffic[SCENE][-1][1].robots[0], traffic[topics.POSE][-1][1]
     assert math.dist((us.x, us.y), (belief.x, belief.y)) < 0.03

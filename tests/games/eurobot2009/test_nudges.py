@@ -1,0 +1,34 @@
+import pytest
+
+from configs.sections import Robot, Table
+from games.eurobot.strategy.lanes import Lanes
+from games.eurobot2009 import rules
+from games.eurobot2009.strategy.nudges import nudged, way_clear
+from planner.geometry import Pose
+
+FOOTPRINT = Robot().footprint
+LANES = Lanes(Robot(), Table(), overrun=0.2)
+SIDE = 0.15 + rules.PUCK_RADIUS
+
+
+def test_a_puck_goes_before_the_side_that_met_it_however_far_the_pose_jumps():
+    start, end = Pose(1.0, 1.0, 0.0), Pose(1.0, 1.3, 0.0)
+    assert nudged((1.05, 1.2), start, end, FOOTPRINT) == pytest.approx(
+        (1.05, 1.3 + SIDE), abs=0.003
+    )
+    assert nudged((1.4, 1.2), start, end, FOOTPRINT) == (1.4, 1.2)
+
+
+@pytest.mark.parametrize(
+    ("x", "pucks", "least", "most"),
+    [
+        (1.0, [(1.0, 1.3)], 0.0, 0.0),
+        (1.0, [(0.95, 1.0 + SIDE)], 0.05, 0.2),
+        (1.0, [(1.2 + rules.PUCK_RADIUS, 1.0)], -0.1, -0.05),
+        (1.0, [(0.95, 1.0 + SIDE), (1.28, 1.0)], -0.4, -0.25),
+        (2.78, [(2.73, 1.0 + SIDE)], -0.4, -0.25),
+    ],
+    ids=["none touches", "beside", "ahead", "another ahead", "the wall ahead"],
+)
+def test_the_way_clear_is_the_shortest_that_moves_nothing(x, pucks, least, most):
+    assert least <= way_clear(LANES, Pose(x, 1.0, 0.0), pucks) <= most
