@@ -3,49 +3,26 @@
 import functools
 import math
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import cv2
 import numpy as np
-from numpy.typing import NDArray
 
 from bus import Port, Timer
 from configs import sections
 from drivers.camera.port import GRAB
 from sim.devices.camera import Camera, Picture
-from sim.devices.raster import InverseDepths
+from sim.devices.printed_tags import PrintedTag, TagPainter
 from sim.devices.servers import MjpegServer
 from sim.settings import SimSettings
-from sim.world.geometry import Floats, Pose
+from sim.world.geometry import Pose
 from sim.world.rigid_piece import RigidPiece
 from sim.world.solids import Solid
 from sim.world.world import World
 
-_INK, _PAPER = 30, 235
-_CELL = 8  # texels
-_SAMPLES = 3  # each way in a pixel
-_CLEAR = 0.02  # metres by which something must be nearer than a tag to hide it
 _MAST_RADIUS = 0.04
 _KNOCK_SHIFT, _KNOCK_TURN_DEG = 0.03, (1.0, 5.0)
 _CLOTH = 40  # grey
-_UP = np.array([0.0, 0.0, 1.0])
-
-
-class PrintedTag(NamedTuple):
-    """Its centre, and unit vectors toward its top edge and out of its face."""
-
-    id: int
-    side: float
-    centre: Floats
-    top: Floats
-    normal: Floats
-
-    @classmethod
-    def level(
-        cls, number: int, side: float, x: float, y: float, z: float, heading: float
-    ) -> "PrintedTag":
-        top = np.array([math.cos(heading), math.sin(heading), 0.0])
-        return cls(number, side, np.array([x, y, z]), top, _UP)
 
 
 class TableCameraDevice(Camera):
@@ -66,6 +43,7 @@ class TableCameraDevice(Camera):
         self._glare, *self._glare_at = (random.random(3) * (stand.glare, 1, 1)).tolist()
         self._set_up = self.pose, self.misalignment
         self._covered = False
+        self._painter = TagPainter(self._tags.dictionary, self._distortion)
 
     def knock(self, knocked: bool) -> None:
         """Shifts it by up to 30 mm, and turns it by 1 to 5 degrees each way; or puts it back."""
@@ -89,17 +67,15 @@ class TableCameraDevice(Camera):
     def render(self, world: World, pose: Pose) -> Picture:
         if self._covered:
             return np.full((*self.mount.pixels[::-1], 3), _CLOTH, np.uint8)
-        tags = list(self.printed_tags(world))
         solids = [*self._solids(world), *([world.robot] if world.robot else [])]
         for tag in self._robot_tags(world):
             x, y, z = tag.centre.tolist()
             solids.append(Solid("mast", "#303030", x, y, radius=_MAST_RADIUS, height=z))
         canvas, inverse_depths = self._draw_all(world, pose, solids)
-        picture, axes = self._distortion.apply(canvas), self._axes(pose)
-        lens = np.array([pose[0], pose[1], self.mount.height])
-        for tag in tags:
-            turned = tag._replace(top=axes @ tag.top, normal=axes @ tag.normal)
-            self._print(picture, inverse_depths, turned._replace(centre=axes @ (tag.centre - lens)))
+        picture, lens = self._distortion.apply(canvas), np.array([*pose[:2], self.mount.height])
+        self._painter.paint(
+            picture, inverse_depths, self.printed_tags(world), self._axes(pose), lens
+        )
         if self._glare:
             cv2.add(picture, cv2.multiply(255 - picture, self._veil, scale=1 / 255), picture)
         return picture
@@ -130,39 +106,6 @@ class TableCameraDevice(Camera):
                 z = max(tags.height_of(team, self.team), body.top)
                 yield PrintedTag.level(self._ids[team.lower()], tags.robot_side, x, y, z, heading)
 
-    def _print(self, picture: Picture, inverse_depths: InverseDepths, tag: PrintedTag) -> None:
-        """Draws a tag, given in the camera's axes, with smooth edges: they are what is measured."""
-        if tag.centre @ tag.normal > -0.02:
-            return
-        texture = _texture(self._tags.dictionary, tag.id)
-        size, right = len(texture), np.cross(tag.top, tag.normal)
-        half = tag.side / 2 * size / (size - 2 * _CELL)
-        outline = [tag.centre + half * (a * right + b * tag.top) for a in (-1, 1) for b in (-1, 1)]
-        pixels = self._distortion.lens.project(outline)
-        if not np.isfinite(pixels).all():
-            return
-        limits = [pixels.min(axis=0) - 2, pixels.max(axis=0) + 3]
-        low, high = np.clip(limits, 0, self.mount.pixels).astype(int).tolist()
-        box = slice(low[1], high[1]), slice(low[0], high[0])
-        flat = self._distortion.rays[box]
-        if not flat.size:
-            return
-        rays = np.dstack([flat, np.ones(flat.shape[:2])])
-        depth = (tag.centre @ tag.normal) / np.minimum(rays @ tag.normal, -1e-6)
-        canvas = self._distortion.canvas
-        spots = (flat * (canvas.fx, canvas.fy) + (canvas.cx, canvas.cy)).astype(np.float32)
-        nearest = cv2.remap(inverse_depths, spots[..., 0], spots[..., 1], cv2.INTER_NEAREST)
-        in_view = nearest * (depth - _CLEAR) < 1
-        offsets = (rays * depth[..., None] - tag.centre) @ np.column_stack([right, -tag.top])
-        texels = np.nan_to_num(offsets / half * size / 2 + (size - 1) / 2, nan=-9).astype(
-            np.float32
-        )
-        fine = cv2.resize(texels, None, fx=_SAMPLES, fy=_SAMPLES)
-        printed = cv2.remap(texture, fine[..., 0], fine[..., 1], cv2.INTER_LINEAR)
-        printed = cv2.resize(printed, flat.shape[1::-1], interpolation=cv2.INTER_AREA)
-        grey, cover = np.split(printed * in_view[..., None], 2, axis=2)
-        picture[box] = (picture[box] * (1 - cover) + grey).round()
-
     @functools.cached_property
     def _veil(self) -> Picture:
         """A lamp's reflection: how far each pixel is washed toward white, of 255."""
@@ -170,15 +113,6 @@ class TableCameraDevice(Camera):
         away = np.hypot((across - self._glare_at[0]) / 0.2, (down - self._glare_at[1]) / 0.3)
         veil = (255 * self._glare * np.exp(-(away**2))).astype(np.uint8)
         return np.asarray(cv2.resize(np.dstack([veil] * 3), self.mount.pixels), np.uint8)
-
-
-@functools.lru_cache(maxsize=32)
-def _texture(dictionary: str, number: int) -> NDArray[np.float32]:
-    """The grey and the opacity of a tag, with a white margin of one cell."""
-    codes = cv2.aruco.getPredefinedDictionary(getattr(cv2.aruco, f"DICT_{dictionary.upper()}"))
-    marker = codes.generateImageMarker(number, _CELL * (codes.markerSize + 2))
-    grey = np.where(np.pad(marker, _CELL, constant_values=255), _PAPER, _INK)
-    return np.dstack([grey, np.ones_like(grey)]).astype(np.float32)
 
 
 class _Simulation(Protocol):

@@ -11,7 +11,8 @@ from configs.sections import Shape
 from dragonbus.config import load_config
 from services.recognizer import decode_picture
 from services.table_camera.watcher import TableWatcher
-from sim.devices.table_camera import PrintedTag, TableCameraDevice
+from sim.devices.printed_tags import PrintedTag
+from sim.devices.table_camera import TableCameraDevice
 from sim.world.solids import Mover, Solid
 from sim.world.world import World
 
