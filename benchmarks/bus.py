@@ -7,13 +7,14 @@ Everything runs in a new network namespace that has only loopback, so no multica
 with shared memory of its own, which goes with it.
 Each system has its default, best-effort delivery, and only what arrives is counted. With eight
 subscribers, a round trip ends at the last of eight answers, and the rate is each one's mean.
+The systems take short turns, so that a busy machine slows all alike.
 """
 
 import argparse
 import contextlib
-import functools
 import importlib.util
 import json
+import math
 import os
 import socket
 import statistics
@@ -21,17 +22,18 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from benchmarks import earlier
-from benchmarks.bus_peers import HUBS, RUN_VARIABLE, SYSTEMS
+from benchmarks.bus_peers import BROKER_VARIABLE, HUBS, SYSTEMS
 
 _PING, _DATA, _REPORT = b"PDR"
 _HEAD = 9  # a command and a number of eight digits; all of a message is ASCII
 _RESULT = "result: "  # some libraries write their own notes to standard output
 _MOST_BYTES = 200_000_000
+_TURN = 0.05  # seconds
+_PORT = 7450
 _PREPARE = (
     "ip link set lo up multicast on && ip route add 224.0.0.0/4 dev lo && "
     'mount -t tmpfs tmpfs /dev/shm && exec "$@"'
@@ -127,86 +129,104 @@ class Pinger:
                 self._done.set()
 
 
-@contextlib.contextmanager
-def _role(system: str, code: earlier.Checkout, role: str) -> Iterator["subprocess.Popen[str]"]:
-    command = [sys.executable, "-m", "benchmarks.bus", "--role", role, system]
-    # Killed processes leave their names behind, so each run has its own.
-    environment = {**code.environment, RUN_VARIABLE: os.environ[RUN_VARIABLE]}
-    pipe = subprocess.PIPE
-    with subprocess.Popen(
-        command, stdin=pipe, stdout=pipe, text=True, cwd=code.folder, env=environment
-    ) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
 def drive(system: str) -> None:
     """Takes one measurement for each line of input."""
     pinger = Pinger(system)
     for line in sys.stdin:
-        pinger.subscribers, size, seconds = json.loads(line)
+        pinger.subscribers, method, size, seconds = json.loads(line)
         pinger.tally()
-        trips = pinger.round_trips(size, seconds)
-        print(f"\n{_RESULT}{json.dumps([trips, pinger.throughput(size, seconds)])}", flush=True)
+        print(f"\n{_RESULT}{json.dumps(getattr(pinger, method)(size, seconds))}", flush=True)
 
 
-def measure(
-    system: str, code: earlier.Checkout, options: argparse.Namespace
-) -> Iterator[tuple[int, int, Any]]:
-    os.environ[RUN_VARIABLE] = str(time.monotonic_ns())
-    start = functools.partial(_role, system, code)
-    with contextlib.ExitStack() as running:
+class Processes:
+    """Those of one system. They live until `running` is closed."""
+
+    def __init__(
+        self, system: str, code: earlier.Checkout, port: int, running: contextlib.ExitStack
+    ) -> None:
+        self._system, self._folder, self._running = system, code.folder, running
+        self._environment = {**code.environment, BROKER_VARIABLE: f"tcp://127.0.0.1:{port}"}
+        self._subscribers = 0
         if system in HUBS:
-            running.enter_context(start("hub"))
-        pinger = running.enter_context(start("drive"))
+            self._start("hub")
+        self._pinger = self._start("drive")
+
+    def grow_to(self, subscribers: int) -> None:
+        for _ in range(subscribers - self._subscribers):
+            self._start("respond")
+        self._subscribers = subscribers
+        self.measure("round_trips", 64, 0.05)  # waits for them all
+
+    def measure(self, method: str, size: int, seconds: float) -> Any:
+        """What that method of `Pinger` gives."""
+        pinger = self._pinger
         assert pinger.stdin and pinger.stdout
-        started = 0
-        for subscribers in sorted(options.subscribers):
-            for _ in range(subscribers - started):
-                running.enter_context(start("respond"))
-            started = subscribers
-            for size in options.sizes:
-                print(
-                    json.dumps([subscribers, size, options.seconds]), file=pinger.stdin, flush=True
-                )
-                line = next(line for line in pinger.stdout if line.startswith(_RESULT))
-                trips, rate = json.loads(line.removeprefix(_RESULT))
-                trips = sorted(trips) or [float("nan")]
-                p50, p99 = (trips[int(len(trips) * share)] * 1e6 for share in (0.5, 0.99))
-                yield subscribers, size, (p50, p99, rate)
+        print(json.dumps([self._subscribers, method, size, seconds]), file=pinger.stdin, flush=True)
+        for line in pinger.stdout:
+            if line.startswith(_RESULT):
+                return json.loads(line.removeprefix(_RESULT))
+        raise SystemExit(f"{self._system} has failed")
+
+    def _start(self, role: str) -> "subprocess.Popen[str]":
+        command = [sys.executable, "-m", "benchmarks.bus", "--role", role, self._system]
+        pipe = subprocess.PIPE
+        process = subprocess.Popen(
+            command, stdin=pipe, stdout=pipe, text=True, cwd=self._folder, env=self._environment
+        )
+        self._running.enter_context(process)
+        self._running.callback(process.kill)
+        return process
+
+
+def take_turns(
+    rows: dict[str, Processes], size: int, options: argparse.Namespace
+) -> dict[str, tuple[float, float, float]]:
+    """For each row: the p50 and p99 of all its round trips in µs, and its median rate."""
+    trips: dict[str, list[float]] = {row: [] for row in rows}
+    rates: dict[str, list[float]] = {row: [] for row in rows}
+    turns = max(1, round(options.seconds / _TURN))
+    for _ in range(options.rounds):
+        for _ in range(turns):
+            for row, processes in rows.items():
+                trips[row] += processes.measure("round_trips", size, options.seconds / turns)
+        for row, processes in rows.items():
+            rates[row].append(processes.measure("throughput", size, options.seconds))
+    figures = {}
+    for row in rows:
+        ordered = sorted(trips[row]) or [math.nan]
+        p50, p99 = (ordered[int(len(ordered) * share)] * 1e6 for share in (0.5, 0.99))
+        figures[row] = p50, p99, statistics.median(rates[row])
+    return figures
 
 
 def compare(options: argparse.Namespace) -> None:
     systems = [name for name in options.systems if name in HUBS or importlib.util.find_spec(name)]
     for missing in set(options.systems) - set(systems):
         print(f"{missing} is not installed: pip install -e '.[bench]'", file=sys.stderr)
-    results: dict[tuple[int, int], dict[str, list[Any]]] = {}
     present = earlier.Checkout(Path.cwd(), dict(os.environ))
-    rows = {system: (system, present) for system in systems}
-    with contextlib.ExitStack() as stack:
-        if options.earlier:
-            code = stack.enter_context(earlier.checkout(options.earlier))
-            rows[f"dragonbus at {options.earlier}"] = ("dragonbus", code)
-        for _ in range(options.rounds):
-            for row, (system, code) in rows.items():
-                for subscribers, size, figures in measure(system, code, options):
-                    results.setdefault((subscribers, size), {}).setdefault(row, []).append(figures)
     print(
         "| subscribers | bytes | system | p50 µs | p99 µs | messages/s | p50 ratio | rate ratio |"
     )
     print("| --- " * 8 + "|")
-    for (subscribers, size), by_system in results.items():
-        medians = {
-            system: [statistics.median(column) for column in zip(*rounds, strict=True)]
-            for system, rounds in by_system.items()
-        }
-        first = medians[systems[0]]
-        for system, (p50, p99, rate) in medians.items():
-            figures = f"{p50:,.0f} | {p99:,.0f} | {rate:,.0f}"
-            ratios = f"{first[0] / p50:.2f} | {first[2] / rate if rate else float('nan'):.2f}"
-            print(f"| {subscribers} | {size:,} | {system} | {figures} | {ratios} |")
+    with contextlib.ExitStack() as running:
+        rows = {system: Processes(system, present, _PORT, running) for system in systems}
+        if options.earlier:
+            code = running.enter_context(earlier.checkout(options.earlier))
+            rows[f"dragonbus at {options.earlier}"] = Processes(
+                "dragonbus", code, _PORT + 1, running
+            )
+        for subscribers in sorted(options.subscribers):
+            for processes in rows.values():
+                processes.grow_to(subscribers)
+            for size in options.sizes:
+                by_row = take_turns(rows, size, options)
+                first = by_row[systems[0]]
+                for row, (p50, p99, rate) in by_row.items():
+                    figures = f"{p50:,.0f} | {p99:,.0f} | {rate:,.0f}"
+                    ratios = f"{first[0] / p50:.2f} | {first[2] / rate if rate else math.nan:.2f}"
+                    print(
+                        f"| {subscribers} | {size:,} | {row} | {figures} | {ratios} |", flush=True
+                    )
     print(f"\nEach ratio is the figure of {systems[0]} over that of the row's system.")
 
 
@@ -219,7 +239,7 @@ def main() -> None:
     parser.add_argument("--sizes", type=integers, default=[64, 4000, 1_000_000])
     parser.add_argument("--subscribers", type=integers, default=[1, 8])
     parser.add_argument("--seconds", type=float, default=0.5, help="for each measurement")
-    parser.add_argument("--rounds", type=int, default=1, help="the median of these is shown")
+    parser.add_argument("--rounds", type=int, default=1, help="how often to measure")
     earlier.add_option(parser)
     parser.add_argument("--role", nargs="+", help=argparse.SUPPRESS)
     options = parser.parse_args()

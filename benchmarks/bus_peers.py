@@ -12,8 +12,7 @@ from bus import Broker, Client, Message, Topic
 Send = Callable[[bytes], object]
 Handler = Callable[[bytes], None]
 
-RUN_VARIABLE = "DRAGONBUS_BENCHMARK_RUN"
-_BROKER = "tcp://127.0.0.1:7450"
+BROKER_VARIABLE = "DRAGONBUS_URL"  # which a `Client` and a `Broker` read
 _PROXY_IN, _PROXY_OUT = "tcp://127.0.0.1:7460", "tcp://127.0.0.1:7461"
 _ZENOH = "tcp/127.0.0.1:7470"
 _alive: list[object] = []  # these libraries close whatever is no longer referred to
@@ -28,7 +27,7 @@ def _in_background(loop: Callable[[], object]) -> None:
 
 
 def dragonbus(outgoing: str, incoming: str, handle: Handler) -> Send:
-    client, topic = Client("benchmark", _BROKER, wait=60), Topic(outgoing, Sample)
+    client, topic = Client("benchmark", wait=60), Topic(outgoing, Sample)
     client.subscribe(Topic(incoming, Sample), lambda sample: handle(sample.data))
     return lambda data: client.publish(topic, Sample(data))
 
@@ -128,7 +127,7 @@ def iceoryx2(outgoing: str, incoming: str, handle: Handler) -> Send:
     node = library.NodeBuilder.new().create(library.ServiceType.Ipc)
 
     def services(topic: str) -> tuple[Any, Any]:
-        name = library.ServiceName.new(f"{os.environ[RUN_VARIABLE]}/{topic}")
+        name = library.ServiceName.new(topic)
         samples = node.service_builder(name).publish_subscribe(library.Slice[ctypes.c_uint8])
         samples = samples.max_publishers(9).max_subscribers(9).subscriber_max_buffer_size(16)
         events = node.service_builder(name).event().max_notifiers(9).max_listeners(9)
@@ -176,4 +175,4 @@ def _proxy() -> None:
 SYSTEMS = {
     join.__name__: join for join in (dragonbus, pyzmq, zenoh, cyclonedds, lcm, ecal, iceoryx2)
 }
-HUBS: dict[str, Callable[[], None]] = {"dragonbus": lambda: Broker(_BROKER).run(), "pyzmq": _proxy}
+HUBS: dict[str, Callable[[], None]] = {"dragonbus": lambda: Broker().run(), "pyzmq": _proxy}

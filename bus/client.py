@@ -55,7 +55,8 @@ class Client:
         identity = Identity(ServiceSpec(name, Service), 0, session.me.session)
         self._host = Host(identity, LiveLink(session))
         self._service = self._host.service
-        self._host.publishers.may_split = True
+        self._publishers = self._host.publishers
+        self._publishers.for_client = True
         self._relayed: dict[Publication, Publication] = {}
         self._goals: dict[str, GoalClient[Any, Any]] = {}
         self._pending_calls: deque[Callable[[], object]] = deque()
@@ -172,7 +173,7 @@ class Client:
         """Never blocks. Raises BacklogFull if a reliable topic's subscribers are far behind."""
         if self._failure is not None:
             self.check()
-        publisher, payload = self._host.publishers.pack(topic, message, strength)
+        publisher, payload = self._publishers.pack(topic, message, strength)
         self._session.send_soon(publisher.publication, payload)
 
     def send(self, envelope: Envelope) -> None:

@@ -37,14 +37,14 @@ def convert_array(annotation: type, value: object) -> object:
     return _arrays().convert(annotation, value)
 
 
-_encoder = msgspec.msgpack.Encoder(enc_hook=lambda value: _arrays().pack(value))
+encode_unchecked = msgspec.msgpack.Encoder(enc_hook=lambda value: _arrays().pack(value)).encode
 _NOT_CONTAINER_HEADS = bytes(b for b in range(256) if not (0x80 <= b <= 0x9F or 0xDC <= b <= 0xDF))
 UNREADABLE = (msgspec.DecodeError, ValueError, TypeError, OverflowError, RecursionError)
 
 
 def encode(message: object) -> bytes:
     try:
-        payload = _encoder.encode(message)
+        payload = encode_unchecked(message)
     except (TypeError, ValueError, OverflowError, RecursionError, msgspec.EncodeError) as error:
         raise MessageError(f"cannot encode {type(message).__name__}: {error}") from None
     if len(payload) > LARGE_PAYLOAD:
@@ -61,11 +61,7 @@ def too_large(payload: bytes) -> MessageError:
 @functools.cache
 def decoder_for(message_type: Any) -> Callable[[bytes], Any]:
     """A function from payload to `message_type` (or to plain data, for `Any`)."""
-    read = msgspec.msgpack.Decoder(
-        message_type,
-        dec_hook=convert_array,
-        ext_hook=lambda code, data: _arrays().unpack(code, data),
-    ).decode
+    read = _reader_for(message_type)
     info = msgspec.inspect.type_info(message_type)
     unbounded, shareable = has_unbounded_depth(info), is_immutable(info)
     last: tuple[object, Any] = (None, None)
@@ -88,6 +84,23 @@ def decoder_for(message_type: Any) -> Callable[[bytes], Any]:
         return message
 
     return decode
+
+
+@functools.cache
+def checker_for(message_type: Any) -> Callable[[bytes], object]:
+    """Fails where `decoder_for` does. It is quicker, but raises any error and shares nothing."""
+    if has_unbounded_depth(msgspec.inspect.type_info(message_type)):
+        return decoder_for(message_type)
+    return _reader_for(message_type)
+
+
+@functools.cache
+def _reader_for(message_type: Any) -> Callable[[bytes], Any]:
+    return msgspec.msgpack.Decoder(
+        message_type,
+        dec_hook=convert_array,
+        ext_hook=lambda code, data: _arrays().unpack(code, data),
+    ).decode
 
 
 def _check_depth(payload: bytes) -> None:

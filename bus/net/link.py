@@ -4,6 +4,7 @@ import math
 import secrets
 from collections import deque
 from collections.abc import Callable
+from typing import Any
 
 import zmq
 
@@ -79,7 +80,7 @@ class Link(Outbox):
         self.mapped = 0
         """The number of the arena that the other end can read."""
         self._own_session, self._connect, self._arena = session, connect, arena
-        self._socket: Socket | None = None
+        self._socket: Any = None  # made for the first frame
         self._offered = 0
         self._credit = self._counted_credit = _CREDIT
         self._is_clear = False  # whether records may pass the queue
@@ -121,9 +122,12 @@ class Link(Outbox):
             or self._declared.get(declare.stream) is not declare
         ):
             return False
+        try:
+            send(self._socket, frame, NOBLOCK)
+        except zmq.Again:
+            return False
         self._credit = credit
         self._passed.append(queued)
-        self._send(frame)
         return True
 
     def transmit(self, now: float) -> None:
@@ -181,7 +185,7 @@ class Link(Outbox):
 
     def _send(self, frame: bytes) -> None:
         try:  # noqa: SIM105  (`suppress` costs as much as the call)
-            send(self._socket, frame, NOBLOCK)  # type: ignore[arg-type]  # it is made by now
+            send(self._socket, frame, NOBLOCK)
         except zmq.Again:
             pass  # its process has gone
 

@@ -12,6 +12,7 @@ import pytest
 from bus import Broker, BrokerSettings, BusError, Client, Topic
 from bus.net.directory import BusFolder
 from bus.net.link import Link
+from bus.net.poller import send
 from bus.net.shared_memory import Arena, map_offered
 from bus.topic import Subscription
 from tests.bus.programs import pattern
@@ -204,9 +205,9 @@ def test_a_delay_gathers_messages_and_an_urgent_one_takes_them_along(broker, con
     listener.subscribe_raw(PLAIN.name, lambda envelope: heard.append(envelope.seq), delay=0.5)
     listener.subscribe(OTHER, lambda _: heard.append("urgent"))
     listener.flush(TIMEOUT)
-    overheard, frames, send = numbers(witness, PLAIN), Counter(), Link._send
+    overheard, frames = numbers(witness, PLAIN), Counter()
     monkeypatch.setattr(
-        Link, "_send", lambda link, frame: (frames.update([link]), send(link, frame))
+        "bus.net.link.send", lambda socket, *rest: (frames.update([socket]), send(socket, *rest))
     )
     for n in range(60):
         talker.publish(PLAIN, Number(n))
@@ -214,8 +215,7 @@ def test_a_delay_gathers_messages_and_an_urgent_one_takes_them_along(broker, con
     talker.publish(OTHER, Number(0))
     talker.publish(PLAIN, Number(60))  # with nothing after it, a timer has to send this one
     eventually(lambda: heard == [*range(1, 61), "urgent", 61])
-    (gathered,) = (n for link, n in frames.items() if len(link.member.subscriptions) == 2)
-    assert gathered < 30
+    assert len(frames) >= 2 and sum(frames.values()) < 60 + 30  # the witness gets each alone
     with pytest.raises(BusError, match="a delay must be"):
         listener.subscribe_raw("*", print, delay=2.0)
 
