@@ -64,12 +64,15 @@ def decoder_for(message_type: Any) -> Callable[[bytes], Any]:
     read = _reader_for(message_type)
     info = msgspec.inspect.type_info(message_type)
     unbounded, shareable = has_unbounded_depth(info), is_immutable(info)
-    last: tuple[object, Any] = (None, None)
+    # In lockstep, the publisher and all subscribers share one decoding. Two robots need two.
+    last: tuple[object, Any, object, Any] = (None, None, None, None)
 
     def decode(payload: bytes | SplitPayload) -> Any:
         nonlocal last
-        known, message = last
-        if payload is known:  # in lockstep, the publisher and all subscribers share one decoding
+        newer, its_message, older, message = last
+        if payload is newer:
+            return its_message
+        if payload is older:
             return message
         if type(payload) is SplitPayload:
             return payload.decode(message_type, decode)
@@ -80,7 +83,7 @@ def decoder_for(message_type: Any) -> Callable[[bytes], Any]:
         except UNREADABLE as error:
             raise MessageError(f"cannot decode: {error}") from None
         if shareable:
-            last = (payload, message)
+            last = (payload, message, newer, its_message)
         return message
 
     return decode

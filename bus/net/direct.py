@@ -8,7 +8,6 @@ import contextlib
 import functools
 import math
 import mmap
-import select
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -22,7 +21,7 @@ from bus.net.client_socket import ClientSocket
 from bus.net.directory import BusFolder, Directory, Member
 from bus.net.link import Link
 from bus.net.outbox import BATCH_DELAY, LEASE, QueuedRecord, late
-from bus.net.poller import Poller, Socket, readable
+from bus.net.poller import POLLIN, Poller, Socket, readable
 from bus.net.postponed import Postponed
 from bus.net.receiver import Receiver
 from bus.net.sender import Outgoing, Route, Sender
@@ -66,11 +65,9 @@ class DirectPath:
         except zmq.ZMQError as error:
             self.socket.close()
             raise OSError(error.strerror) from None
-        self.used = True
-        """Whether the socket was used or has signalled since it was last seen to be empty."""
-        self.socket_number = poller.watch(self.socket)
-        self.signal = [(self.socket_number, select.POLLIN)]
-        """What the poller gives if only this socket has signalled."""
+        self.signal = [(self.socket, POLLIN)]
+        """What the poller gives if nothing but this socket has input."""
+        poller.items += self.signal
 
     # sending
 
@@ -217,8 +214,7 @@ class DirectPath:
         if self.sender and (lapsed or unwanted):
             self.sender.forget_routes()
         self._ask_again()
-        self.used = True
-        if not self.has_input():
+        if not readable(self.socket):
             self._mapped = {n: kept for n, kept in self._mapped.items() if kept[0] in self._links}
 
     def _ask_again(self) -> None:
@@ -277,10 +273,6 @@ class DirectPath:
 
     # receiving
 
-    def has_input(self) -> bool:
-        self.used = self.used and readable(self.socket)
-        return self.used
-
     def handle(self, record: Any, receiver: Receiver) -> None:
         """Acts on any record but `Data`. Comparing types is several times quicker than `match`."""
         kind = type(record)
@@ -318,7 +310,7 @@ class DirectPath:
             self._drop(session, linger_ms)
         if self._arena:
             self._arena.close()
-        self._poller.forget(self.socket)
+        self._poller.items.remove(self.signal[0])
         self.socket.close()
         with contextlib.suppress(OSError):
             self.folder.socket(self._session).unlink()

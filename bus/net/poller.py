@@ -1,11 +1,12 @@
 """Sleeping until a socket, another thread or a signal has something to say."""
 
 import contextlib
-import select
+import math
 import signal
 import socket
 import threading
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import zmq
 import zmq.backend
@@ -14,15 +15,16 @@ Socket = zmq.Socket[bytes]
 NOBLOCK, SNDMORE = int(zmq.NOBLOCK), int(zmq.SNDMORE)  # arithmetic on the enums is slow
 send: Callable[[Socket, bytes, int], object] = zmq.backend.Socket.send
 receive: Callable[[Socket, int], bytes] = zmq.backend.Socket.recv
-_zmq_poll = zmq.backend.zmq_poll
-_POLLIN = int(zmq.POLLIN)
-_LONGEST = 60.0
+Ready = list[tuple[Any, int]]
+zmq_poll = zmq.backend.zmq_poll
+POLLIN = int(zmq.POLLIN)
+LONGEST_SLEEP = 60.0
 
 
 def readable(zmq_socket: Socket) -> bool:
     """Ask this after each use of a socket and before sleeping: its descriptor signals edges."""
     # Quicker than the EVENTS option, which pyzmq looks up in an enum.
-    return _zmq_poll([(zmq_socket, _POLLIN)], 0) != []
+    return zmq_poll([(zmq_socket, POLLIN)], 0) != []
 
 
 def events_of(monitor: Socket) -> Iterator[int]:
@@ -32,20 +34,20 @@ def events_of(monitor: Socket) -> Iterator[int]:
 
 class Poller:
     def __init__(self) -> None:
-        self._poll = select.poll()
         self._wake_reader, self._wake_writer = socket.socketpair()
         self._wake_reader.setblocking(False)
         self._wake_writer.setblocking(False)
-        self._wake_number = self._wake_reader.fileno()
-        self._poll.register(self._wake_number, select.POLLIN)
+        self.wake_number = self._wake_reader.fileno()
+        self.items: Ready = [(self.wake_number, POLLIN)]
+        """For `zmq_poll`. A socket that no other thread uses may be added as it is."""
 
     def watch(self, zmq_socket: Socket) -> int:
-        """Returns the number by which `wait` will name the socket."""
-        self._poll.register(zmq_socket.fileno(), select.POLLIN)
+        """Watches its descriptor alone. Returns the number by which `wait` will name it."""
+        self.items.append((zmq_socket.fileno(), POLLIN))
         return zmq_socket.fileno()
 
     def forget(self, zmq_socket: Socket) -> None:
-        self._poll.unregister(zmq_socket.fileno())
+        self.items.remove((zmq_socket.fileno(), POLLIN))
 
     def wake(self) -> None:
         """Safe from any thread and from a signal handler."""
@@ -54,15 +56,15 @@ class Poller:
         except OSError:
             pass
 
-    def wait(self, seconds: float) -> list[tuple[int, int]]:
-        """Rounds up to whole milliseconds."""
-        ready = self._poll.poll(
-            0.0 if seconds <= 0.0 else 1000.0 * (seconds if seconds < _LONGEST else _LONGEST)
-        )
-        for number, _ in ready:
-            if number == self._wake_number:
-                self._wake_reader.recv(4096)
+    def wait(self, seconds: float) -> Ready:
+        timeout = math.ceil(min(seconds, LONGEST_SLEEP) * 1000) if seconds > 0 else 0
+        ready: Ready = zmq_poll(self.items, timeout)
+        if (self.wake_number, POLLIN) in ready:
+            self.clear_wakes()
         return ready
+
+    def clear_wakes(self) -> None:
+        self._wake_reader.recv(4096)
 
     def close(self) -> None:
         self._wake_reader.close()

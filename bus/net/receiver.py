@@ -67,6 +67,14 @@ class Receiver:
         self.pending.append((stream, Envelope(publication, seq, data.sent, data.payload)))
         return publication.reliable
 
+    def take_next(self, data: Data) -> Envelope | None:
+        """Does `take` for the usual message and gives it at once. For another it does nothing."""
+        stream, seq = self._streams.get(data.stream), data.seq
+        if stream is None or seq != stream.position + 1 or stream.publication.latched:
+            return None
+        stream.position = seq
+        return Envelope(stream.publication, seq, data.sent, data.payload)
+
     def comes_directly(self, data: Data) -> bool:
         """If so, the broker's latched value could overtake messages that are still under way."""
         return self._streams[data.stream].direct
