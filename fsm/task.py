@@ -87,6 +87,8 @@ class Task(Generic[T]):
 
     def _unwind(self) -> None:
         """Run the `finally` blocks. Nothing that they await may outlive the state."""
+        if inspect.iscoroutine(self._steps) and self._steps.cr_frame is None:
+            return  # the garbage collector has closed it, with a machine that was dropped
         try:
             for _ in range(_MOST_LATE_AWAITS):
                 request = self._advance(STOP)
