@@ -21,6 +21,8 @@ TRANSPORTER_RADIUS = 0.25
 TRANSPORTER_HEIGHT = 0.3
 TRANSPORTER_COLOUR = "#1f8fd6"
 TRANSPORTER_SPEED = 0.2
+MOST_PATH_ERROR = 0.2
+"""The furthest that the transporter can be from its path."""
 STOPPING_GAP = 0.15
 """The transporter stops this far from what is in front of it, and slows from twice as far."""
 HAND_TIME = 3.0

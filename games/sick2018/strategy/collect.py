@@ -18,7 +18,9 @@ _PAUSE = 0.3
 _SURE_REACH = 0.8
 _SLOW = 0.2
 _STAND_OFF = 13.0
-_THERE_AND_BACK = (9.0, 12.0)  # seconds for a sidestep and the way back, at least and at most
+_LONGEST_WAIT = 28.0  # beside the opponent, up to the end of the pick-up
+_LOOK_PERIOD = 2.0
+_FAR = 2.5
 _NO_ROOM_BETWEEN = 0.3  # this far from stopping, the transporter leaves no room for a third
 
 
@@ -44,7 +46,8 @@ class Collect(State[Collector], initial="Decide"):
         robot.note_progress()
         while True:
             await self.sleep(1.0)
-            if robot.stood_off > (LONGEST_STAND_OFF if robot.detected else _STAND_OFF):
+            limit = LONGEST_STAND_OFF if robot.detected else _STAND_OFF
+            if robot.stood_off > limit and not _is_served_in_time(robot):
                 self.send(StoodOff())
 
     def on_stuck(self, event: StoodOff | Failure) -> type[Sidestep]:
@@ -112,16 +115,10 @@ class GoToStation(State[Collector], parent=PickUp):
 
 
 class WaitAtStation(State[Collector], parent=PickUp):
-    async def run(self) -> type[AtTransporter | Decide | Sidestep]:
+    async def run(self) -> type[AtTransporter | Decide]:
         robot = self.context
         half_a_lap = robot.circuit.lap / 2 / rules.TRANSPORTER_SPEED
-        received = await first(
-            _receive(self, half_a_lap + _APPROACH_TIME),
-            self.until(lambda: _is_last_chance_to_step(robot), every=0.5),
-        )
-        if received is None:
-            return Sidestep
-        return AtTransporter if received else Decide
+        return AtTransporter if await _receive(self, half_a_lap + _APPROACH_TIME) else Decide
 
 
 class Approach(State[Collector], parent=PickUp):
@@ -195,11 +192,9 @@ async def _take_stand(state: State[Collector]) -> bool:
     return await first(drive, state.until(is_there, every=_PERIOD)) is not False
 
 
-def _is_last_chance_to_step(robot: Collector) -> bool:
-    """A stand-off that must be broken is best broken before the transporter hems the robot in."""
-    soonest, latest = _THERE_AND_BACK
-    wait = (goals.way_to_us(robot) - robot.apart) / rules.TRANSPORTER_SPEED
-    return soonest < wait < latest and robot.stood_off + wait > LONGEST_STAND_OFF - 1.0
+def _is_served_in_time(robot: Collector) -> bool:
+    """The pick-up will end the stand-off soon enough, and a sidestep would give our place away."""
+    return robot.stood_off + goals.time_to_us(robot) + rules.HAND_TIME < _LONGEST_WAIT
 
 
 def _in_reach(robot: Collector) -> bool:
@@ -211,10 +206,11 @@ def _in_reach(robot: Collector) -> bool:
 async def _receive(state: State[Collector], patience: float) -> bool:
     """Stands until the transporter is at the hand. False if it is not coming, or comes empty.
 
-    With the opponent near, the robot faces inward meanwhile: one that blocks what we face would
-    otherwise stand on the path, and keep the transporter away.
+    It faces inward while the transporter is far, so that nothing comes up behind it unseen. It
+    also does with the opponent near: one that blocks what we face would otherwise stand on the
+    path, and keep the transporter away.
     """
-    robot, deadline, looked = state.context, state.now + patience, False
+    robot, deadline, looked = state.context, state.now + patience, -math.inf
     tracker, circuit = robot.tracker, robot.circuit
     while state.now < deadline and tracker.knows(state.now):
         pose, place = robot.pose, tracker.place(state.now)
@@ -222,12 +218,15 @@ async def _receive(state: State[Collector], patience: float) -> bool:
         if to_come < 0 or (robot.awaits_refill and tracker.refilled_at > place + to_come):
             return False
         crowded = any(pose.distance_to(t.x, t.y) < 1.2 for t in robot.opponents)
-        aside = crowded and robot.to_transporter > robot.apart + _NO_ROOM_BETWEEN
+        aside = to_come > _FAR or (
+            crowded and robot.to_transporter > robot.apart + _NO_ROOM_BETWEEN
+        )
         heading = pose.bearing_to(*(circuit.centre if aside else robot.transporter[:2]))
-        if abs(wrap(heading - pose.heading)) > math.radians(15 if robot.detected else 60):
+        look_due = robot.improvements.pick_up_more and state.now > looked + _LOOK_PERIOD
+        if abs(wrap(heading - pose.heading)) > math.radians(15 if robot.detected else 30):
             await robot.turn_to(heading)
-        elif robot.improvements.pick_up_more and robot.detected and not (aside or looked):
-            looked = True
+        elif look_due and robot.detected and not aside:  # the opponent may have emptied it since
+            looked = state.now
             await robot.look()
         elif _in_reach(robot):
             await robot.stop()

@@ -2,7 +2,7 @@
 
 import math
 
-from games.sick2018.rules import STOPPING_GAP
+from games.sick2018.rules import STOPPING_GAP, TRANSPORTER_SPEED
 from games.sick2018.strategy.player import Collector
 from planner.geometry import Point, Pose, wrap
 
@@ -11,6 +11,8 @@ SEARCH_STEP = math.radians(40)
 _SPARE = 0.9  # of the transporter's way, for our turns and detours
 _PAST_STATION = 0.3
 _SHIFTS = (0.0, 0.7, 1.4)
+_CLAIMED, _CLOSING = 1.0, 0.3  # metres from a place, and m/s toward it
+_QUEUE_GAP = 1.9  # far enough behind the opponent for neither robot to be in a stand-off
 _WORTH_DRIVING = 0.7
 _AT_THE_BOX = 1.5
 
@@ -21,6 +23,7 @@ class Meeting:
     def __init__(self, robot: Collector) -> None:
         self._robot = robot
         self.place = -math.inf
+        self._queues = False
 
     def __call__(self) -> Pose:
         robot, circuit = self._robot, self._robot.circuit
@@ -31,15 +34,40 @@ class Meeting:
             self.place = circuit.meeting(transporter, start, robot.cruise, robot.apart + _SPARE)
         if robot.awaits_refill:
             refilled = robot.tracker.refilled_at + robot.apart + _PAST_STATION
-            self.place = max(self.place, refilled)
+            self._queues |= self.place <= refilled and self._is_claimed(refilled)
+            self.place = max(self.place, refilled + self._queues * _QUEUE_GAP)
         stands = (circuit.facing_traffic(self.place + shift, robot.apart) for shift in _SHIFTS)
         return robot.choose([Pose(*stand) for stand in stands])
+
+    def _is_claimed(self, place: float) -> bool:
+        """The opponent stands at that place, or is about to get there before us."""
+        robot = self._robot
+        stand = robot.circuit.pose(place)[:2]
+        near = min(_CLAIMED, robot.pose.distance_to(*stand))
+        for other in robot.opponents:
+            x, y = stand[0] - other.x, stand[1] - other.y
+            distance = math.hypot(x, y)
+            closes = x * other.vx + y * other.vy > _CLOSING * distance
+            if distance < robot.apart or (closes and distance < near):
+                return True
+        return False
 
 
 def way_to_us(robot: Collector) -> float:
     """How far the transporter has to come along its path; negative if it has just gone by."""
     place = robot.tracker.place(robot.now)
     return robot.circuit.locate(robot.pose[:2], place + robot.circuit.lap / 4)[0] - place
+
+
+def time_to_us(robot: Collector) -> float:
+    """Seconds until the transporter stops at the robot; infinity unless it is seen on its way."""
+    circuit, place, way = robot.circuit, robot.tracker.place(robot.now), way_to_us(robot)
+    others = (circuit.locate((other.x, other.y), place) for other in robot.opponents)
+    blocked = any(place < at < place + way and off < robot.apart for at, off in others)
+    off_the_path = circuit.locate(robot.pose[:2])[1] > robot.radius
+    if blocked or off_the_path or way < 0 or not robot.tracker.in_view(robot.now):
+        return math.inf
+    return max(way - robot.apart, 0.0) / TRANSPORTER_SPEED
 
 
 def along_the_path(robot: Collector) -> Point | None:

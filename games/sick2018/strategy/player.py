@@ -35,13 +35,13 @@ _PROGRESS = 1.0
 
 
 class Improvements(Settings):
-    """What `extended` adds to `baseline`."""
+    """What `extended` adds to `baseline`. Those that showed no gain in matches are off."""
 
-    turn_to_expected: bool = True
+    turn_to_expected: bool = False
     """Turn to where the transporter should be before looking for it."""
-    half_sweep: bool = True
+    half_sweep: bool = False
     """From the box, look only between the two stations."""
-    other_goals: bool = True
+    other_goals: bool = False
     """If a goal is taken or cannot be reached, use another near it."""
     pick_up_more: bool = True
     """Wait past a station for an empty transporter, and drop off only a full store."""

@@ -12,7 +12,7 @@ _IN_VIEW = 0.3
 _MEMORY = 30.0
 _LEAST_RADIUS = 0.85 * rules.TRANSPORTER_RADIUS
 _MOST_RADIUS = 1.25 * rules.TRANSPORTER_RADIUS
-_ON_THE_PATH = 0.12
+_ON_THE_PATH = rules.MOST_PATH_ERROR + 0.05
 _GATE = 0.45
 """A robot that stands close merges with it in the scan, and shifts its track by up to this."""
 _CAMERA_ERROR = 1.0
@@ -25,6 +25,7 @@ class TransporterTracker:
         self.others: list[Track] = []
         """The tracks that are not the transporter."""
         self._place = 0.0
+        self._left = 0.0  # of its path
         self._seen = -math.inf
         self.refilled_at = -math.inf
         """The place from which it has balls again."""
@@ -43,7 +44,7 @@ class TransporterTracker:
         return self._place + rules.TRANSPORTER_SPEED * min(self.age(now), _MEMORY)
 
     def pose(self, now: float) -> Pose:
-        return Pose(*self.circuit.pose(self.place(now)))
+        return Pose(*self.circuit.pose(self.place(now))).moved(0.0, self._left)
 
     def is_empty(self, now: float) -> bool:
         return self.knows(now) and self.place(now) < self.refilled_at
@@ -75,11 +76,14 @@ class TransporterTracker:
                 place, off = self.circuit.locate((track.x, track.y), expected)
                 reachable = self._place - _GATE < place < expected + _GATE and self.knows(now)
                 if (reachable and off < _GATE) or self._looks_like_it(track, place, off):
-                    fitting.append((off, place))
+                    fitting.append((off, place, track))
         if fitting:
-            self._place, self._seen = min(fitting)[1], now
+            off, self._place, track = min(fitting, key=lambda fit: fit[0])
+            self._seen = now
+            if off < _ON_THE_PATH and track.radius < _MOST_RADIUS:  # not merged with a robot
+                self._left = Pose(*self.circuit.pose(self._place)).local(track.x, track.y)[1]
         if self.knows(now):
-            pose = Pose(*self.circuit.pose(self._place))
+            pose = Pose(*self.circuit.pose(self._place)).moved(0.0, self._left)
             self.others = [t for t in self.others if pose.distance_to(t.x, t.y) > _GATE]
 
     def _looks_like_it(self, track: Track, place: float, off: float) -> bool:

@@ -10,7 +10,7 @@ from games.sick2018 import rules
 from games.sick2018.world.hand import BallHand, Store
 from games.sick2018.world.referee import ArenaReferee
 from games.sick2018.world.rival import CollectingRival, Spoiler
-from games.sick2018.world.transporter import Transporter
+from games.sick2018.world.transporter import SmoothError, Transporter
 from sim import CustomMechanisms, Opponent, Referee, SimSettings, Simulator, World
 
 _FLOOR, _BOX, _STATION = "#b9bbb6", "#b59a63", "#8f938c"
@@ -24,6 +24,10 @@ class ArenaSettings(SimSettings):
     game: rules.Game = rules.Game()
     transporter_at: Annotated[float, msgspec.Meta(ge=0, le=1)] | None = None
     """Its start, as a share of a lap from the station at the greater y. Unset: by the seed."""
+    transporter_path_error: Annotated[float, msgspec.Meta(ge=0, le=rules.MOST_PATH_ERROR)] = 0.1
+    """It strays up to this far to either side of its path."""
+    transporter_speed_error: Annotated[float, msgspec.Meta(ge=0, le=0.3)] = 0.15
+    """Its speed is off by up to this share."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -38,7 +42,9 @@ class Arena(Simulator[ArenaSettings]):
         for station in (0.0, circuit.lap / 2):
             world.add_paint(Shape(circle=(*circuit.pose(station)[:2], 0.35)), _STATION)
         place = self._starting_place(circuit)
-        self.transporter = Transporter(world, circuit, place, config.game.refill)
+        bounds = config.transporter_path_error, config.transporter_speed_error
+        errors = (SmoothError(bound, self.draw) for bound in bounds)
+        self.transporter = Transporter(world, circuit, place, config.game.refill, *errors)
         world.actors.append(self.transporter)
         self._their_store: Store | None = None
         return world
@@ -50,6 +56,7 @@ class Arena(Simulator[ArenaSettings]):
             return config.transporter_at * circuit.lap
         starts = [config.table.start_pose(mirrored)[:2] for mirrored in (False, True)]
         room = config.robot.radius + rules.TRANSPORTER_RADIUS + rules.STOPPING_GAP
+        room += config.transporter_path_error
         places = (place + step / _PLACES * circuit.lap for step in range(_PLACES))
         clear = (p for p in places if all(math.dist(circuit.pose(p)[:2], s) > room for s in starts))
         return next(clear, place)

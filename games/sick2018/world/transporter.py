@@ -3,6 +3,8 @@
 import math
 from collections import defaultdict
 
+import numpy as np
+
 from games.sick2018 import rules
 from sim import Mover, Piece, Solid, World
 
@@ -13,17 +15,45 @@ _SLOTS = sorted(
 )
 _SIDE_ROOM = 0.03
 _CRAWL = 0.25  # of its speed, over the last of the gap
+_WAVELENGTHS = (4.3, 11.0, 150.0)  # none divides a usual lap; the longest outlasts a match
+
+
+class SmoothError:
+    """An error of at most `bound` that changes slowly along the path, and differs on each lap."""
+
+    def __init__(self, bound: float, random: np.random.Generator) -> None:
+        self._size = bound / len(_WAVELENGTHS)
+        self._waves = [(math.tau / length, random.uniform(0, math.tau)) for length in _WAVELENGTHS]
+
+    def at(self, place: float) -> float:
+        return self._size * sum(math.sin(rate * place + phase) for rate, phase in self._waves)
+
+    def slope(self, place: float) -> float:
+        """Its change in a metre."""
+        waves = self._waves
+        return self._size * sum(rate * math.cos(rate * place + phase) for rate, phase in waves)
 
 
 class Transporter(Mover):
+    """`path_error` is in metres to its left, and `speed_error` is a share of its speed."""
+
     pushes = False
 
-    def __init__(self, world: World, circuit: rules.Circuit, place: float, refill: int) -> None:
-        x, y, heading = circuit.pose(place)
+    def __init__(
+        self,
+        world: World,
+        circuit: rules.Circuit,
+        place: float,
+        refill: int,
+        path_error: SmoothError,
+        speed_error: SmoothError,
+    ) -> None:
+        self.world, self.circuit, self.place = world, circuit, place
+        self._path_error, self._speed_error = path_error, speed_error
+        x, y, heading = self._pose_at(place)
         super().__init__("transporter", rules.TRANSPORTER_COLOUR, x, y, heading=heading)
         self.radius = self.reach = rules.TRANSPORTER_RADIUS
         self.height = rules.TRANSPORTER_HEIGHT
-        self.world, self.circuit, self.place = world, circuit, place
         self.balls: list[Piece] = []
         self.held_up: defaultdict[Solid, float] = defaultdict(float)
         """For how many seconds each thing has slowed or stopped it."""
@@ -51,16 +81,21 @@ class Transporter(Mover):
                 share, cause = allowed, other
         if cause:
             self.held_up[cause] += dt
-        speed = share * rules.TRANSPORTER_SPEED
+        speed = share * rules.TRANSPORTER_SPEED * (1 + self._speed_error.at(self.place))
         self.vx, self.vy = speed * math.cos(self.heading), speed * math.sin(self.heading)
         if speed:
             station = self.circuit.next_station(self.place)
-            x, y, heading = self.circuit.pose(self.place + speed * dt)
+            x, y, heading = self._pose_at(self.place + speed * dt)
             heading = self.heading + math.remainder(heading - self.heading, math.tau)
             self.place += speed * dt * self.world.move(self, (x, y, heading))
             if self.place >= station:
                 self._top_up()
             self._carry()
+
+    def _pose_at(self, place: float) -> rules.PoseTuple:
+        (x, y, heading), left = self.circuit.pose(place), self._path_error.at(place)
+        turn = math.atan(self._path_error.slope(place))
+        return x - left * math.sin(heading), y + left * math.cos(heading), heading + turn
 
     def _share_behind(self, other: Solid) -> float:
         gap = self.distance(other) - self.radius - other.reach

@@ -2,6 +2,7 @@
 
 from bus import Lockstep
 from dragonbus.config import load_config
+from dragonbus.config.opponent import MatchServices
 from games.sick2018 import rules
 from sim import Opponent
 from sim.topics import SimCommand
@@ -34,12 +35,14 @@ def send_straight(opponent, pose, speed):
 class Arena:
     def __init__(self, *overrides, held=0):
         config = CONFIG.with_overrides(["starter.auto_start=true", "starter.delay=0.3", *overrides])
-        self.runner, self.traffic = Lockstep(config.specs(), seed=1), Traffic()
+        self.runner, self.traffic = Lockstep(MatchServices(config).specs(), seed=1), Traffic()
         self.runner.taps.append(self.traffic)
         self.run = self.runner.run
         self.sim, self.strategy = self.runner.service("sim"), self.runner.service("strategy")
         self.run(0.0)
-        self.sim.hand.store.held = held
+        self.robots = self.sim._robots
+        for robot in self.robots:
+            robot.hand.store.held = held
         assert self.run(5, until=lambda: self.sim.referee.running)
 
     @property

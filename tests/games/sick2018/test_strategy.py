@@ -8,6 +8,7 @@ from fsm import State
 from games.sick2018 import topics
 from games.sick2018.strategy import collect, drive, goals, traffic
 from games.sick2018.topics import Found
+from games.sick2018.world.transporter import SmoothError
 from planner.geometry import Pose
 from services import topics as standard
 from services.strategy.match_chart import Halted
@@ -72,18 +73,26 @@ def test_a_sidestep_is_kept_until_its_way_closes():
 
 
 def test_each_choice_has_its_switch():
-    off = [f"strategy.improvements.{name}=false" for name in ("half_sweep", "other_goals")]
+    on = [f"strategy.improvements.{name}=true" for name in ("half_sweep", "other_goals")]
     parked = ("sim.opponent=parked", "sim.opponent_at=[0.95, 3.6]", "table.start=[1.8, 3.0]")
-    for overrides, looks, stand in (([], 4, 1), (off, 9, 0)):
+    for overrides, looks, stand in ((on, 4, 1), ([], 9, 0)):
         arena = Arena(*parked, "table.start_heading_deg=180", "sim.transporter_at=0.2", *overrides)
         robot = arena.strategy.player
         assert len(goals.headings_to_search(robot)) == looks
         assert goals.box(robot) == robot.stands[stand]
 
 
+def test_with_turn_to_expected_a_search_begins_toward_the_transporter():
+    arena = Arena("sim.transporter_at=0.85", "strategy.improvements.turn_to_expected=true")
+    robot, truth = arena.strategy.player, arena.sim.transporter
+    robot.tracker.note_sighting(Found(truth.x, truth.y, 9), arena.runner.now)
+    expected = robot.pose.bearing_to(truth.x, truth.y)
+    assert goals.headings_to_search(robot)[0] == pytest.approx(expected, abs=0.05)
+
+
 @pytest.mark.parametrize(("strategy", "team"), [("extended", "red"), ("baseline", "green")])
 def test_a_load_is_fetched_without_reversing(strategy, team):
-    at = {"red": 0.15, "green": 0.68}[team]
+    at = {"red": 0.18, "green": 0.68}[team]
     chosen = (f"match.strategy={strategy}", f"match.team={team}", f"sim.transporter_at={at}")
     result, heard = played("sick2018", *chosen, "match.duration=29")
     assert_clean(result)
@@ -105,13 +114,49 @@ def test_an_empty_transporter_is_overtaken_in_time_for_the_next_station():
     arena = Arena(*at)
     arena.sim.transporter.unload(9)
     assert arena.reaches(collect.WaitAtStation, 17)
-    assert arena.reaches(collect.AtTransporter, 9)
+    assert arena.reaches(collect.AtTransporter, 14)
     assert arena.sim.transporter.place < 0.6 * arena.sim.transporter.circuit.lap
 
 
 def near(place):
     x, y, heading = CIRCUIT.facing_traffic(place, 0.6)
     return f"table.start=[{x}, {y}]", f"table.start_heading_deg={math.degrees(heading)}"
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_transporter_far_off_its_path_and_speed_is_met_all_the_same(side, monkeypatch):
+    monkeypatch.setattr(SmoothError, "at", lambda self, place: side * 0.2)
+    arena = meeting()
+    assert arena.run(13, until=lambda: arena.sim.hand.store.held == 9)
+    belief, truth = arena.strategy.player.transporter, arena.sim.transporter
+    assert belief.distance_to(truth.x, truth.y) < 0.1
+    assert not (arena.strategy.player.opponents or arena.sim.referee.contacts)
+
+
+def beside_the_station(opponent_place, our_place, to_go):
+    """The empty transporter is `to_go` m short of the station, and a robot is parked past it."""
+    parked = "sim.opponent=parked", f"sim.opponent_at={list(CIRCUIT.pose(opponent_place)[:2])}"
+    arena = Arena(f"sim.transporter_at={1 - to_go / CIRCUIT.lap}", *near(our_place), *parked)
+    arena.sim.transporter.unload(9)
+    return arena
+
+
+def test_if_the_opponent_has_the_place_past_the_station_we_wait_well_behind_it():
+    arena = beside_the_station(0.875, 2.4, to_go=2.0)
+    arena.strategy.player.tracker.note_sighting(Found(*CIRCUIT.pose(-2)[:2], 0), arena.runner.now)
+    assert arena.reaches(collect.WaitAtStation, 8)
+    assert 1.7 < arena.opponent.distance(arena.sim.body) < 2.0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("to_go", "steps_aside"), [(3.5, False), (7.0, True)])
+def test_an_opponent_close_behind_neither_takes_our_load_nor_stands_us_off(to_go, steps_aside):
+    arena = beside_the_station(1.6, 0.875, to_go)
+    found = Found(*CIRCUIT.pose(-to_go)[:2], 0)
+    arena.strategy.player.tracker.note_sighting(found, arena.runner.now)
+    assert arena.reaches(collect.Sidestep, 19) == steps_aside
+    assert arena.run(30, until=lambda: arena.sim.hand.store.held == 9)
+    assert arena.sim.referee.details()["longest_stand_off"] < 28
 
 
 def test_a_transporter_that_we_hold_just_short_of_a_station_is_let_on():
@@ -135,11 +180,7 @@ def with_a_full_store(start, *overrides):
 
 
 def searching():
-    return Arena(
-        "sim.transporter_at=0.2",
-        "table.start=[0.9, 2.6]",
-        "strategy.improvements.turn_to_expected=false",
-    )
+    return Arena("sim.transporter_at=0.2", "table.start=[0.9, 2.6]")
 
 
 def chasing():

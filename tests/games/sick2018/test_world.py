@@ -12,6 +12,7 @@ from sim.topics import SimCommand
 from tests.games.sick2018.arena import CIRCUIT, CONFIG, SETTINGS, TABLE, send_straight
 
 FRAMES = combine(*((layout.name, layout.text) for layout in SETTINGS.can.layouts))
+EXACT = ("sim.transporter_path_error=0", "sim.transporter_speed_error=0")
 
 
 class Bench:
@@ -67,13 +68,26 @@ def test_on_a_path_through_the_starts_the_transporter_does_not_begin_on_a_robot(
 
 
 def test_the_transporter_is_refilled_at_a_station():
-    bench = Bench("sim.transporter_at=0.48")
+    bench = Bench("sim.transporter_at=0.48", *EXACT)
     assert bench.transporter.unload(9) == 9
     bench.run(1.5)
     assert not bench.transporter.balls
     bench.run(0.5)
     assert len(bench.transporter.balls) == 9
     assert bench.transporter.place == pytest.approx(0.48 * CIRCUIT.lap + 0.4, abs=0.01)
+
+
+def test_the_transporter_strays_from_its_path_and_speed_smoothly_and_within_the_bounds():
+    transporter, dt, rows = Bench().transporter, 0.1, []
+    for _ in range(6000):
+        before = Pose(*transporter.pose)
+        transporter.step(dt)
+        ahead, left = before.local(transporter.x, transporter.y)
+        rows.append((CIRCUIT.locate(transporter.pose[:2])[1], ahead / dt, abs(left) / dt))
+    off, speed, sideways = np.array(rows).T
+    assert 0.06 < off.max() <= 0.1
+    assert 0.16 < speed.min() < 0.19 and 0.21 < speed.max() < 0.24
+    assert sideways.max() < 0.005
 
 
 def test_balls_in_the_box_score_and_holding_the_transporter_up_costs():
@@ -195,3 +209,25 @@ def test_the_rival_fetches_balls_and_only_the_spoiler_then_blocks(name):
     bench.run(55)
     assert bench.verdict.opponent_score >= 9
     assert (rival.distance(bench.body) < 1.5) == (name == "spoiler")
+
+
+def test_the_rival_waits_past_the_station_and_goes_home_only_with_a_full_store():
+    bench = Bench(
+        "sim.opponent=rival", "sim.transporter_at=0.2", "game.ellipse=[4, 3]", "game.refill=5"
+    )
+    rival, circuit = bench.sim.world.actors[1], bench.transporter.circuit
+    bench.transporter.unload(9)
+    bench.run(13)
+    assert not (bench.transporter.balls or rival.speed)
+    assert circuit.locate(rival.pose[:2], 6) == pytest.approx((circuit.lap / 2 + 0.875, 0), abs=0.1)
+    bench.run(17)
+    assert (rival.store.held, rival.store.boxed) == (5, 0)
+    bench.run(40)
+    assert bench.verdict.opponent_score == 9
+
+
+def test_the_rival_brings_a_part_load_home_when_time_is_short():
+    short = "match.duration=35", "game.refill=4"
+    bench = Bench("sim.opponent=rival", "sim.transporter_at=0.1", *short)
+    bench.run(35)
+    assert bench.verdict.opponent_score == 4
