@@ -27,7 +27,8 @@ _MOVING = 0.15  # m/s; a slower track's direction is noise
 _TRACK_LAG = 0.25  # seconds by which a track's velocity trails the true one
 _ACCELERATION = 1.0  # m/s², of the opponent
 _COASTING = 0.1  # seconds in which the wheels lose the last of their speed
-_UNSEEN_TURN_RATE = 1.2  # rad/s, from which the robot stops within a proximity sensor's warning
+# From these the robot stops within a proximity sensor's warning: m/s but forward, and rad/s.
+_UNSEEN_SPEED, _UNSEEN_TURN_RATE = 0.3, 1.2
 _CLOSING_TIME, _CLOSING = 0.12, 0.03  # a proximity echo that comes this many metres nearer
 _TOUCH, _NEAR, _TRACK_ERROR = 0.03, 0.3, 0.1  # metres
 _PUSHING_TIME = 1.5  # seconds after a warning in which a touch is a push
@@ -69,8 +70,10 @@ class Oncoming:
             return _PUSHED
         if now - self._warned_at < _HOLD:
             return _ONCOMING
-        if unseen and abs(twist.turn) > _UNSEEN_TURN_RATE:
-            return GuardState(_UNSEEN_TURN_RATE / abs(twist.turn), "limit", "a robot is unseen")
+        blind = math.hypot(min(twist.ahead, 0.0), twist.sideways)
+        excess = max(blind / _UNSEEN_SPEED, abs(twist.turn) / _UNSEEN_TURN_RATE)
+        if unseen and excess > 1:
+            return GuardState(1 / excess, "limit", "a fast robot is out of view")
         return None
 
     def _note_tracks(self, seen: topics.Tracks) -> None:

@@ -48,6 +48,9 @@ def test_while_the_other_is_unseen_it_turns_slowly_and_heeds_a_new_echo_behind()
     assert rig.wheels == (0, 0)
     rig.runner.run(0.5)
     assert rig.verdict.scale == pytest.approx(0.6)
+    rig.set(topics.PROXIMITY, topics.Proximity(0, 0, 0, 0))
+    rig.set(topics.VELOCITY, topics.Velocity(-1.0, 0.0))
+    assert rig.wheels == pytest.approx((-0.3, -0.3))
 
 
 def test_it_stands_during_a_push_and_says_so_even_at_rest():
