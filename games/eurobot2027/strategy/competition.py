@@ -124,6 +124,8 @@ class Builder(TaskChooser):
         robot = self.robot
         if self._loaded or _GATE_ZONE in self.done or robot.time_left < _LAST_FETCH:
             return False
+        if stack not in robot.pieces:  # the trip failed only on the way back
+            return False
         return robot.still_there(stack) is not False  # None, with no camera beside the table
 
     def _is_gate_next(self) -> bool:

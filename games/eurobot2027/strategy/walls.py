@@ -81,7 +81,9 @@ def is_built(robot: Player, zone: str) -> bool:
 def quarries(robot: Player) -> list[KnownPiece]:
     """The stacks that may still be there for the taking."""
     zones = [robot.table.zones[zone] for zone, _, _ in WALLS]
-    near = (stack for stack in robot.pieces.of("stone") if stack.x < FARTHEST_QUARRY)
+    near = (
+        stack for stack in robot.pieces.of("stone") if stack.count and stack.x < FARTHEST_QUARRY
+    )
     return [stack for stack in near if not any(zone.contains(*stack.point) for zone in zones)]
 
 
@@ -120,7 +122,8 @@ async def take_stack(robot: Player, stack: KnownPiece) -> None:
     robot.pieces.remove(stack)
     if cup.holding:
         await lift.move("carry")
-    else:
+    else:  # it may only have been pushed aside, so the robot still keeps clear of the place
+        robot.pieces.add("stone", stack.point, stack.heading, count=0)
         await cup.move("off")
     await robot.move_by(LEAVE)
 
