@@ -43,7 +43,8 @@ write_to, beat = _heart.write_to, _heart.beat
 def last_beat(path: Path, pid: int) -> Beat | None:
     """None until that process has reached its main loop."""
     try:
-        found = Beat(*_LAYOUT.unpack(path.read_bytes()))
+        with open(path, "rb", buffering=0) as file:
+            found = Beat(*_LAYOUT.unpack(file.read(_LAYOUT.size)))
     except (OSError, struct.error):
         return None
     return found if found.pid == pid else None

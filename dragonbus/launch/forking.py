@@ -99,6 +99,7 @@ def _own_age() -> float:
 
 def _restore_signals() -> None:
     """As a new Python has them."""
+    signal.set_wakeup_fd(-1)
     for number in signal.valid_signals():
         if callable(signal.getsignal(number)):
             signal.signal(number, signal.SIG_DFL)

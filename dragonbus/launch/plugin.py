@@ -3,13 +3,13 @@
 import contextlib
 import json
 import os
-import select
 import shlex
+import signal
 import subprocess
 import sys
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +26,9 @@ LOCK_VARIABLE = "DRAGONBUS_LAUNCH_LOCK"
 TIED_VARIABLE = "DRAGONBUS_LAUNCH_TIED"
 """Set when standard input is a pipe from a launcher that the robot must not outlive."""
 
-_TURN = 0.1
+_QUICK_TURN = 0.05
+_ALIVE = (ProcessStates.STARTING, ProcessStates.RUNNING)
+_STEADY = (ProcessStates.RUNNING, ProcessStates.STOPPED)
 _ENVIRONMENT = {"PYTHONUNBUFFERED": "1", "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
 
@@ -60,7 +62,10 @@ class Plugin:
         os.environ.update(environment)
         if launched and sys.platform == "linux":  # a launcher starts us with those variables
             _fork_workers(supervisord.options)
-        # Its loop sleeps for a second, and needs two turns to replace a process that died.
+        # Its loop sleeps for a second, signal or not, and needs two turns to replace a process.
+        self._signals, signal_writer = os.pipe()
+        os.set_blocking(signal_writer, False)
+        signal.set_wakeup_fd(signal_writer, warn_on_full_buffer=False)
         self._poll = supervisord.options.poller.poll
         supervisord.options.poller.poll = self._short_poll
         # By then it may have forked into the background.
@@ -105,17 +110,25 @@ class Plugin:
                 raise InputError(done.stderr.strip())
             self._folder.socket.symlink_to(self._socket())
 
-    def _short_poll(self, timeout: float) -> Any:
-        if TIED_VARIABLE in os.environ and select.select([0], [], [], 0)[0]:
-            self._supervisord.options.mood = SupervisorStates.SHUTDOWN
-        self._watchdog.watch(self._running())
-        return self._poll(min(timeout, _TURN))
-
-    def _running(self) -> Iterator[tuple[str, int]]:
-        for group in self._supervisord.process_groups.values():
-            for name, process in group.processes.items():
-                if process.state in (ProcessStates.STARTING, ProcessStates.RUNNING):
-                    yield name, process.pid
+    def _short_poll(self, timeout: float) -> tuple[list[int], list[int]]:
+        """Turns quickly while a process comes or goes, and otherwise when the watchdog is due."""
+        options = self._supervisord.options
+        groups = self._supervisord.process_groups.values()
+        processes = [item for group in groups for item in group.processes.items()]
+        self._watchdog.watch((name, p.pid) for name, p in processes if p.state in _ALIVE)
+        running = options.mood == SupervisorStates.RUNNING
+        steady = running and all(process.state in _STEADY for _, process in processes)
+        options.poller.register_readable(self._signals)
+        if tied := running and TIED_VARIABLE in os.environ:
+            options.poller.register_readable(0)
+        readable, writable = self._poll(
+            min(self._watchdog.pause, timeout if steady else _QUICK_TURN)
+        )
+        if self._signals in readable:
+            os.read(self._signals, 4096)
+        if tied and 0 in readable:
+            options.mood = SupervisorStates.SHUTDOWN
+        return readable, writable
 
     def _before_start(self, event: Any) -> None:
         process, config = event.process, event.process.config

@@ -32,6 +32,7 @@ READY_TIMEOUT = 600.0
 
 _STOP_TIMEOUT = 30.0
 _FAILED_STARTS = 2
+_QUICK_START = 2.0  # in a longer one, asking often would take the processor from those that start
 _CALL_TIMEOUT = 5.0
 _SILENT = 1.0  # seconds with no heartbeat, after which a process is not called ready
 
@@ -245,6 +246,7 @@ class SupervisedRobot:
     def _wait_for(
         self, names: list[str], on_wait: Callable[[list[str]], object], deadline: float
     ) -> None:
+        began = time.monotonic()
         earlier = {process.name: process.restarts for process in self.processes()}
         while late := [p for p in self.processes() if p.name in names and not p.ready]:
             for process in late:
@@ -256,7 +258,7 @@ class SupervisedRobot:
                 words = log_tail(self.folder, waiting[0])
                 raise NotReady(f"still not ready: {', '.join(waiting)}\n{words}".rstrip())
             on_wait(waiting)
-            time.sleep(0.1)
+            time.sleep(0.04 if time.monotonic() - began < _QUICK_START else 0.2)
 
     def _joined(self) -> set[int]:
         """The ids of the processes that are ready on the bus."""

@@ -1,6 +1,7 @@
 """Runs inside supervisord, and ends each process whose heartbeat has stopped."""
 
 import contextlib
+import functools
 import os
 import signal
 import time
@@ -13,19 +14,25 @@ from dragonbus.launch.folder import RunFolder
 DUMP_SIGNAL = signal.SIGUSR2
 """Makes a worker write where each of its threads is, and exit."""
 
-_OWN_STALL = 0.6
-_LONGEST_PAUSE = 0.4
+_OWN_STALL = 0.7
+_LEAST_PAUSE, _LONGEST_PAUSE = 0.05, 0.4
 _DUMP_TIME = 0.3
 
 
 class Watchdog:
     def __init__(self, folder: RunFolder) -> None:
         self._folder = folder
+        self._heartbeat = functools.cache(folder.heartbeat)  # making a path costs more than reading
         self._turned = self._awake_since = self._due = time.monotonic()
         self._signalled: dict[int, float] = {}
 
+    @property
+    def pause(self) -> float:
+        """The most seconds that may pass before the next call of `watch`."""
+        return max(self._due - time.monotonic(), _LEAST_PAUSE)
+
     def watch(self, running: Iterable[tuple[str, int]]) -> None:
-        """Call it several times a second, with the name and pid of each process."""
+        """Call it with the name and pid of each process."""
         now = time.monotonic()
         if now - self._turned > _OWN_STALL:  # the whole machine stood, which is nobody's fault
             self._awake_since = now
@@ -39,7 +46,7 @@ class Watchdog:
                 self._signalled[pid] = signalled[pid]
                 if now - signalled[pid] > _DUMP_TIME:
                     _send(pid, signal.SIGKILL)
-            elif beat := heartbeat.last_beat(self._folder.heartbeat(name), pid):
+            elif beat := heartbeat.last_beat(self._heartbeat(name), pid):
                 deadline = max(beat.time, self._awake_since) + beat.timeout
                 self._due = min(self._due, deadline)
                 if now >= deadline and not _waits_for_disk(pid):
