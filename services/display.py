@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import msgspec
 
@@ -35,6 +35,8 @@ class DisplaySettings(Settings):
 
 class Display(Service[DisplaySettings]):
     """Listens to the bus only once it has somewhere to write, so in lockstep it costs nothing."""
+
+    _delays: ClassVar = {"*": _PERIOD}
 
     def start(self) -> None:
         self._panel = Panel(self.config.parts)

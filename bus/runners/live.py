@@ -57,7 +57,7 @@ class LiveRunner:
     ) -> None:
         self._session = Session(spec.name, address, key, self._deliver, service=True)
         identity = Identity(spec, seed, self._session.me.session)
-        self._link = LiveLink(self._session, ports, vet_port)
+        self._link = LiveLink(self._session, ports, vet_port, spec.service_class._delays)
         self._attachment = attachment(identity, self._link.send) if attachment else None
         self._stopping = False
         self.host = Host(identity, self._link, self._attachment)
@@ -121,6 +121,7 @@ class LiveRunner:
                 self._feed(host.tick, read_clock())
             if attachment and (poll_due := attachment.due) <= now + _EARLY:
                 attachment.poll(read_clock())
+                session.flush_batches()  # what waits for the recorder leaves with the journal
                 poll_due = attachment.due
             if beat_due <= now + _EARLY:
                 heartbeat.beat()

@@ -3,6 +3,8 @@
 from collections import deque
 from collections.abc import Callable, Mapping
 
+import msgspec
+
 from bus.net.session import Session
 from bus.port import Port
 from bus.runners.device_thread import DeviceEvent, DeviceThread
@@ -15,7 +17,10 @@ class LiveLink:
         session: Session,
         ports: Mapping[str, Port] = {},
         vet_port: Callable[[Port], Port] | None = None,
+        delays: Mapping[str, float] = {},
     ) -> None:
+        """`delays` are as in `Service._delays`."""
+        self._delays = delays
         self.device_events: deque[DeviceEvent] = deque()
         self._session = session
         self._ports = ports
@@ -28,6 +33,8 @@ class LiveLink:
             self._session.send(envelope.publication, envelope.sent, envelope.payload)
 
     def subscribe(self, subscription: Subscription) -> None:
+        if delay := self._delays.get(subscription.pattern, self._delays.get("*")):
+            subscription = msgspec.structs.replace(subscription, delay=delay)
         self._session.subscribe(subscription)
 
     def open_device(self, name: str, port: Port) -> None:

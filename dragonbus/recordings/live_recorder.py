@@ -19,7 +19,7 @@ from bus.recording.recorder import FLUSH_PERIOD, Recorder
 from bus.recording.settings import RecorderSettings
 from bus.topic import Envelope
 from dragonbus.config import Config
-from dragonbus.recordings.sending_order import SendingOrder
+from dragonbus.recordings.sending_order import BATCH_DELAY, SendingOrder
 from dragonbus.support.signals import stop_signal
 from services.topics import HEALTH, Health
 
@@ -45,7 +45,7 @@ def run_recorder(config: Config, address: str | None = None, *, key: Path | None
                 return
         path = new_path(settings, config.name)
         _logger.info("recording to %s", path)
-        record(client, path, about, settings, stop, report=_Lamp(client).show)
+        record(client, path, about, settings, stop, report=_Lamp(client).show, delay=BATCH_DELAY)
 
 
 def record(
@@ -58,8 +58,12 @@ def record(
     report: Callable[[Recorder], object],
     patterns: Sequence[str] = EVERYTHING,
     duration: float = math.inf,
+    delay: float = 0.0,
 ) -> Recorder:
-    """Records until `stop` is set. `report` is called at the start and after each flush."""
+    """Records until `stop` is set. `report` is called at the start and after each flush.
+
+    Publishers may gather their messages for `delay` seconds, up to `BATCH_DELAY`.
+    """
 
     def ask(service: str, request: Resend) -> None:
         client.publish(resend_topic(service), request)
@@ -79,7 +83,8 @@ def record(
     threading.Thread(target=keep_synced, name="fsync", daemon=True).start()
     try:
         for place, pattern in enumerate(patterns):
-            client.subscribe_raw(pattern, functools.partial(hear, topic_filter(patterns[:place])))
+            callback = functools.partial(hear, topic_filter(patterns[:place]))
+            client.subscribe_raw(pattern, callback, delay=delay)
         _catch_up(client)
         end = time.monotonic() + duration
         report(recorder)
