@@ -14,6 +14,7 @@ from drivers.can.frames import (
     ID_MASK,
     MAX_PAYLOAD,
     REMOTE,
+    Frame,
     pack_frame,
     unpack_frames,
 )
@@ -74,7 +75,7 @@ class CanPort:
         self.dropped = self._reported = 0
         self._options: dict[str, Any] = {"bitrate": bitrate, **(options or {})}
         self._bus: can.BusABC | None = None
-        self._queue: deque[tuple[float, can.Message]] = deque(maxlen=QUEUE_LIMIT)
+        self._queue: deque[tuple[float, Frame]] = deque(maxlen=QUEUE_LIMIT)
         self._sending = threading.Lock()
 
     def open(self) -> None:
@@ -121,20 +122,12 @@ class CanPort:
         return b"".join(frames)
 
     def write(self, data: bytes) -> None:
-        import can
-
         bus = self._opened()
         expiry = time.monotonic() + QUEUE_LIFETIME
-        for can_id, payload in unpack_frames(data):
-            message = can.Message(
-                arbitration_id=can_id & ID_MASK,
-                is_extended_id=bool(can_id & EXTENDED),
-                is_remote_frame=bool(can_id & REMOTE),
-                data=payload,
-            )
+        for frame in unpack_frames(data):
             with self._sending:
                 self.dropped += len(self._queue) == QUEUE_LIMIT
-                self._queue.append((expiry, message))
+                self._queue.append((expiry, frame))
             self._flush(bus)
 
     def close(self) -> None:
@@ -151,17 +144,31 @@ class CanPort:
     def _flush(self, bus: "can.BusABC") -> None:
         with self._sending:
             while self._queue:
-                expiry, message = self._queue[0]
+                expiry, frame = self._queue[0]
                 if time.monotonic() > expiry:
                     self.dropped += 1
                 else:
                     try:
-                        bus.send(message, 0 if self.interface == "socketcan" else QUEUE_LIFETIME)
+                        self._send(bus, *frame)
                     except Exception as error:
                         if _is_congestion(error):
                             return
                         raise PortError(self.channel, error) from error
                 self._queue.popleft()
+
+    def _send(self, bus: "can.BusABC", can_id: int, payload: bytes) -> None:
+        if send_frame := getattr(bus, "send_frame", None):
+            send_frame(can_id, payload)
+            return
+        import can
+
+        message = can.Message(
+            arbitration_id=can_id & ID_MASK,
+            is_extended_id=bool(can_id & EXTENDED),
+            is_remote_frame=bool(can_id & REMOTE),
+            data=payload,
+        )
+        bus.send(message, 0 if self.interface == "socketcan" else QUEUE_LIFETIME)
 
     def _opened(self) -> "can.BusABC":
         if (bus := self._bus) is None:

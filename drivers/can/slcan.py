@@ -15,8 +15,8 @@ from typing import Any
 from can import CanError
 from can.interfaces.slcan import slcanBus
 
-from drivers.can.frames import EXTENDED, REMOTE, pack_frame
-from drivers.stream_port import WRITE_TIMEOUT, tune_tcp
+from drivers.can.frames import EXTENDED, ID_MASK, REMOTE, pack_frame
+from drivers.stream_port import tune_tcp
 
 SET_UP_AGAIN = 0.5
 """Seconds between tries to open the channel, until the adapter shows that it is open."""
@@ -25,6 +25,7 @@ SILENCE = 2.0
 REFUSALS_LAST = 3.0
 """An adapter that has refused its commands for this long is a lost port."""
 
+_WRITE_TIMEOUT = 0.1  # a command that waits longer is out of date
 _LONGEST_LINE = 160
 _BEL = b"\a"
 _REFUSALS_IN_A_SET_UP = 2  # of the empty line, and of closing a channel that is closed
@@ -77,8 +78,8 @@ class _LineCheck:
 class SlcanBus(slcanBus):
     """The stock class reads a byte a call, polls at 1 kHz, trusts any line and opens only once.
 
-    Read it with `read_frames`. `on_refusal` is called for each frame that an open adapter
-    answers with BEL.
+    Use `read_frames` and `send_frame`. `on_refusal` is called for each frame that an open
+    adapter answers with BEL.
     """
 
     def __init__(
@@ -94,7 +95,7 @@ class SlcanBus(slcanBus):
         super().__init__(channel, **{"sleep_after_open": 0, **options})
         self._collecting = False
         self._descriptor = self.fileno()
-        self.serialPortOrig.write_timeout = WRITE_TIMEOUT
+        self.serialPortOrig.write_timeout = _WRITE_TIMEOUT
         if channel.startswith("socket://"):
             with socket.socket(fileno=os.dup(self._descriptor)) as connection:
                 tune_tcp(connection)
@@ -132,6 +133,18 @@ class SlcanBus(slcanBus):
                 self._send_set_up(now)
             if frames or now >= deadline:
                 return frames
+
+    def send_frame(self, can_id: int, data: bytes) -> None:
+        """As `send`, for a frame as `frames` has it."""
+        number, extended = can_id & ID_MASK, can_id & EXTENDED
+        if can_id & REMOTE:
+            line = f"R{number:08X}0" if extended else f"r{number:03X}0"
+        else:
+            head = f"T{number:08X}" if extended else f"t{number:03X}"
+            line = f"{head}{len(data)}{data.hex().upper()}"
+        with self._writing:
+            self.serialPortOrig.write(line.encode() + self.LINE_TERMINATOR)
+            self.serialPortOrig.flush()
 
     def _take(self, data: bytes) -> bytes:
         if not data:
