@@ -1,11 +1,11 @@
 """Compiled distances and rays. An outline is an N x 2 array: a point, a segment or a polygon."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,8 +18,31 @@ CUBE = np.array(list(itertools.product((-1.0, 1.0), repeat=3)))
 """The corners of a box whose sides are 2 long."""
 
 
+class _Compiled:
+    """Imports numba at the first call: checking a config loads the simulator, but never runs it."""
+
+    def __init__(self, function: Callable[..., object]) -> None:
+        self._function = function
+        self.__doc__ = function.__doc__
+
+    @functools.cached_property
+    def _dispatcher(self) -> Any:
+        import numba
+
+        return numba.njit(cache=True, error_model="numpy")(self._function)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """numba asks for this when it compiles a function that calls this one."""
+        return self._dispatcher._numba_type_
+
+    def __call__(self, *arguments: object) -> object:
+        return self._dispatcher(*arguments)
+
+
 def compiled(function: Function) -> Function:
-    return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
+    """Has numba compile a function, which then takes its arguments by position."""
+    return cast(Function, _Compiled(function))
 
 
 def wrap(angle: float) -> float:
