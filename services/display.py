@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import msgspec
 
-from bus import Service, Settings
+from bus import Service, Settings, Topic
 from configs.sections import Match
 from drivers.terminal_port import TerminalPort
 from services import topics
@@ -16,6 +16,7 @@ from services.topics import MatchCommand
 
 DEVICE = "terminal"
 _PERIOD = 0.25
+_ONLY_DRAWN: tuple[Topic[Any], ...] = (topics.POSE, topics.STRATEGY)  # a log shows neither
 _ESCAPE = re.compile(rb"\x1b(?:\[[0-?]*[ -/]*[@-~]|O?.)?", re.DOTALL)
 _SIZE_REPORT = re.compile(rb"\x1b\[8;(\d{1,4});(\d{1,4})t")
 _STYLES = {"green": "30;42", "yellow": "30;43", "red": "1;37;41", "name": "2", None: "1"}
@@ -36,7 +37,7 @@ class DisplaySettings(Settings):
 class Display(Service[DisplaySettings]):
     """Listens to the bus only once it has somewhere to write, so in lockstep it costs nothing."""
 
-    _delays: ClassVar = {"*": _PERIOD}
+    _delays: ClassVar = {"*": 0.35}  # so that they leave with their publishers' journals
 
     def start(self) -> None:
         self._panel = Panel(self.config.parts)
@@ -51,10 +52,14 @@ class Display(Service[DisplaySettings]):
             return
         self._listening = True
         for topic in Panel.TOPICS:
-            limited = topic in (topics.POSE, topics.STRATEGY)
-            self.subscribe(topic, self._hear, min_separation=_PERIOD if limited else 0.0)
-        self.subscribe_pattern(CHART_STEP, self._hear_step, min_separation=_PERIOD)
+            if topic not in _ONLY_DRAWN:
+                self.subscribe(topic, self._hear)
         self.repeat(_PERIOD, self._show)
+
+    def _listen_for_screen(self) -> None:
+        for topic in _ONLY_DRAWN:
+            self.subscribe(topic, self._hear, min_separation=_PERIOD)
+        self.subscribe_pattern(CHART_STEP, self._hear_step, min_separation=_PERIOD)
 
     def _hear(self, message: object) -> None:
         self._panel.hear(message, self.info.sent)
@@ -67,6 +72,8 @@ class Display(Service[DisplaySettings]):
 
     def _read(self, data: bytes) -> None:
         for rows, columns in _SIZE_REPORT.findall(data):
+            if self._size is None:
+                self._listen_for_screen()
             self._size = int(rows), int(columns)
         for key in _ESCAPE.sub(b"", data).decode("ascii", "ignore").lower():
             if command := self._command_for(key):
