@@ -27,6 +27,7 @@ _SHARED = (
     "bus.recording.live_journal",
     "bus.remote_port",
     "dragonbus.launch.simulated_ports",
+    "planner.geometry",
     "planner.kinematics",
     "services.charts",
     "services.lamps",
@@ -42,6 +43,7 @@ class Forker:
     def __init__(self) -> None:
         for name in _SHARED:
             importlib.import_module(name)
+        importlib.import_module("planner.compiled").preload()
         files = [getattr(module, "__file__", None) for module in list(sys.modules.values())]
         # The folders change when a package is installed, and that may add to Python's path.
         self._files = [*filter(None, files), *site.getsitepackages()]
