@@ -1,6 +1,7 @@
 """The live recorder without its sockets: envelopes in, a file out, and no error ever raised."""
 
 import contextlib
+import functools
 from collections.abc import Callable
 from pathlib import Path
 
@@ -11,10 +12,15 @@ from bus.recording.journal import journal_topic
 from bus.recording.live_journal import JournalBatches, Resend
 from bus.recording.settings import RecorderSettings
 from bus.recording.writer import RecordingWriter
-from bus.topic import Envelope
+from bus.topic import Envelope, Publication
 
-FLUSH_PERIOD = 0.4  # with the journals' own period, well under the second that a kill may cost
+FLUSH_PERIOD = 0.4  # with the wait for a batch, under the second that a kill may cost
 RETRY_PERIOD = 2.0
+
+
+@functools.lru_cache(maxsize=64)
+def _journal_publication(service: str, session: int) -> Publication:
+    return journal_topic(service).publication(service, session)
 
 
 class Recorder:
@@ -106,7 +112,7 @@ class Recorder:
         if received.oldest <= wanted < received.first:
             self._ask(name, Resend(source.session, wanted))
             return
-        publication = journal_topic(name).publication(name, source.session)
+        publication = _journal_publication(name, source.session)
         for number, batch in enumerate(received.batches, received.first):
             if number >= wanted:
                 writer.write(Envelope(publication, number, envelope.sent, batch), time)

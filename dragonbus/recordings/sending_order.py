@@ -8,10 +8,13 @@ from bus.recording.file_format import JOURNAL_PREFIX
 from bus.recording.recorder import Recorder
 from bus.topic import Envelope
 
-BATCH_DELAY = 0.25
-"""Seconds for which a publisher may gather messages for the recorder."""
+BATCH_DELAY = 0.35
+"""Seconds for which a publisher may gather messages for the recorder.
 
-_HOLD = BATCH_DELAY + 0.05
+It is longer than a journal's period, so a service sends its messages and its journal as one.
+"""
+
+_HOLD = BATCH_DELAY + 0.03
 _MOST_HELD_BYTES = 4 * 1024 * 1024
 _OVERHEAD = 200  # bytes of memory that a held message takes beside its payload
 _time = operator.itemgetter(0)
