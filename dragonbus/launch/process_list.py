@@ -19,6 +19,7 @@ from dragonbus.launch.ports import free_ports, is_local
 BROKER, RECORDER, MONITOR = "broker", "recorder", "monitor"
 SIMULATOR, STARTER = SIMULATED
 MOTOR_WRITER = "cand"
+GUARD = "guard"
 RECOGNIZER = "recognizer"
 CAMERA = "camera"
 """The process that shares the camera with a recogniser on another host."""
@@ -62,6 +63,11 @@ def motor_port(config: Config, name: str) -> str:
     if name in config.services and is_board(spec := config.spec(name)):
         return str(spec.config.port_address if is_serial(spec) else config.services[name])
     return ""
+
+
+def is_urgent(config: Config, name: str) -> bool:
+    """Whether the process is on the way from a lidar's scan to the brakes."""
+    return name == GUARD or name in config.section(Robot).lidars or bool(motor_port(config, name))
 
 
 def can_serve_camera(config: Config) -> bool:

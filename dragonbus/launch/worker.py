@@ -22,9 +22,11 @@ from dragonbus.launch.process_list import (
     RECOGNIZER,
     RECORDER,
     can_serve_camera,
+    is_urgent,
     motor_port,
     uses_remote_camera,
 )
+from dragonbus.launch.scheduling import set_urgency
 from dragonbus.launch.watchdog import DUMP_SIGNAL
 from dragonbus.monitor import TOKEN_VARIABLE
 
@@ -113,6 +115,8 @@ def main(name: str) -> int:
             folder.heartbeat(name), watchdog.timeout if watchdog.enabled else math.inf
         )
         faulthandler.register(DUMP_SIGNAL, chain=True)
+        if name not in SIMULATED:
+            set_urgency(is_urgent(config, name))
         if name == MONITOR:
             _run_monitor(address)
         else:
