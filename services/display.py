@@ -37,7 +37,7 @@ class DisplaySettings(Settings):
 class Display(Service[DisplaySettings]):
     """Listens to the bus only once it has somewhere to write, so in lockstep it costs nothing."""
 
-    _delays: ClassVar = {"*": 0.35}  # so that they leave with their publishers' journals
+    _delays: ClassVar = {"*": 0.5}  # so that they leave with their publishers' journals
 
     def start(self) -> None:
         self._panel = Panel(self.config.parts)

@@ -16,10 +16,11 @@ from bus.recording.journal import JournalWriter, journal_topic
 from bus.runners.host import Identity
 from bus.topic import Envelope, Topic
 
-PERIOD = 0.3
+PERIOD = 0.44
 BATCH_BYTES = 512 * 1024
 HISTORY_BYTES = 16 * 1024 * 1024
-HISTORY_BATCHES = 120  # half a minute, so that a service's memory soon stops growing
+HISTORY_BATCHES = 120  # under a minute, so that a service's memory soon stops growing
+_ANSWER_TIME = 0.1  # for a request, so that even a short run is recorded from its start
 
 
 class JournalBatches(Message):
@@ -66,6 +67,7 @@ class LiveJournal(JournalWriter):
             request = decoder_for(Resend)(envelope.payload)
             if request.session == self.identity.session:
                 self._wanted = min(request.first, self._wanted or request.first)
+                self._next_poll = min(self._next_poll, envelope.sent + _ANSWER_TIME)
 
     def poll(self, now: float, *, last: bool = False) -> None:
         """Sends a batch even if it is empty, which shows a late recorder what it has missed."""

@@ -14,7 +14,7 @@ from bus.recording.settings import RecorderSettings
 from bus.recording.writer import RecordingWriter
 from bus.topic import Envelope, Publication
 
-FLUSH_PERIOD = 0.4  # with the wait for a batch, under the second that a kill may cost
+FLUSH_PERIOD = 0.3  # with the wait for a batch, under the second that a kill may cost
 RETRY_PERIOD = 2.0
 
 

@@ -25,7 +25,7 @@ from services.topics import HEALTH, Health
 
 EVERYTHING = ("*", f"{JOURNAL_PREFIX}*")
 
-_LINGER = 0.4  # for the last batches of services that are stopped together with the recorder
+_LINGER = 0.5  # for the last batches of services that are stopped together with the recorder
 _FLUSH_TIMEOUT = 2.0
 _SYNC_PERIOD = 1.0
 _logger = logging.getLogger("dragonbus.recorder")

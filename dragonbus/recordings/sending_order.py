@@ -8,13 +8,12 @@ from bus.recording.file_format import JOURNAL_PREFIX
 from bus.recording.recorder import Recorder
 from bus.topic import Envelope
 
-BATCH_DELAY = 0.35
+BATCH_DELAY = 0.5
 """Seconds for which a publisher may gather messages for the recorder.
 
 It is longer than a journal's period, so a service sends its messages and its journal as one.
 """
 
-_HOLD = BATCH_DELAY + 0.03
 _MOST_HELD_BYTES = 4 * 1024 * 1024
 _OVERHEAD = 200  # bytes of memory that a held message takes beside its payload
 _time = operator.itemgetter(0)
@@ -47,7 +46,7 @@ class SendingOrder:
 
     def flush(self, now: float) -> None:
         with self._lock:
-            self._pass_on(now - _HOLD)
+            self._pass_on(now - BATCH_DELAY)
             self._recorder.flush(self._passed_until)
 
     def close(self, now: float) -> None:

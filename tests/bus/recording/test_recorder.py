@@ -114,7 +114,7 @@ def test_with_no_recorder_the_history_is_bounded_and_its_loss_is_a_gap(tmp_path,
     assert services["sensor"].outputs > 0 and not services["sensor"].first_difference
 
 
-def test_the_history_stops_growing_after_half_a_minute():
+def test_the_history_stops_growing():
     stack = Stack()
     stack.run(45)
     assert {len(journal._history) for journal in stack.journals} == {120}

@@ -35,8 +35,8 @@ def test_batches_of_several_publishers_are_stored_at_the_times_of_their_sending(
             events.append((round(arrival, 6), envelope(publisher, seq, sent)))
     for now, heard in sorted(events, key=lambda event: event[0]):
         in_order.hear(heard, now) if heard else in_order.flush(now)
-    assert max(message.time for message in Recording(recorder.path).messages()) > 2.3
-    in_order.close(3.4)
+    assert max(message.time for message in Recording(recorder.path).messages()) > 2.2
+    in_order.close(3.6)
     stored = list(Recording(recorder.path).messages())
     assert len(stored) == 300
     assert all(message.time == pytest.approx(message.envelope.sent) for message in stored)
