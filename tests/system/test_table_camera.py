@@ -33,13 +33,14 @@ class Match:
             "eurobot2027", ["starter.auto_start=true", wheels, *settings, *overrides]
         )
         self.errors, self.drives, self.wasted, self.wrongly_gone = [], 0, 0, set()
-        self._quarries = [(3 - x if team == "blue" else x, y) for x, y in QUARRIES]
+        ours = [(3 - x if team == "blue" else x, y) for x, y in QUARRIES]
+        self._quarries = sorted({*ours, *((3 - x, y) for x, y in ours)})
         runner = Lockstep(config.simulated().specs(), seed=seed)
         self._sim = runner.service("sim")
         runner.run(0.1)
         runner.taps.append(self._note)
         runner.run(1.9)
-        self._empty(random.Random(seed).sample(self._quarries, 2))
+        self._empty(random.Random(seed).sample(ours, 2))
         runner.run(config.match.duration)
         print(
             f"{seed} {team} {opponent} {'camera' if overrides else 'beacons'}:",
