@@ -1,6 +1,7 @@
 // Draws in the table's metres, with lines and letters whose size is in pixels.
 
 const CASING = "rgb(8 14 24 / 0.55)"; // lets a light line stand out on any floor
+const LABEL_HEIGHT = 12; // pixels
 
 export function polyline(points, closed = false) {
   const path = new Path2D();
@@ -17,7 +18,7 @@ export function disc(x, y, radius) {
 
 export class Brush {
   constructor(pen, { origin, scale }, font) {
-    Object.assign(this, { pen, font, pixel: 1 / scale });
+    Object.assign(this, { pen, font: `700 ${LABEL_HEIGHT}px ${font}`, pixel: 1 / scale });
     pen.transform(scale, 0, 0, -scale, ...origin);
   }
 
@@ -67,6 +68,12 @@ export class Brush {
     });
   }
 
+  /** The width and the height of a label, in metres. */
+  labelSize(text) {
+    this.pen.font = this.font;
+    return [this.pen.measureText(text).width * this.pixel, LABEL_HEIGHT * this.pixel];
+  }
+
   /** Dark on a light `ground`, and white on any other. */
   label(text, x, y, ground) {
     const channels = [1, 3, 5].map((at) => parseInt(ground.slice(at, at + 2), 16));
@@ -75,7 +82,7 @@ export class Brush {
     this.at({ x, y }, () => {
       pen.scale(pixel, -pixel);
       Object.assign(pen, {
-        font: `700 12px ${this.font}`,
+        font: this.font,
         textAlign: "center",
         textBaseline: "middle",
       });

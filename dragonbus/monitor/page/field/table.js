@@ -35,6 +35,25 @@ export function drawFigure(brush, figure, edged = true) {
   if (figure.label) brush.label(figure.label, figure.x, figure.y, figure.colour);
 }
 
+function span(corners, axis) {
+  const values = corners.map((corner) => corner[axis]);
+  return Math.max(...values) - Math.min(...values);
+}
+
+/** A name is left out if it is wider than its zone, or would cover that of a smaller one. */
+function nameZones(brush, zones) {
+  const size = ({ corners }) => span(corners, 0) * span(corners, 1);
+  const drawn = [];
+  for (const { name, centre, colour, corners } of [...zones].sort((a, b) => size(a) - size(b))) {
+    const [[x, y], [width, height]] = [centre, brush.labelSize(name)];
+    const covers = (other) =>
+      Math.abs(other.x - x) < (other.width + width) / 2 && Math.abs(other.y - y) < height;
+    if (width > span(corners, 0) || drawn.some(covers)) continue;
+    drawn.push({ x, y, width });
+    brush.label(name, x, y, colour);
+  }
+}
+
 /** The simulator's scenery has them painted already, and then they only get their names. */
 function drawZones(brush, painted) {
   for (const zone of store.sections.setup?.zones ?? []) {
@@ -42,8 +61,7 @@ function drawZones(brush, painted) {
     if (!painted) brush.fill(outline, zone.colour);
     brush.stroke(outline, EDGE, 1, [4, 4]);
   }
-  for (const { name, centre, colour } of store.sections.setup?.zones ?? [])
-    brush.label(name, ...centre, colour);
+  nameZones(brush, store.sections.setup?.zones ?? []);
 }
 
 export function drawTable(brush, size) {
