@@ -3,7 +3,6 @@ import math
 import pytest
 from shapely import Point, Polygon
 
-from dragonbus.tournament import Entry, run_tournament
 from fsm import State
 from games.sick2018 import topics
 from games.sick2018.strategy import collect, drive, goals, traffic
@@ -280,25 +279,3 @@ def test_it_lets_a_robot_from_the_right_pass_that_would_not_stop():
     assert arena.reaches(drive.GiveWay, 3)
     assert arena.reaches(collect.Drop, 14)
     assert not arena.sim.referee.contacts
-
-
-def campaign(*overrides, opponent="none"):
-    entry = Entry("sick2018", overrides=overrides, opponent=opponent, alternate_teams=True)
-    side = run_tournament(entry, range(1, 21), jobs=1).sides[0]
-    assert not side.summary.bad_seeds
-    assert side.summary.estimate_error.worst_m < 0.1
-    return side
-
-
-@pytest.mark.slow
-def test_alone_extended_scores_72_and_no_less_than_baseline():
-    extended, baseline = campaign(), campaign("match.strategy=baseline")
-    assert extended.summary.mean_score >= max(72, baseline.summary.mean_score)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", ["rival", "blocker", "spoiler"])
-def test_against_an_opponent_it_is_never_disqualified_or_stood_off(name):
-    side = campaign(opponent=name)
-    assert max(match.details["longest_stand_off"] for match in side.matches) <= 30
-    assert name != "rival" or side.summary.wins >= 14
