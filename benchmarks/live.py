@@ -15,6 +15,7 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
+from subprocess import PIPE
 from typing import TypeVar
 
 import msgspec
@@ -75,22 +76,40 @@ def scan_delays(recording: Recording) -> list[float]:
     return delays
 
 
-def run(code: earlier.Checkout, result: type[T], *words: object, **variables: str) -> T:
+def launch(code: earlier.Checkout, *words: object, **variables: str) -> subprocess.Popen[bytes]:
     command = [sys.executable, "-m", "benchmarks.live_run", *map(str, words)]
     environment = code.environment | variables
     environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
-    done = subprocess.run(command, cwd=code.folder, env=environment, stdout=subprocess.PIPE)
-    if done.returncode:
-        sys.exit(done.returncode)
-    return msgspec.json.decode(done.stdout, type=result)
+    return subprocess.Popen(command, cwd=code.folder, env=environment, stdin=PIPE, stdout=PIPE)
 
 
-def measure_match(code: earlier.Checkout, matches: int, seconds: float) -> Figures:
+def result_of(run: subprocess.Popen[bytes], kind: type[T]) -> T:
+    answer, _ = run.communicate()
+    if run.returncode:
+        sys.exit(run.returncode)
+    return msgspec.json.decode(answer, type=kind)
+
+
+def measure_matches(codes: list[earlier.Checkout], matches: int, seconds: float) -> list[Figures]:
+    """The robots of these commits play at the same time, each on its own table."""
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "match.mcap")
-        played = run(code, Matches, "matches", path, matches, seconds)
-        recording = Recording(path)
-        delays = scan_delays(recording)
+        runs = {}
+        for number, code in enumerate(codes):
+            path = Path(folder, f"{number}.mcap")
+            runs[path] = run = launch(code, "matches", path, matches, seconds)
+            assert run.stdout
+            run.stdout.readline()
+        for run in runs.values():
+            assert run.stdin
+            os.write(run.stdin.fileno(), b"\n")
+        played = {path: result_of(run, Matches) for path, run in runs.items()}
+        return [
+            summarise(costs, scan_delays(Recording(path)), matches * seconds)
+            for path, costs in played.items()
+        ]
+
+
+def summarise(played: Matches, delays: list[float], seconds: float) -> Figures:
     print(f"{'process':12} {'% of a core':>12} {'PSS MB':>12} {'RSS MB':>12}")
     for name, cost in played.costs.items():
         print(f"{name:12} {cost.percent:12.1f} {cost.pss:12.1f} {cost.rss:12.1f}")
@@ -100,7 +119,7 @@ def measure_match(code: earlier.Checkout, matches: int, seconds: float) -> Figur
     costs = played.costs.values()
     return {
         "% of a core": sum(cost.percent for cost in costs),
-        "scans a second while driving": len(delays) / (matches * seconds),
+        "scans a second while driving": len(delays) / seconds,
         "memory, PSS MB": sum(cost.pss for cost in costs),
         "sum of RSS, MB": sum(cost.rss for cost in costs),
         "scan to wheels, p50 ms": median,
@@ -108,12 +127,18 @@ def measure_match(code: earlier.Checkout, matches: int, seconds: float) -> Figur
     }
 
 
-def measure(code: earlier.Checkout, part: str, options: argparse.Namespace) -> Figures:
-    if part == "match":
-        return measure_match(code, options.matches, options.seconds)
+def measure_start(code: earlier.Checkout, part: str) -> Figures:
     with tempfile.TemporaryDirectory() as empty:
-        start = run(code, Start, "start", **({} if part == "start" else {"NUMBA_CACHE_DIR": empty}))
+        variables = {"NUMBA_CACHE_DIR": empty} if part == "first-start" else {}
+        start = result_of(launch(code, "start", **variables), Start)
     return {f"{part}, s": start.seconds, f"{part}, s of CPU": start.cpu_seconds}
+
+
+def measure(codes: list[earlier.Checkout], part: str, options: argparse.Namespace) -> list[Figures]:
+    if part != "match":
+        return [measure_start(code, part) for code in codes]
+    groups = [codes] if options.together else [[code] for code in codes]
+    return [f for group in groups for f in measure_matches(group, options.matches, options.seconds)]
 
 
 def main() -> None:
@@ -123,6 +148,11 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=1, help="a figure is their median")
     parser.add_argument(
         "--parts", nargs="+", choices=PARTS, default=PARTS, help="`match` also fills the caches"
+    )
+    parser.add_argument(
+        "--together",
+        action="store_true",
+        help="both commits play at once: fair to their CPU on a noisy machine, but not to delays",
     )
     earlier.add_option(parser)
     options = parser.parse_args()
@@ -134,9 +164,11 @@ def main() -> None:
             codes["earlier"] = stack.enter_context(earlier.checkout(options.earlier))
         for part in options.parts:
             for _ in range(options.rounds):
-                for name, code in codes.items():
-                    print(f"-- {part}, {name}", flush=True)
-                    for label, value in measure(code, part, options).items():
+                print(f"-- {part}: {', then '.join(codes)}", flush=True)
+                for name, found in zip(
+                    codes, measure([*codes.values()], part, options), strict=True
+                ):
+                    for label, value in found.items():
                         figures[label][name].append(value)
     print(f"\n{'':30}", *(f"{name:>9}" for name in codes), f"{'ratio':>9}" * (len(codes) - 1))
     for label, rounds in figures.items():

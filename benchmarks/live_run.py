@@ -53,6 +53,8 @@ def measure_matches(recording: str, matches: int, seconds: float) -> Matches:
         client = robot.client
         client.subscribe(RESULT)
         client.subscribe(topics.STRATEGY, min_separation=0.5)
+        print(flush=True)  # ready
+        sys.stdin.readline()  # a robot that plays beside this one is ready too
         used, played, totals = dict.fromkeys(pids, 0.0), 0.0, []
         for number in range(matches):
             if number:
