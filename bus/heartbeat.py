@@ -9,6 +9,7 @@ from typing import NamedTuple
 PERIOD = 0.25
 """A main loop sleeps no longer than this between two calls of `beat`."""
 
+_LEAST_GAP = 0.05
 _LAYOUT = struct.Struct("<qdd")
 
 
@@ -28,7 +29,7 @@ class _Heart:
         self._file, self._timeout = os.open(path, os.O_WRONLY | os.O_CREAT, 0o600), timeout
 
     def beat(self) -> None:
-        if self._file is not None and (now := time.monotonic()) - self._last > PERIOD / 2:
+        if self._file is not None and (now := time.monotonic()) - self._last > _LEAST_GAP:
             self._last = now
             try:
                 os.pwrite(self._file, _LAYOUT.pack(os.getpid(), now, self._timeout), 0)

@@ -4,7 +4,7 @@ import contextlib
 import math
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Protocol
+from typing import NoReturn, Protocol
 
 from bus import heartbeat
 from bus.net import wire
@@ -105,13 +105,13 @@ class LiveRunner:
         """Each wake-up finds the processor's caches cold, so a turn calls as little as it can."""
         session, host, attachment = self._session, self.host, self._attachment
         read_clock, timers, events = session.clock.now, host.timers, self._link.device_events
-        heartbeat.beat()
-        beat_due = read_clock() + heartbeat.PERIOD
-        poll_due = attachment.due if attachment else math.inf
+        heartbeat.beat()  # the watchdog heeds a process from its first beat
+        chores_due = -math.inf
         while True:  # Python 3.11 does not optimise a loop that has a condition
             if self._stopping:
                 return
-            due = min(timers.due, poll_due, beat_due)
+            due = timers.due
+            due = due if due < chores_due else chores_due  # quicker than `min`
             session.run_once(-math.inf if events else due)
             if events:
                 for _ in range(len(events)):
@@ -119,20 +119,27 @@ class LiveRunner:
             now = read_clock()
             while timers.earliest <= now and timers.due <= now and not self._stopping:
                 self._feed(host.tick, read_clock())
-            if attachment and (poll_due := attachment.due) <= now + _EARLY:
-                attachment.poll(read_clock())
-                session.flush_batches()  # what waits for the recorder leaves with the journal
-                poll_due = attachment.due
-            if beat_due <= now + _EARLY:
-                heartbeat.beat()
-                beat_due = now + heartbeat.PERIOD
+            if chores_due <= now + _EARLY or (attachment and attachment.due < chores_due):
+                chores_due = self._do_chores(now)
+
+    def _do_chores(self, now: float) -> float:
+        """Gives the heartbeat and perhaps polls the attachment. Says when to do so again."""
+        heartbeat.beat()
+        due, attachment = now + heartbeat.PERIOD, self._attachment
+        if attachment and attachment.due <= now + _EARLY:
+            attachment.poll(self._session.clock.now())
+            self._session.flush_batches()  # what waits for the recorder leaves with the journal
+        return min(due, attachment.due) if attachment else due
 
     def _deliver(self, envelope: Envelope, now: float) -> None:
         attachment, topic = self._attachment, envelope.publication.topic
         if attachment and topic[0] == "_" and attachment.subscription.covers(topic):
             attachment.hear(envelope)
-        else:
-            self._feed(self.host.deliver, envelope, now)
+            return
+        try:  # as `_feed` does, but this is the commonest input
+            self.host.deliver(envelope, now)
+        except (Exception, SystemExit) as error:
+            self._crash(error)
 
     def _feed_device(self, event: DeviceEvent) -> None:
         name, payload = event
@@ -145,12 +152,15 @@ class LiveRunner:
         try:
             take(*arguments)
         except (Exception, SystemExit) as error:
-            crash = as_crash(error)
-            if self._attachment:
-                self._attachment.crashed(crash)
-            if crash is error:
-                raise
-            raise crash from error
+            self._crash(error)
+
+    def _crash(self, error: Exception | SystemExit) -> NoReturn:
+        crash = as_crash(error)
+        if self._attachment:
+            self._attachment.crashed(crash)
+        if crash is error:
+            raise crash
+        raise crash from error
 
 
 def run_service(
