@@ -1,5 +1,6 @@
 """Pictures from the camera beside the table, with the ArUco tags of `table.tags` in them."""
 
+import copy
 import functools
 import math
 from collections.abc import Callable, Iterator
@@ -130,6 +131,8 @@ class _Simulation(Protocol):
 def serve_table_camera(simulator: _Simulation, random: np.random.Generator) -> TableCameraDevice:
     """Answers each request with a picture, `latency` after the world last moved."""
     config = simulator.config
+    # The first picture is slow, and must not stall a live match. A copy leaves `random` as it is.
+    TableCameraDevice(config, copy.deepcopy(random)).photograph(simulator.world, simulator.team)
     camera = TableCameraDevice(config, random)
 
     def hear(data: bytes) -> None:

@@ -106,6 +106,8 @@ class Machine:
 
 def robot_and_laptop(processes, folder):
     """Two machines on one link, whose clocks are a day apart. The laptop has a key."""
+    if sys.platform != "linux":
+        pytest.skip("namespaces are Linux's")
     robot, laptop = Machine(processes, folder, 0), Machine(processes, folder, 86_400)
     robot.ip(f"link add wifi type veth peer name wifi netns {laptop.pid}")
     for machine, address in ((robot, ROBOT), (laptop, LAPTOP)):
@@ -131,7 +133,6 @@ def patiently(condition, timeout):
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(sys.platform != "linux", reason="namespaces are Linux's")
 @pytest.mark.timeout(900)
 def test_a_match_is_played_from_a_laptop_through_a_cut_link(processes, tmp_path):
     robot, laptop = robot_and_laptop(processes, tmp_path)

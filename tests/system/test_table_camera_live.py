@@ -1,7 +1,6 @@
 """The camera's service on a computer beside the table, live. `pytest -s` shows the figures."""
 
 import json
-import sys
 import time
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -36,7 +35,6 @@ def places(lines, pick):
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(sys.platform != "linux", reason="namespaces are Linux's")
 @pytest.mark.timeout(900)
 def test_the_robot_keeps_its_pose_by_a_camera_on_another_host_and_through_a_cut_link(
     processes, tmp_path
