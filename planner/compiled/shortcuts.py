@@ -41,13 +41,15 @@ class Pipeline(compiler.CompilerBase):  # type: ignore[misc]
 @contextlib.contextmanager
 def taking_shortcuts() -> Iterator[None]:
     """Hold numba's compiler lock meanwhile, so that no other compilation takes them."""
-    was_collecting = gc.isenabled()
+    was_collecting, was_vectorising = gc.isenabled(), config.LOOP_VECTORIZE
+    config.LOOP_VECTORIZE = 0  # the kernels' loops are short, and run faster without
     gc.disable()  # numba makes millions of objects, and little garbage
     types.Function.get_call_type, CPUContext.get_function = _get_call_type, _get_function
     try:
         yield
     finally:
         types.Function.get_call_type, CPUContext.get_function = _OWN_CALL_TYPE, _OWN_FUNCTION
+        config.LOOP_VECTORIZE = was_vectorising
         if was_collecting:
             gc.enable()
 

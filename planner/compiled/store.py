@@ -25,7 +25,7 @@ Entry = Callable[[tuple[Any, ...]], Any]
 
 _SETTINGS = ("BOUNDSCHECK", "CPU_FEATURES", "CPU_NAME", "ENABLE_AVX", "OPT")
 _DIGEST_SIZE = hashlib.sha256().digest_size
-_ENTRY_TYPE = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.py_object, ctypes.py_object)
+_METH_O = 8
 _LOCK = threading.RLock()
 
 
@@ -58,7 +58,28 @@ def entry_of(function: Callable[..., Any], kinds: tuple[Kind, ...]) -> Entry:
             _write(files, hashlib.sha256(sources + code).digest() + code)
         engine().add_object_file(llvm.ObjectFileRef.from_data(code))
         engine().finalize_object()
-        return functools.partial(_ENTRY_TYPE(engine().get_function_address(symbol)), np.ndarray)
+        return _builtin(engine().get_function_address(symbol))
+
+
+class _MethodDef(ctypes.Structure):
+    """Python's PyMethodDef."""
+
+    _fields_ = (
+        ("name", ctypes.c_char_p),
+        ("address", ctypes.c_void_p),
+        ("flags", ctypes.c_int),
+        ("doc", ctypes.c_char_p),
+    )
+
+
+def _builtin(address: int) -> Entry:
+    """A built-in function, which is quicker to call than one of ctypes."""
+    method = _MethodDef(b"kernel", address, _METH_O, None)
+    ctypes.pythonapi.Py_IncRef(ctypes.py_object(method))  # it must outlive the function
+    make = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p)
+    new_function = make(("PyCFunction_NewEx", ctypes.pythonapi))
+    entry: Entry = new_function(ctypes.addressof(method), np.ndarray, None)
+    return entry
 
 
 @functools.cache

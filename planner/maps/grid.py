@@ -34,9 +34,10 @@ def check_size(columns: int, rows: int) -> None:
 def pack(cells: Cells) -> Bits:
     """Each row of cells as whole words of bits, the first cell in the lowest bit."""
     rows, columns = cells.shape
-    padded = np.zeros((rows, -(-columns // 64) * 64), np.bool_)
+    words = -(-columns // 64)
+    padded = np.zeros((rows, 64 * words), np.bool_)
     padded[:, :columns] = cells
-    return np.packbits(padded, bitorder="little").view(np.uint64).reshape(rows, -1)
+    return np.ndarray((rows, words), np.uint64, np.packbits(padded, bitorder="little"))
 
 
 class Shape:

@@ -101,7 +101,7 @@ def paint(
 ) -> None:
     """Set the cells under convex pieces, of which each begins at one of `starts`."""
     outline = np.empty((len(corners) + 4, OUTLINE_WIDTH))
-    _paint(cells, outline, corners, starts, x, y, heading, scale, slide, margin)
+    _paint(cells, outline, corners, starts, (x, y, heading), scale, slide, margin)
 
 
 @kernel
@@ -110,14 +110,12 @@ def _paint(
     outline: FloatArray,
     corners: FloatArray,
     starts: NDArray[np.int64],
-    x: float,
-    y: float,
-    heading: float,
+    pose: tuple[float, float, float],
     scale: float,
     slide: float,
     margin: float,
 ) -> None:
-    rows, columns = cells.shape
+    (rows, columns), (x, y, heading) = cells.shape, pose
     cos, sin = scale * math.cos(heading), scale * math.sin(heading)
     for piece in range(len(starts) - 1):
         count, _, bottom, _, top = trace(

@@ -37,7 +37,7 @@ class _HolonomicLattice(Lattice):
     def price_steps(self, sight: FloatArray) -> None:
         self._sight = sight
         factors = [(side, sight.item(side * len(sight) // 8)) for side in range(8)]
-        self._moves = move_table(self._radius, factors, _TURN_FACTOR)
+        self._moves = move_table(self._radius, self._layers.stride, factors, _TURN_FACTOR)
         self._turn_estimate = 0
 
     def _find_joins(

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from planner.compiled import kernel
 from planner.geometry import FloatArray
 from planner.maps.collision import CollisionSpace, Footprint
-from planner.maps.grid import Bits, Grid
+from planner.maps.grid import Grid
 from planner.maps.raster import Cells
 from planner.search import joins as j
 from planner.search.joins import EIGHTH
@@ -16,8 +16,9 @@ from planner.search.lattice_moves import (
     DIAGONAL,
     DX,
     DY,
-    FROM_END,
+    JUMP,
     MASK,
+    MASK_AT,
     PRICE,
     STRAIGHT,
     TURN,
@@ -25,7 +26,7 @@ from planner.search.lattice_moves import (
     move_masks,
     move_table,
 )
-from planner.search.mask_layers import MaskLayers, is_set
+from planner.search.mask_layers import Layers, MaskLayers, is_set
 from planner.search.move_costs import (
     BLOCKED,
     PENALTY,
@@ -56,7 +57,7 @@ _NEXT, _ITEM, _SPENT = range(3)
 
 
 @kernel
-def _level(blocked: Bits, per_level: int, mask: int, cell: int) -> int:
+def _level(blocked: Layers, per_level: int, mask: int, cell: int) -> int:
     for level in range(ROOMY, TOUCHING, -1):
         if not is_set(blocked, (level - TIGHT) * per_level + mask, cell):
             return level
@@ -93,7 +94,7 @@ def _search(
     margins: FloatArray,
     moves: Moves,
     turn: int,
-    blocked: Bits,
+    blocked: Layers,
     stride: int,
     first: int,
     pivots: FloatArray,
@@ -109,11 +110,10 @@ def _search(
 
     A state is its cell's bit index times 8 plus its direction. pivots[0] are the start's, and
     pivots[1] the goal's. The queue is a ring of buckets, each a stack of linked `entries`;
-    it is left empty.
-    `turn` is what the estimate counts for each turn toward the goal.
+    it is left empty. `turn` is what the estimate counts for each turn toward the goal.
     """
     goal_x, goal_y = int(pivots[1, 0, j.X]), int(pivots[1, 0, j.Y])
-    per_level = len(blocked) // (ROOMY - TOUCHING)
+    per_level = blocked.words.shape[1] // (ROOMY - TOUCHING)
     ring, per_stride = len(buckets) - 1, 1 / stride
     cursor, highest, waiting, used, spare = 1 << 60, 0, 0, 0, -1
     best_join, best_cost, expansions_left = _NO_PATH, math.inf, _EXTRA_EXPANSIONS
@@ -186,10 +186,10 @@ def _search(
         came_by[state] = move
         for index in range(moves.shape[1]):
             step = moves[direction, index]
-            to = (cell + step[DY] * stride + step[DX]) * 8 + ((direction + step[TURN]) & 7)
+            to = state + step[JUMP]
             if came_by[np.uint64(to)] & _MOVE:
                 continue
-            level = _level(blocked, per_level, step[MASK], to >> 3 if step[FROM_END] else cell)
+            level = _level(blocked, per_level, step[MASK], cell + step[MASK_AT])
             if level != BLOCKED:
                 dx, dy, new = goal_x - column - step[DX], goal_y - row - step[DY], np.uint64(count)
                 found[new, 0] = to * _MOVES + index + 1
@@ -227,7 +227,7 @@ def _follow_back(
             state += ((direction - turn) & 7) - direction
             heading -= turn * EIGHTH
         while not turn and came_by[state] & _MOVE == move:
-            state -= (moves[direction, move - 1, DY] * stride + moves[direction, move - 1, DX]) * 8
+            state -= moves[direction, move - 1, JUMP]
         row, column = divmod((state >> 3) - first, stride)
         count = add_pose(route, count, column + 0.5, row + 0.5, heading)
     join = 0
@@ -253,15 +253,15 @@ class Lattice:
         scale = 1 / grid.resolution
         masks = move_masks(footprint, scale, margins, self.sides)
         self._radius = footprint.radius * scale
-        self._moves = move_table(self._radius, [(0, 1), (4, REVERSING)])
-        self._turn_estimate = self._moves.item(0, -1, PRICE)
         self._layers = MaskLayers(masks, grid.columns, grid.rows)
+        self._moves = move_table(self._radius, self._layers.stride, [(0, 1), (4, REVERSING)])
+        self._turn_estimate = self._moves.item(0, -1, PRICE)
         self._margins = margins
         self._joins = np.concatenate([j.new_joins(self.extra_joins)] * 2)
         self._start_joins = self._joins[: len(self._joins) // 2]
         self._poses = np.empty((16, 3))
         self._states = np.empty(len(self._joins), np.int64)
-        self._came_by = np.zeros(self._layers.blocked.shape[1] * 64 * 8, np.uint8)
+        self._came_by = np.zeros(8 * self._layers.size, np.uint8)
         self._came_by_on_map = self._came_by[8 * self._layers.first :][
             : 8 * grid.rows * self._layers.stride
         ]

@@ -17,8 +17,9 @@ Moves = NDArray[np.int64]
 """For each of the eight headings, a row for each move."""
 
 # A move's row. A move back, or to the right, sweeps what the opposite move sweeps from its end:
-# it has that move's MASK, and FROM_END set.
-DX, DY, TURN, MASK, FROM_END, PRICE = range(6)
+# it has that move's MASK. MASK_AT is what to add to a cell's index for the place of the mask, and
+# JUMP is what the move adds to a state.
+DX, DY, TURN, MASK, MASK_AT, JUMP, PRICE = range(7)
 
 # Whole-number costs, for the bucket queue: 7 / 5 is close to the root of 2.
 STRAIGHT, DIAGONAL = 5, 7
@@ -28,9 +29,9 @@ _TURN_SAMPLES = 400
 
 
 def move_table(
-    radius: float, step_factors: Sequence[tuple[int, float]], turn_factor: int = 1
+    radius: float, stride: int, step_factors: Sequence[tuple[int, float]], turn_factor: int = 1
 ) -> Moves:
-    """Steps, then a turn to each side, for a robot of this radius in cells.
+    """Steps, then a turn to each side, for a robot of this radius in cells, and rows of `stride`.
 
     A step is given as the eighths of a turn from the heading to its direction, and a cost factor.
     """
@@ -41,8 +42,11 @@ def move_table(
         for side, factor in step_factors:
             way = (heading + side) % 8
             price = round((DIAGONAL if way % 2 else STRAIGHT) * factor)
-            moves.append((*_STEPS[way], 0, 8 + 8 * (side % 4) + heading, side // 4, price))
-        moves += [(0, 0, 1, heading, 0, turn_price), (0, 0, -1, (heading - 1) % 8, 1, turn_price)]
+            (dx, dy), mask = _STEPS[way], 8 + 8 * (side % 4) + heading
+            cells = dy * stride + dx
+            moves.append((dx, dy, 0, mask, cells * (side // 4), 8 * cells, price))
+        for turn, mask in ((1, heading), (-1, (heading - 1) % 8)):
+            moves.append((0, 0, turn, mask, 0, (heading + turn) % 8 - heading, turn_price))
         table.append(moves)
     return np.array(table, np.int64)
 

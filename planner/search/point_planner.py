@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from planner.compiled import kernel
 from planner.geometry import FloatArray, Point, Pose
 from planner.maps.collision import Footprint
-from planner.maps.grid import Bits, Grid, Shape
+from planner.maps.grid import Grid, Shape
 from planner.maps.raster import Cells
 from planner.search.heap import FULL, pop, push
-from planner.search.mask_layers import MaskLayers, blank_mask, is_set
+from planner.search.mask_layers import Layers, MaskLayers, blank_mask, is_set
 from planner.search.plans import PathPlanner, Plan, Status, plan_through
 
 Cell = tuple[int, int]
@@ -22,7 +22,7 @@ _DIAGONAL = math.sqrt(2)
 
 @kernel
 def _search(
-    blocked: Bits,
+    blocked: Layers,
     stride: int,
     first: int,
     start: int,
@@ -84,7 +84,7 @@ class CellSearch:
         mask = blank_mask(radius)
         Shape.box(0, 0, 1, 1).paint(mask, len(mask) // 2, len(mask) // 2, 1.0, radius)
         self.layers = MaskLayers([mask], columns, rows)
-        size = self.layers.blocked.size * 64
+        size = self.layers.size
         self._cost = np.empty(size)
         self._came_by = np.zeros(size, np.int32)
         self._closed = np.zeros(size, np.bool_)

@@ -24,8 +24,9 @@ from planner.search.move_costs import (
 from planner.search.routes import add_pose, reverse
 
 # A stop on the route: where it is, the heading that leaves it, the cost of the turn there and of
-# the drive to the next stop, and the lower of their levels.
-_X, _Y, _LEAVING, _TURN, _DRIVE, _LEVEL = range(6)
+# the drive to the next stop, and the lower of their levels. Then, for the way to it from the stop
+# that is being linked: its cost and its lowest level.
+_X, _Y, _LEAVING, _TURN, _DRIVE, _LEVEL, _SPENT, _LOWEST = range(8)
 _PIECES = 20
 _LOOK_AHEAD = 40
 
@@ -131,11 +132,13 @@ def _shorten_pass(
         x, y, leaving = stops[here, _X], stops[here, _Y], stops[here, _LEAVING] + turns
         free = any_first and here == 0
         to, along = here + 1, leaving
-        for far in range(min(last, here + _LOOK_AHEAD), here, -1):
-            budget, lowest = stops[far, _TURN] - 1e-3, ROOMY
-            for i in range(here, far + 1):
-                budget += stops[i, _TURN] + stops[i, _DRIVE] if i < far else 0.0
-                lowest = min(lowest, int(stops[i, _LEVEL]))
+        farthest, spent, lowest = min(last, here + _LOOK_AHEAD), 0.0, ROOMY
+        for i in range(here, farthest + 1):
+            lowest = min(lowest, int(stops[i, _LEVEL]))
+            stops[i, _SPENT], stops[i, _LOWEST] = spent + stops[i, _TURN], lowest
+            spent += stops[i, _TURN] + stops[i, _DRIVE]
+        for far in range(farthest, here, -1):
+            budget, lowest = stops[far, _SPENT] - 1e-3, int(stops[far, _LOWEST])
             cost, new_along, after = best_link(
                 space,
                 margins,
@@ -195,5 +198,5 @@ def shorten(
     A route's headings count whole turns. With `any_last` its last heading may change.
     """
     size = 2 * (len(route) + _PIECES + 2) + _PIECES + 2  # a pass may double the poses
-    stops, results = np.empty((size, _LEVEL + 1)), np.empty((2, 2 * size, 3))
+    stops, results = np.empty((size, _LOWEST + 1)), np.empty((2, 2 * size, 3))
     return results[1, : _shorten(space, margins, route, any_last, stops, results)]
