@@ -12,9 +12,7 @@ from bus.errors import BusError
 from bus.net import wire
 from bus.net.conversation import Conversation
 from bus.net.direct import DirectPath
-from bus.net.outbox import (
-    STALE,
-)
+from bus.net.outbox import STALE
 from bus.net.poller import LONGEST_SLEEP, NOBLOCK, Ready, readable, receive, zmq_poll
 from bus.net.receiver import LONGEST_DISPATCH, Incoming
 from bus.topic import Envelope
@@ -103,13 +101,8 @@ class Session(Conversation):
                 burst.begin_batch()
             self._transmit()
             self._has_chores = False
-            due = self._sending_due()
-            for other in (
-                self._next_contact,
-                client_socket.due,
-                burst.until,
-                local + LONGEST_SLEEP,
-            ):
+            due, latest = self._sending_due(), local + LONGEST_SLEEP
+            for other in (self._next_contact, client_socket.due, burst.until, latest):
                 due = other if other < due else due  # quicker than `min`
             self._chores_due = due
             return bool(self.receiver.pending) or (self._dealer_used and self._has_input())

@@ -22,12 +22,12 @@ def test_a_match_in_which_the_broker_is_killed_replays_byte_for_byte(tmp_path):
         live.client.subscribe(topics.GUARD, (decisions := []).append)
         live.pull_cord()
         live.wait_moving()
-        before = len(decisions)
+        before, restarts = len(decisions), live.restarts()
         for _ in range(2):
             live.kill("broker")
         causes = {decision.cause for decision in decisions[before:]}
         live.verdict()
-        assert live.restarts() == {"broker": 2}
+        assert live.restarts() == {**restarts, "broker": 2}
     assert causes and "stale" not in causes
     (path,) = tmp_path.glob("*.mcap")
     verdict = assert_replays(path)
