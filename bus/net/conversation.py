@@ -17,11 +17,7 @@ import zmq
 from bus.errors import BusError
 from bus.net import wire
 from bus.net.direct import open_direct_path
-from bus.net.outbox import (
-    LOCAL_WINDOW_BYTES,
-    REMOTE_WINDOW_BYTES,
-    Acknowledger,
-)
+from bus.net.outbox import LOCAL_WINDOW_BYTES, REMOTE_WINDOW_BYTES, Acknowledger
 from bus.net.poller import NOBLOCK, receive
 from bus.net.receiver import LONGEST_DISPATCH, Receiver
 from bus.net.sender import Sender

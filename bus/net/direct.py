@@ -125,6 +125,11 @@ class DirectPath:
         link.offer(queued)
         self.unsent[link] = None
 
+    def enqueue_all(self, link: Link, records: list[QueuedRecord]) -> None:
+        for queued in records:
+            link.offer(queued)
+        self.unsent[link] = None
+
     def transmit(self, now: float, flush: bool = False) -> None:
         """With `flush`, also what the links have gathered."""
         unsent, gathering = self.unsent, self._gathering
@@ -184,6 +189,7 @@ class DirectPath:
         self.changes_seen = self.changes[0]
         if self.sender is None or (directory := self.folder.read()) is None:
             return
+        self.sender.end_batch()
         self._drop_absent(directory)
         self._through_broker.update(dict.fromkeys(directory.through_broker, math.inf))
         for session, member in directory.members.items():
@@ -243,6 +249,8 @@ class DirectPath:
                 self.enqueue(link, late(stream.declare, data))
 
     def _drop(self, session: int, linger_ms: int = 0) -> None:
+        if self.sender:
+            self.sender.end_batch()
         link = self._links.pop(session)
         self.unsent.pop(link, None)
         self._gathering.pop(link, None)

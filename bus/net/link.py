@@ -130,6 +130,21 @@ class Link(Outbox):
         self._passed.append(queued)
         return True
 
+    def send_batch(self, records: list[QueuedRecord], frame: bytes) -> bool:
+        """Like `send_alone`, for a frame of one stream's records. Call `transmit` afterwards."""
+        declare = records[0].declare
+        if not self._is_clear or self._next_frame:
+            return False
+        if self._declared.get(declare.stream) is not declare:
+            return False
+        self._send(frame)
+        self._passed += records
+        self._credit -= _FRAME_COST + len(records) * _RECORD_COST + len(frame)
+        if self._credit <= 0:
+            self._use_queue()
+            self.control.append(self._ask())
+        return True
+
     def transmit(self, now: float) -> None:
         """Sends all that the window allows."""
         self.sent_at = now
@@ -165,7 +180,7 @@ class Link(Outbox):
     def ask_again(self) -> None:
         """With a full window nothing else would ask, if the last request went unanswered."""
         if self.blocked:
-            self.control.append(wire.AckRequest(self._own_session, self.number, self._sent))
+            self.control.append(self._ask())
 
     def copies(self) -> list[QueuedRecord]:
         """What may not have arrived yet, and no earlier call has given."""
@@ -211,8 +226,11 @@ class Link(Outbox):
         """The sender decides when to ask for an acknowledgement, so a receiver keeps no state."""
         self._credit -= _FRAME_COST + count * _RECORD_COST + size
         if (size >= LARGE and self._share(batch)) or self._credit <= 0:
-            self._credit = _CREDIT
-            batch.append(wire.AckRequest(self._own_session, self.number, self._sent))
+            batch.append(self._ask())
+
+    def _ask(self) -> wire.AckRequest:
+        self._credit = _CREDIT
+        return wire.AckRequest(self._own_session, self.number, self._sent)
 
     def _share(self, batch: list[wire.Record]) -> bool:
         """Moves large payloads into shared memory. Returns whether there were any."""

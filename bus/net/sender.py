@@ -20,7 +20,8 @@ from bus.net.outbox import (
     late,
 )
 from bus.net.postponed import Limiter, Postponed
-from bus.net.wire import Data, Declare, encode_frame
+from bus.net.shortcut import Shortcut
+from bus.net.wire import Data, Declare
 from bus.runners.delivery_rules import RateLimiter
 from bus.topic import MAX_TOPICS, Publication
 
@@ -48,7 +49,7 @@ class Routing(Protocol):
 
     def put(self, route: Route, queued: QueuedRecord) -> None: ...
 
-    def enqueue(self, link: Link, queued: QueuedRecord) -> None: ...
+    def enqueue_all(self, link: Link, records: list[QueuedRecord]) -> None: ...
 
 
 class Outgoing:
@@ -72,31 +73,6 @@ class Outgoing:
         return recent or ([self.latched] if self.latched else [])
 
 
-class Shortcut:
-    """Sends the small messages of a stream that needs no rule and no broker, past every queue.
-
-    It holds while `changes[0]` is `changes_seen`, and its sender has not dropped it.
-    """
-
-    def __init__(self, stream: Outgoing, links: list[Link], routing: Routing) -> None:
-        self.publication = stream.declare.publication
-        self.changes, self.changes_seen = routing.changes, routing.changes_seen
-        self._stream, self._links, self._routing = stream, links, routing
-
-    def send(self, sent: float, payload: bytes) -> bool:
-        """False if the message had to be queued on some link after all."""
-        stream, has_left = self._stream, True
-        declare = stream.declare
-        stream.seq = seq = stream.seq + 1
-        data = Data(declare.stream, seq, sent, payload)
-        queued, frame = QueuedRecord(declare, data, False), encode_frame([data])
-        for link in self._links:
-            if not link.send_alone(queued, frame):
-                self._routing.enqueue(link, queued)
-                has_left = False
-        return has_left
-
-
 class Sender:
     """Numbers messages, and keeps each reliable one until every subscriber has it."""
 
@@ -107,6 +83,8 @@ class Sender:
         """Latched values, which the broker needs only now and then."""
         self.shortcuts: dict[str, Shortcut] = {}
         """By topic."""
+        self.batching: Shortcut | None = None
+        """The one that has a batch. That must end before anything else is done with a link."""
         self._routing: Routing | None = None
         self._held: list[tuple[Outgoing, QueuedRecord]] | None = None
         self._order = itertools.count()
@@ -118,6 +96,8 @@ class Sender:
         return self._by_number.values()
 
     def put(self, publication: Publication, sent: float, payload: bytes, online: bool) -> None:
+        if self.batching is not None:
+            self.end_batch()
         stream = self._recent.get(publication.topic)
         if stream is None or stream.declare.publication is not publication:
             stream = self._recent[publication.topic] = self._stream_for(publication, online)
@@ -135,6 +115,11 @@ class Sender:
         if len(self._held) >= BACKLOG_MESSAGES:
             self.let_go(online)
 
+    def end_batch(self, send: bool = False) -> None:
+        if (shortcut := self.batching) is not None:
+            self.batching = None
+            shortcut.end_batch(send)
+
     def make_shortcut(self, publication: Publication) -> None:
         """If the message that was just put shows that its stream can have one."""
         stream, routing = self._recent[publication.topic], self._routing
@@ -145,7 +130,9 @@ class Sender:
             return
         if not any(separation or delay for _, separation, delay in route.links):
             links = [link for link, _, _ in route.links]
-            self.shortcuts[publication.topic] = Shortcut(stream, links, routing)
+            self.shortcuts[publication.topic] = Shortcut(
+                stream, links, routing.enqueue_all, routing.changes, routing.changes_seen
+            )
 
     @property
     def holding(self) -> bool:

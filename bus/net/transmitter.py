@@ -81,27 +81,34 @@ class Transmitter:
     def send_soon(self, publication: Publication, payload: bytes) -> None:
         """Sends a lone message at once, and a burst in batches."""
         with self.lock:
-            burst, local = self._burst, time.monotonic()
+            burst, sender, local = self._burst, self.sender, time.monotonic()
+            shortcut = sender.shortcuts.get(publication.topic)
             if (
-                local > burst.lone_after
-                and burst.until == math.inf
-                and (shortcut := self.sender.shortcuts.get(publication.topic)) is not None
-                and shortcut.publication is publication
-                and shortcut.changes[0] == shortcut.changes_seen
-                and len(payload) < LARGE
+                shortcut is None
+                or shortcut.publication is not publication
+                or shortcut.changes[0] != shortcut.changes_seen
+                or len(payload) >= LARGE
             ):
-                burst.count = 0
+                self.send(publication, self.clock.now(), payload)
+                if burst.until == math.inf:
+                    sender.make_shortcut(publication)
+            elif local > burst.lone_after and burst.until == math.inf:
                 if not shortcut.send(self.clock.now(), payload):
                     self._push()
+                burst.count, burst.lone_after = 0, time.monotonic() + GAP
+                return
             else:
-                self.send(publication, self.clock.now(), payload)
-                if burst.is_gathering(local):
-                    return
-                if burst.until == math.inf:
+                if sender.batching is not shortcut:
+                    sender.end_batch()
+                    sender.batching, self._has_chores = shortcut, True
+                if not shortcut.gather(self.clock.now(), payload):
                     self._push()
-                    self.sender.make_shortcut(publication)
-                else:
-                    self.poller.wake()
+            if burst.is_gathering(local):
+                return
+            if burst.until == math.inf:
+                self._push()
+            else:
+                self.poller.wake()
             burst.lone_after = time.monotonic() + GAP
 
     def flush_batches(self) -> None:
@@ -164,6 +171,8 @@ class Transmitter:
     def _transmit(self, flush: bool = False) -> None:
         outbox, direct, now = self._outbox, self._direct, self.clock.now()
         self._unpushed = 0
+        if self.sender.batching is not None:
+            self.sender.end_batch(send=True)
         if direct is not None and (direct.unsent or now >= direct.ready_at or flush):
             direct.transmit(now, flush)
         if now >= (postponed := self.sender.postponed).ready_at:

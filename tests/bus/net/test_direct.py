@@ -1,6 +1,7 @@
 """Processes of one host talk without the broker, and keep every promise while they do."""
 
 import os
+import random
 import signal
 import stat
 import threading
@@ -198,6 +199,24 @@ def test_a_subscription_reaches_a_publisher_that_is_already_sending(broker, conn
         talker.publish(PLAIN, Number(n))
         eventually(lambda n=n: len(heard) > n)
     eventually(lambda: late == [5, 6, 7, 8, 9])
+
+
+def test_bursts_on_several_topics_keep_their_order_for_every_subscriber(broker, connect):
+    talker, listeners, heard = connect(), [connect() for _ in range(2)], ([], [])
+    for listener, own in zip(listeners, heard, strict=True):
+        for topic in (PLAIN, OTHER, RELIABLE):
+            listener.subscribe(topic, lambda message, own=own: own.append(message.n))
+        listener.flush(TIMEOUT)
+    chance, sent = random.Random(1), 0
+    for _ in range(40):
+        for _ in range(6):
+            topic = chance.choice((PLAIN, PLAIN, OTHER, RELIABLE))
+            for _ in range(chance.choice((1, 2, 30, 150))):
+                talker.publish(topic, Number(sent))
+                sent += 1
+        eventually(lambda sent=sent: all(own[-1:] == [sent - 1] for own in heard))
+    for listener, own in zip(listeners, heard, strict=True):
+        assert own == sorted(set(own)) and len(own) + sum(listener.lost.values()) == sent
 
 
 def test_a_delay_gathers_messages_and_an_urgent_one_takes_them_along(broker, connect, monkeypatch):

@@ -16,7 +16,7 @@ from tests.bus.support import OTHER, PLAIN, RELIABLE
 TOPICS = (PLAIN, OTHER, RELIABLE)
 STEPS = st.one_of(
     st.tuples(
-        st.sampled_from(["gather", "send_each", "send_alone"]),
+        st.sampled_from(["gather", "send_each", "send_alone", "send_batch"]),
         st.integers(0, 2),
         st.sampled_from([1, 3, 70, 200]),
         st.sampled_from([0, 100, 20_000]),
@@ -57,6 +57,13 @@ class Ends:
                 self.link.offer(queued)
                 self.transmit()
 
+    def send_batch(self, *what):
+        batch = list(self.records(*what))
+        if not self.link.send_batch(batch, wire.encode_frame([queued.data for queued in batch])):
+            for queued in batch:
+                self.link.offer(queued)
+        self.transmit()
+
     def transmit(self):
         self.link.transmit(0.0)
 
@@ -78,7 +85,7 @@ class Ends:
             for name, *arguments in steps:
                 getattr(self, name)(*arguments)
                 assert len(self.under_way) <= 2 * WINDOW_FRAMES
-                assert sum(map(len, self.under_way)) < 7_000_000
+                assert sum(map(len, self.under_way)) < 11_000_000
             self.transmit()
             while self.under_way:
                 self.arrive()
