@@ -1,6 +1,8 @@
 """A process's memory of what it has heard. It outlives connections and brokers."""
 
 from collections import Counter, deque
+from collections.abc import Sequence
+from typing import Any
 
 from bus.net.outbox import REMEMBERED_STREAMS
 from bus.net.wire import Data, Declare, Latched, Skip, Sync
@@ -74,6 +76,27 @@ class Receiver:
             return None
         stream.position = seq
         return Envelope(stream.publication, seq, data.sent, data.payload)
+
+    def take_run(self, records: Sequence[Any]) -> bool:
+        """Does `take` for all, if they are one stream's next messages, as those of a burst are."""
+        first, last = records[0], records[-1]
+        if type(first) is not Data or type(last) is not Data:
+            return False
+        number, stream = first.stream, self._streams.get(first.stream)
+        if stream is None or (publication := stream.publication).latched:
+            return False
+        if first.seq != stream.position + 1 or last.seq != stream.position + len(records):
+            return False
+        run = [
+            (stream, Envelope(publication, data.seq, data.sent, data.payload))
+            for data in records
+            if type(data) is Data and data.stream == number
+        ]
+        if len(run) != len(records):
+            return False
+        stream.position = last.seq
+        self.pending += run
+        return True
 
     def comes_directly(self, data: Data) -> bool:
         """If so, the broker's latched value could overtake messages that are still under way."""

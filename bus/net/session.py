@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import cast
 
 import zmq
 
@@ -18,6 +19,7 @@ from bus.net.receiver import LONGEST_DISPATCH, Incoming
 from bus.topic import Envelope
 
 _CLOSE_TIMEOUT = 0.4
+_SHORTEST_RUN = 8  # of records that are worth trying to take together
 
 
 class Session(Conversation):
@@ -145,6 +147,8 @@ class Session(Conversation):
     def _take_from_peer(self, direct: DirectPath, records: Sequence[wire.Record]) -> float:
         """Returns when the last message was sent. Only this thread changes the receiver."""
         receiver, sent = self.receiver, math.inf
+        if len(records) >= _SHORTEST_RUN and receiver.take_run(records):
+            return cast(wire.Data, records[-1]).sent
         try:
             for record in records:
                 if type(record) is wire.Data or type(record) is wire.Latched:

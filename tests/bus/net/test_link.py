@@ -72,7 +72,8 @@ class Ends:
 
     def arrive(self):
         while self.under_way:
-            for record in wire.decode_direct(self.under_way.pop(0)):
+            records = wire.decode_direct(self.under_way.pop(0))
+            for record in () if self.receiver.take_run(records) else records:
                 if isinstance(record, wire.AckRequest):
                     self.requests += 1
                     self.released += len(self.link.acknowledge(record.count))
