@@ -14,6 +14,7 @@ from services.strategy.player import (
 )
 from services.strategy.powered import PoweredWait
 from services.strategy.service import Strategy, StrategySettings
+from services.strategy.stray_pieces import note_stray_pieces
 from services.strategy.task_order import Task
 
 __all__ = [
@@ -33,4 +34,5 @@ __all__ = [
     "Unreachable",
     "arrive_along",
     "facing",
+    "note_stray_pieces",
 ]

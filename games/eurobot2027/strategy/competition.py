@@ -4,10 +4,18 @@ import contextlib
 import functools
 import math
 
-from fsm import Failure, Next, State
+from fsm import Failure, Next, State, first
 from games.eurobot2027.strategy import walls
 from planner.geometry import Pose
-from services.strategy import KnownPiece, MechanismFailed, MoveFailed, Player, Task, TaskChooser
+from services.strategy import (
+    KnownPiece,
+    MechanismFailed,
+    MoveFailed,
+    Player,
+    Task,
+    TaskChooser,
+    note_stray_pieces,
+)
 
 _GATE_ZONE = "wall_middle"
 _GATE_SHIFT = 0.07  # outward, since the lidar takes the lintel for a mast and keeps away from it
@@ -28,7 +36,7 @@ class Competition(State[Player], sequence=["BuildCastle", "RaiseGrail"]):
 
 class BuildCastle(State[Player], parent=Competition):
     async def run(self) -> type[Next]:
-        await Builder(self.context).run()
+        await first(Builder(self.context).run(), note_stray_pieces(self.context, "stone"))
         return Next
 
 

@@ -7,9 +7,9 @@ Places are yellow's. For blue they are mirrored.
 import contextlib
 import math
 
-from fsm import Failure, State, TimedOut, sleep, within
+from fsm import Failure, State, TimedOut, first, sleep, within
 from planner.geometry import Point, Pose
-from services.strategy import KnownPiece, MoveFailed, Player, facing
+from services.strategy import KnownPiece, MoveFailed, Player, facing, note_stray_pieces
 
 # A wall zone, the way that the robot faces as it builds there, and the quarry to fetch from.
 # The last wall closes the castle, so it is built from inside.
@@ -33,7 +33,8 @@ class Walls(State[Player]):
     async def run(self) -> None:
         robot = self.context
         with contextlib.suppress(TimedOut):
-            await within(robot.time_left - TIME_TO_GO_HOME, self.build_walls())
+            work = first(self.build_walls(), note_stray_pieces(robot, "stone"))
+            await within(robot.time_left - TIME_TO_GO_HOME, work)
         while True:
             try:
                 return await drive(robot, Pose(*HOME, math.pi))
@@ -63,7 +64,10 @@ class Homologation(Walls):
 
 async def drive(robot: Player, goal: Pose) -> None:
     """The lidar looks over the stones, so the planner has to be told where they are."""
-    await robot.go_to(goal[:2], facing(goal.heading), avoid=robot.pieces.shapes())
+    try:
+        await robot.go_to(goal[:2], facing(goal.heading), avoid=robot.pieces.shapes())
+    except MoveFailed:  # once more, round what it has met
+        await robot.go_to(goal[:2], facing(goal.heading), avoid=robot.pieces.shapes())
 
 
 def expect_their_walls(robot: Player) -> None:

@@ -1,0 +1,66 @@
+"""Notes the pieces that the low sensors meet where none should be."""
+
+import math
+from collections.abc import Iterator
+
+from msgspec.structs import astuple
+
+from fsm import sleep
+from planner.geometry import Pose
+from services.strategy.pieces import KnownPiece
+from services.strategy.player import Player
+from services.topics import PROXIMITY
+
+_PERIOD = 0.1
+_NEAR = 0.25  # metres from a sensor; a farther echo is placed too roughly
+_SLOW = 0.15  # m/s
+_SAME_ECHO = 0.05
+_FROM_KNOWN = 0.08  # an echo this near to a known thing is from that
+_FROM_ROBOT = 0.3  # beyond a track's radius
+
+
+async def note_stray_pieces(robot: Player, kind: str) -> None:
+    """Adds what the first four of `robot.proximity` meet to `pieces`, with a `count` of 0.
+
+    It never ends, so run it beside the strategy with `first`. Later moves then plan round it.
+    """
+    robot.service.subscribe(PROXIMITY)
+    size = robot.table.pieces[kind]
+    depth = size.box[1] / 2 if size.box else size.radius
+    earlier: list[Pose] = []
+    while True:
+        await sleep(_PERIOD)
+        echoes = list(_echoes(robot))
+        for echo in echoes:
+            steady = any(other.distance_to(echo.x, echo.y) < _SAME_ECHO for other in earlier)
+            if steady and not _is_explained(robot, echo):
+                robot.pieces.add(kind, echo.moved(depth)[:2], echo.heading + math.pi / 2, count=0)
+        earlier = echoes
+
+
+def _echoes(robot: Player) -> Iterator[Pose]:
+    """In the strategy's frame, each facing the way of its beam."""
+    reading, fresh = robot.service.latest(PROXIMITY), robot.service.age(PROXIMITY) < _PERIOD
+    if reading and fresh and robot.located and abs(robot.speed) < _SLOW:
+        on_table = robot.flip(*robot.pose)
+        for mount, distance in zip(robot.robot.proximity, astuple(reading), strict=False):
+            if 0 < distance < _NEAR:
+                yield robot.flip(*on_table.moved(*mount.pose).moved(distance))
+
+
+def _is_explained(robot: Player, echo: Pose) -> bool:
+    (width, depth), (x, y, _) = robot.table.size, echo
+    behind = robot.flip(*echo.moved(_FROM_KNOWN / 2))
+    return (
+        min(x, width - x, y, depth - y) < _FROM_KNOWN
+        or any(shape.contains(behind.x, behind.y) for shape in robot.table.obstacles)
+        or any(echo.distance_to(t.x, t.y) < t.radius + _FROM_ROBOT for t in robot.tracks)
+        or any(_is_from(robot, piece, echo) for piece in robot.pieces)
+    )
+
+
+def _is_from(robot: Player, piece: KnownPiece, echo: Pose) -> bool:
+    size = robot.table.pieces[piece.kind]
+    length, width = size.box[:2] if size.box else (2 * size.radius, 2 * size.radius)
+    along, across = Pose(piece.x, piece.y, piece.heading).local(echo.x, echo.y)
+    return max(abs(along) - length / 2, abs(across) - width / 2) < _FROM_KNOWN
