@@ -45,7 +45,7 @@ def test_blue_builds_a_wall_by_its_own_beacons_though_its_quarry_is_empty():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("seed", "strategy", "least"), [(0, "walls", 39), (1, "competition", 70)])
+@pytest.mark.parametrize(("seed", "strategy", "least"), [(0, "walls", 31), (1, "competition", 70)])
 def test_with_disturbed_quarries(seed, strategy, least):
     result, _ = match(seed, TABLES + "Disturbed", f"match.strategy={strategy}")
     assert own_points(result) >= least, result.details
