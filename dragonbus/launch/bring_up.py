@@ -9,13 +9,20 @@ from dragonbus.config import Config
 from dragonbus.launch.process_list import BROKER, MOTOR_WRITER, STARTER
 from dragonbus.launch.progress import ProgressLine
 from dragonbus.launch.supervised_robot import NotReady, SupervisedRobot
+from dragonbus.launch.supervisord import Supervisord
 from dragonbus.support.signals import exit_on_signals
 
 _START_HINT = """dragonbus pub guard/command '{"action": "start"}'"""
 
 
 def bring_up(
-    config: Config, names: Sequence[str], bus: str | None, *, sim: bool, foreground: bool
+    config: Config,
+    names: Sequence[str],
+    bus: str | None,
+    *,
+    sim: bool,
+    foreground: bool,
+    supervisord: Supervisord | None = None,
 ) -> bool:
     """False if a process cannot start. The others stay up, and that one is tried for ever."""
     address = bus_address(bus)
@@ -25,7 +32,7 @@ def bring_up(
         exit_on_signals(),
     ):
         try:
-            robot.launch(config, names, address, sim=sim, tied=foreground)
+            robot.launch(config, names, address, sim=sim, tied=foreground, supervisord=supervisord)
             ready = _wait_ready(robot, names, progress)
             if ready:
                 progress.clear()

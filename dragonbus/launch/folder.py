@@ -11,7 +11,7 @@ from bus import InputError
 from bus.net.address import current_domain
 from bus.net.directory import user_folder
 
-_LOWEST_LOCK = 10  # supervisord's reload closes descriptors from 5 up, and a lock must go too
+LOWEST_LOCK = 10  # supervisord's reload closes descriptors from 5 up, and a lock must go too
 
 
 class RunFolder:
@@ -103,7 +103,7 @@ def _lock(opened: int, timeout: float) -> int | None:
         while True:
             try:
                 fcntl.flock(opened, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                return fcntl.fcntl(opened, fcntl.F_DUPFD_CLOEXEC, _LOWEST_LOCK)
+                return fcntl.fcntl(opened, fcntl.F_DUPFD_CLOEXEC, LOWEST_LOCK)
             except BlockingIOError:
                 if time.monotonic() >= deadline:
                     return None

@@ -1,6 +1,7 @@
 """Runs inside supervisord, and changes what its config file cannot."""
 
 import contextlib
+import functools
 import json
 import os
 import shlex
@@ -11,7 +12,7 @@ import time
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from supervisor import events
 from supervisor.states import ProcessStates, SupervisorStates, getProcessStateDescription
@@ -21,10 +22,13 @@ from dragonbus.launch.folder import RunFolder
 from dragonbus.launch.watchdog import Watchdog
 from dragonbus.support.hash_seed import CHOICE_VARIABLE
 
+if TYPE_CHECKING:
+    from dragonbus.launch.forking import Forker
+
 LOCK_VARIABLE = "DRAGONBUS_LAUNCH_LOCK"
 """The descriptor with which the launcher hands over the domain's lock."""
 TIED_VARIABLE = "DRAGONBUS_LAUNCH_TIED"
-"""Set when standard input is a pipe from a launcher that the robot must not outlive."""
+"""Set when standard input is a socket from a launcher that the robot must not outlive."""
 
 _QUICK_TURN = 0.05
 _ALIVE = (ProcessStates.STARTING, ProcessStates.RUNNING)
@@ -37,6 +41,17 @@ def worker_environment(given: Mapping[str, str]) -> dict[str, str]:
     environment = {**_ENVIRONMENT, **given, "PYTHONHASHSEED": given.get(CHOICE_VARIABLE, "0")}
     environment.pop("PYTHONDONTWRITEBYTECODE", None)  # a restart has no time to compile
     return environment
+
+
+@functools.cache
+def forker() -> "Forker | None":
+    """Imports what the processes share, where they can be forked."""
+    # If a module cannot be imported, the processes that need it will say so in their own logs.
+    with contextlib.suppress(Exception):
+        from dragonbus.launch.forking import Forker
+
+        return Forker() if sys.platform == "linux" else None
+    return None
 
 
 class Plugin:
@@ -60,8 +75,8 @@ class Plugin:
         environment = worker_environment(os.environ)
         os.environ.clear()
         os.environ.update(environment)
-        if launched and sys.platform == "linux":  # a launcher starts us with those variables
-            _fork_workers(supervisord.options)
+        if launched and (forks := forker()):  # a launcher starts us with those variables
+            supervisord.options.execve = forks.execve
         # Its loop sleeps for a second, signal or not, and needs two turns to replace a process.
         self._signals, signal_writer = os.pipe()
         os.set_blocking(signal_writer, False)
@@ -146,11 +161,3 @@ class Plugin:
         for group in groups:
             if group.config.priority == first:
                 group.stop_all()
-
-
-def _fork_workers(options: Any) -> None:
-    from dragonbus.launch.forking import Forker
-
-    # If a module cannot be imported, the processes that need it will say so in their own logs.
-    with contextlib.suppress(Exception):
-        options.execve = Forker().execve

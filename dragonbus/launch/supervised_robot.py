@@ -7,8 +7,6 @@ import logging
 import os
 import signal
 import socket
-import subprocess
-import sys
 import time
 import xmlrpc.client
 from collections.abc import Callable, Collection, Mapping
@@ -23,9 +21,9 @@ from dragonbus.config.layers import suggest
 from dragonbus.launch.conf import run_conf
 from dragonbus.launch.folder import RunFolder
 from dragonbus.launch.logs import log_tail
-from dragonbus.launch.plugin import LOCK_VARIABLE, TIED_VARIABLE, worker_environment
 from dragonbus.launch.prepare import prepare
 from dragonbus.launch.process_list import BROKER, MONITOR, STARTER
+from dragonbus.launch.supervisord import Supervisord
 
 READY_TIMEOUT = 600.0
 """Generous, for a small computer that compiles its kernels for the first time."""
@@ -78,7 +76,7 @@ class SupervisedRobot:
 
     def __init__(self, domain: str | None = None) -> None:
         self.folder = RunFolder(domain)
-        self._supervisord: subprocess.Popen[bytes] | None = None
+        self._supervisord: Supervisord | None = None
         self._client: Client | None = None
 
     def __enter__(self) -> "SupervisedRobot":
@@ -110,30 +108,27 @@ class SupervisedRobot:
         sim: bool,
         tied: bool,
         environment: Mapping[str, str] = {},
+        supervisord: Supervisord | None = None,
     ) -> None:
-        """Starts all but the starter. A `tied` robot ends with this process, however that ends."""
+        """Starts all but the starter. A `tied` robot ends with this process, however that ends.
+
+        A `supervisord` that was made earlier has its own `tied` and `environment`.
+        """
+        supervisord = supervisord or Supervisord(self.folder, tied=tied, environment=environment)
         lock = self.folder.lock(timeout=0.5)
-        if lock is None:
-            raise self.folder.refusal()
         try:
+            if lock is None:
+                raise self.folder.refusal()
             prepare(self.folder, config, names, address, sim=sim)
             self.folder.conf.write_text(run_conf(names, held=[STARTER]), encoding="locale")
-            variables = {"DRAGONBUS_DOMAIN": self.folder.domain, LOCK_VARIABLE: str(lock)}
-            if tied:
-                variables[TIED_VARIABLE] = "1"
-            command = [sys.executable, "-P", "-m", "supervisor.supervisord", "--nodaemon"]
-            with self.folder.log("supervisord").open("ab") as log:
-                self._supervisord = subprocess.Popen(
-                    [*command, "--silent", "--configuration", self.folder.conf],
-                    stdin=subprocess.PIPE if tied else subprocess.DEVNULL,
-                    stdout=log,
-                    stderr=log,
-                    env=worker_environment({**os.environ, **environment, **variables}),
-                    pass_fds=[lock],
-                    start_new_session=True,  # Ctrl-C reaches the launcher alone
-                )
+            supervisord.begin(lock)
+            self._supervisord = supervisord
+        except BaseException:
+            supervisord.close()
+            raise
         finally:
-            os.close(lock)
+            if lock is not None:
+                os.close(lock)
 
     def wait_ready(
         self,
@@ -151,7 +146,7 @@ class SupervisedRobot:
     def wait_for_supervisord(self) -> None:
         deadline = time.monotonic() + READY_TIMEOUT
         while not self._has_started():
-            ended = self._supervisord and self._supervisord.poll() is not None
+            ended = self._supervisord and self._supervisord.process.poll() is not None
             if ended or time.monotonic() > deadline:
                 words = log_tail(self.folder, "supervisord")
                 raise NotReady(f"supervisord cannot start:\n{words}")
@@ -207,14 +202,16 @@ class SupervisedRobot:
 
     def wait(self) -> int:
         """Until the supervisord that `launch` started has ended. Gives its exit status."""
-        return self._supervisord.wait() if self._supervisord else 0
+        return self._supervisord.process.wait() if self._supervisord else 0
 
     def stop(self) -> None:
         """Stops what `launch` started, if anything, and waits until it is gone."""
         if self._supervisord:
-            self._supervisord.terminate()
-            self._supervisord.send_signal(signal.SIGCONT)
-            self._supervisord.communicate()
+            process = self._supervisord.process
+            process.terminate()
+            process.send_signal(signal.SIGCONT)
+            self._supervisord.close()
+            process.wait()
             self._supervisord = None
 
     def down(self) -> bool:

@@ -1,5 +1,6 @@
 """The robot's processes: up, down, status, restart, logs and run."""
 
+import contextlib
 import sys
 from typing import Annotated
 
@@ -28,14 +29,19 @@ def up(
     bus: BusAddress = None,
 ) -> None:
     """Start the robot's processes under supervisord, and wait until they are ready."""
-    from dragonbus.config import load_config
-    from dragonbus.launch.bring_up import bring_up
-    from dragonbus.launch.process_list import process_names
+    from dragonbus.launch.folder import RunFolder
+    from dragonbus.launch.supervisord import Supervisord
 
-    loaded = load_config(config, overrides or ())
-    names = process_names(loaded, sim=sim, only=only or (), without=without or ())
-    if not bring_up(loaded, names, bus, sim=sim, foreground=foreground):
-        raise typer.Exit(1)
+    # It comes first, so that its imports and ours run on two cores.
+    with contextlib.closing(Supervisord(RunFolder(), tied=foreground)) as early:
+        from dragonbus.config import load_config
+        from dragonbus.launch.bring_up import bring_up
+        from dragonbus.launch.process_list import process_names
+
+        loaded = load_config(config, overrides or ())
+        names = process_names(loaded, sim=sim, only=only or (), without=without or ())
+        if not bring_up(loaded, names, bus, sim=sim, foreground=foreground, supervisord=early):
+            raise typer.Exit(1)
 
 
 @app.command(epilog="Example: dragonbus down")

@@ -21,7 +21,7 @@ from services import lamps
 
 class Probe(Service):
     def start(self):
-        forked = "supervisor.supervisord" in sys.modules["__main__"].__spec__.name
+        forked = "supervisord" in sys.modules["__main__"].__spec__.name
         self.log(f"OWN forked={forked} {getattr(lamps, 'MARK', 'old')} hash={hash('a')}")
         atexit.register(print, "tidied up")
 """
