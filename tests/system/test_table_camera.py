@@ -1,5 +1,6 @@
 """Eurobot 2027 with the camera beside the table. `pytest -s` shows the figures."""
 
+import ast
 import math
 import random
 
@@ -68,7 +69,8 @@ class Match:
         elif topic == topics.TASKS.name:
             for task in decoder_for(topics.TASKS.type)(envelope.payload).tasks:
                 if task.status == "chosen" and task.name.startswith("fetch"):
-                    quarry = min(self._quarries, key=lambda at: math.dist(at, (task.x, task.y)))
+                    x, y = ast.literal_eval(task.name.removeprefix("fetch "))  # as for yellow
+                    quarry = 3 - x if self._sim.mirrored else x, y
                     self.drives += 1
                     self.wasted += not self._has_stone(quarry)
         elif topic == topics.TABLE_VIEW.name:
