@@ -45,7 +45,7 @@ class Oncoming:
         self._outline = Edges([guard.config.robot.footprint])
         self._tracks: list[topics.Track] = []
         self._tracked_at = self._fast_at = self._in_view_at = -math.inf
-        self._warned_at = self._pushed_at = -math.inf
+        self._warned_at = self._pushed_at = self._came_into_view = -math.inf
         self._touched = False
         self._near: deque[tuple[float, complex | None]] = deque(maxlen=8)
         guard.subscribe(topics.TRACKS, self._note_tracks)
@@ -62,7 +62,9 @@ class Oncoming:
         closes_in = self._closes_in(pose, now) and (unseen or gap < _NEAR)
         may_touch = gap < _TOUCH + _TRACK_ERROR or (unseen and len(self._seen.proximity.points()))
         was_touched, self._touched = self._touched, bool(may_touch) and self._is_touched(pose)
-        if closes_in or (self._touched and not was_touched) or self._crosses(pose, twist, now):
+        sudden = gap < 2 * _NEAR and now - self._came_into_view < 2 * _TRACK_LAG
+        touches = self._touched and not was_touched
+        if closes_in or sudden or touches or self._crosses(pose, twist, now):
             self._warned_at = now
         if self._touched and now - self._warned_at < _PUSHING_TIME:
             self._pushed_at = now
@@ -84,6 +86,8 @@ class Oncoming:
         self._tracked_at = now - self._guard.age(topics.TRACKS)
         for track in self._tracks:
             if track.age < _IN_VIEW:
+                if now - self._in_view_at > _OLDEST:  # its velocity is not known yet
+                    self._came_into_view = now
                 self._in_view_at = self._tracked_at - track.age
                 if math.hypot(track.vx, track.vy) > _FAST * self._config.opponent_speed:
                     self._fast_at = now

@@ -138,7 +138,8 @@ class MoveExecutor:
             ahead, left = _way_of(segment)
             self._guess_obstacle(pose, ahead, left)
         latest = self._service.latest(topics.MAP)
-        solid = latest and CollisionChecker(solid_grid_of(latest), self._footprint)
+        avoid = self.move.job.request.avoid  # without the guesses
+        solid = latest and CollisionChecker(solid_grid_of(latest, avoid), self._footprint)
         for distance in _BACK_OFF:
             retreat: list[AnySegment] = [Segment(pose, -ahead * distance)]
             if left:

@@ -19,7 +19,7 @@ def tracks(x, y, vx, vy, age=0.0):
 def wary_rig(**changes):
     rig = Rig(**({"opponent_speed": 1.0} | changes)).pull_cord()
     rig.set(topics.VELOCITY, TURNING)
-    rig.set(topics.TRACKS, tracks(1.5, 0.0, 0.9, 0.0))
+    rig.set(topics.TRACKS, tracks(1.5, 0.0, 0.9, 0.0), then=0.6)
     assert rig.verdict.scale == 1
     return rig
 
@@ -51,6 +51,15 @@ def test_while_the_other_is_unseen_it_turns_slowly_and_heeds_a_new_echo_behind()
     rig.set(topics.PROXIMITY, topics.Proximity(0, 0, 0, 0))
     rig.set(topics.VELOCITY, topics.Velocity(-1.0, 0.0))
     assert rig.wheels == pytest.approx((-0.3, -0.3))
+
+
+def test_a_robot_that_comes_into_view_nearby_is_watched_until_its_speed_is_known():
+    rig = wary_rig()
+    rig.set(topics.TRACKS, topics.Tracks(()), then=1.0)
+    rig.set(topics.TRACKS, tracks(0.0, 0.8, 0.0, 0.0), then=0.4)
+    assert rig.wheels == (0, 0)
+    rig.runner.run(0.4)
+    assert rig.verdict.scale == 1
 
 
 def test_it_stands_during_a_push_and_says_so_even_at_rest():
