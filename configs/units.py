@@ -165,6 +165,7 @@ UNJUDGED: dict[str, str] = {
         "a ratio, or a share, with bounds of its own"
     ),
     "servos.hot": "in °C",
+    "game.limits.cannonballs": "a count",
     "game.limits.stored_stones": "a count",
     "table.zones.*.points* game.points.* game.penalties.*": "a game may give any number of points",
     "mechanisms.*.device.torque sim.servo_loss": "a share, with bounds of its own",

@@ -1,4 +1,4 @@
-"""Deterministic statecharts on an injected clock. See docs/statecharts.md."""
+"""Deterministic statecharts on an injected clock. See docs/explanation/statecharts.md."""
 
 from fsm.activity import first, sleep, wait, within
 from fsm.analysis.checker import Finding, check

@@ -58,7 +58,7 @@ def test_an_addition_is_no_break_but_a_loss_or_a_new_fingerprint_is():
 
 
 def test_the_manual_and_the_new_project_import_only_public_names():
-    files = [*(ROOT / "docs").glob("*.md"), *(ROOT / "dragonbus/project").glob("*.template")]
+    files = [*(ROOT / "docs").rglob("*.md"), *(ROOT / "dragonbus/project").glob("*.template")]
     core = "|".join({*PACKAGES, "dragonbus"} - {"games"})
     pattern = re.compile(rf"^from ((?:{core})\b\S*) import (.+)", re.MULTILINE)
     imports = [found for file in files for found in pattern.findall(file.read_text("utf-8"))]

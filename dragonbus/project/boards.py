@@ -15,8 +15,8 @@ _HARDWARE = "# Opened only by"
 _NO_DEVICE = re.compile(r"^#.* device = .*$", re.MULTILINE)
 _LAST_FILE = "| `test_robot.py`"
 _ROWS = {
-    ADAPTER: "how commands and reports look on the board's serial line (`docs/boards.md`)",
-    "firmware/": "the board's library and a sketch to start from (`docs/firmware.md`)",
+    ADAPTER: "how commands and reports look on the board's serial line (`docs/how-to/boards.md`)",
+    "firmware/": "the board's library and a sketch to start from (`docs/how-to/firmware.md`)",
 }
 
 

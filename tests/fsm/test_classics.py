@@ -59,7 +59,7 @@ def test_the_classics_are_clean():
 
 
 def test_the_manuals_first_chart_is_short_and_well_typed(tmp_path):
-    text = (DOCS / "statecharts.md").read_text().split("```python\n")[1].split("```")[0]
+    text = (DOCS / "explanation/statecharts.md").read_text().split("```python\n")[1].split("```")[0]
     assert len(text.splitlines()) <= 15
     (tmp_path / "door.py").write_text(text)
     (tmp_path / "wrong.py").write_text(text.replace("return Open", "return Closed"))

@@ -1,6 +1,6 @@
 """Random nested and parallel charts, run here and in python-statemachine, which follows SCXML.
 
-The generator leaves out only the differences that docs/statecharts.md lists.
+The generator leaves out only the differences that docs/explanation/statecharts.md lists.
 """
 
 import random

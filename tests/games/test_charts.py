@@ -17,7 +17,7 @@ def test_shipped_charts_are_clean(config):
 
 
 def test_the_manuals_diagrams_are_up_to_date():
-    page = (DOCS / "statecharts.md").read_text()
+    page = (DOCS / "explanation/statecharts.md").read_text()
     (redraw,) = re.findall(r"dragonbus fsm draw .*docs/diagrams.*", page)
     layouts = {layout.name: layout for layout in describe(load_charts("eurobot2009"))}
     names = re.findall(r"--chart (\w+)", redraw)

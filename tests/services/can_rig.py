@@ -17,7 +17,7 @@ def write_robot(folder, dbc, toml):
 
 def write_odrive_robot(folder):
     """The example of the manual, as it stands there."""
-    blocks = re.findall(r"```\w+\n(.*?)```", (ROOT / "docs/can.md").read_text(), re.DOTALL)
+    blocks = re.findall(r"```\w+\n(.*?)```", (ROOT / "docs/how-to/can.md").read_text(), re.DOTALL)
     dbc, toml = (block for block in blocks if '"odrive.dbc"' in block)
     (folder / "odrive.dbc").write_text(dbc)
     (folder / "robot.toml").write_text(toml)

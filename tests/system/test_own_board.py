@@ -1,4 +1,4 @@
-"""The robot of docs/boards.md, live through ptys, with no CAN and no simulator service."""
+"""The robot of docs/how-to/boards.md, live through ptys, with no CAN and no simulator service."""
 
 import contextlib
 import json
@@ -36,7 +36,7 @@ class Cross(State):
 
 
 def write_project(folder):
-    page = (ROOT / "docs" / "boards.md").read_text()
+    page = (ROOT / "docs/how-to/boards.md").read_text()
     for name, text in re.findall(r"Save as `(.+?)`.*?```\w+\n(.*?)```", page, re.DOTALL):
         (folder / name).write_text(text)
     (folder / "cross.py").write_text(STRATEGY)

@@ -7,6 +7,6 @@ from tools.reference import api, config_keys, topics
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = {
     ROOT / "docs" / "api.md": api.page,
-    ROOT / "docs" / "config-reference.md": config_keys.page,
-    ROOT / "docs" / "topics.md": topics.page,
+    ROOT / "docs" / "reference" / "config-reference.md": config_keys.page,
+    ROOT / "docs" / "reference" / "topics.md": topics.page,
 }

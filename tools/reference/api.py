@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+from pathlib import Path
 from typing import Any
 
 from tools.reference.markdown import codes, document, table
@@ -66,8 +67,8 @@ What this page lists keeps working in later releases. Any other module or name i
 is the code in `games/`: copy from it, but do not import it. A class in a shipped config's
 `[services]` or `[match.strategies]` may be named in yours.
 
-Also promised are the commands with their arguments and options, the [topics](topics.md) with their
-messages' fingerprints, the shipped configs with their [keys](config-reference.md), and the stored
+Also promised are the commands with their arguments and options, the [topics](reference/topics.md) with their
+messages' fingerprints, the shipped configs with their [keys](reference/config-reference.md), and the stored
 formats: configs, calibrations, recordings, keys and what a game stores.
 
 `tests/fixtures/promises.json` is a snapshot of all this, parameters included, and a file of each
@@ -113,12 +114,18 @@ def page() -> str:
                 others.append(name)
         blocks += [
             f"## `{module}`",
-            f"See [{manual.replace('-', ' ')}]({manual}.md).",
+            f"See [{manual.replace('-', ' ')}]({_page_of(manual)}).",
             table(["name", "is", "members"], rows),
             codes(others),
             " ".join(f"`{old}` is an alias of `{new}`." for old, new in aliases.items()),
         ]
     return document("The public API", *blocks)
+
+
+def _page_of(name: str) -> str:
+    docs = Path(__file__).resolve().parents[2] / "docs"
+    (page,) = docs.glob(f"*/{name}.md")
+    return page.relative_to(docs).as_posix()
 
 
 def _own_members(cls: type, public: set[type]) -> str:

@@ -1,4 +1,4 @@
-"""docs/config-reference.md: every key that the shipped configs' services read."""
+"""docs/reference/config-reference.md: every key that the shipped configs' services read."""
 
 import functools
 import json
@@ -23,7 +23,7 @@ CORE = "reference"
 
 _LONGEST_DEFAULT = 100
 _INTRODUCTION = """
-[Configuration](configuration.md) says how files, `extends` and `--set` work. A default here is the
+[Configuration](../how-to/configuration.md) says how files, `extends` and `--set` work. A default here is the
 value that you get by extending the config under which the key is listed.
 `key[].x` is a key of each table in a list, and `NAME` is a name of your choice. Lengths are in
 metres, times in seconds and angles in radians, unless the key says otherwise.

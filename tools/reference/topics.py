@@ -1,4 +1,4 @@
-"""docs/topics.md: the core's topics and each game's, with their messages."""
+"""docs/reference/topics.md: the core's topics and each game's, with their messages."""
 
 import functools
 import importlib
@@ -18,7 +18,7 @@ from tools.reference.markdown import document, table
 from tools.reference.source import summary
 
 _INTRODUCTION = """
-[The bus](bus.md) explains the promises: *latched*, *reliable*, *exclusive* and a *deadline*. A goal
+[The bus](../explanation/bus.md) explains the promises: *latched*, *reliable*, *exclusive* and a *deadline*. A goal
 has a topic for its requests and one for its replies. `dragonbus topics` lists what is on a live
 bus, a team's own topics and CAN frames included. Topics that begin with `_` are internal.
 

@@ -130,7 +130,7 @@ def test_a_laptop_reaches_a_guarded_broker_with_its_key(address, processes, conn
 
 
 def test_the_plain_client_of_the_manual_talks_to_typed_ones(broker, address, connect):
-    page = (ROOT / "docs" / "wire-format.md").read_text()
+    page = (ROOT / "docs/reference/wire-format.md").read_text()
     manual = {}
     exec(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0], manual)
     robot, heard = connect(), []
