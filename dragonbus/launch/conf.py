@@ -10,7 +10,8 @@ from dragonbus.config import load_config
 from dragonbus.launch.process_list import BROKER, RECORDER, process_names
 
 _CHECKOUT_HEAD = """\
-; The default robot, simulated. Written by `python -m dragonbus.launch.conf`; see docs/how-to/running.md.
+; The default robot, simulated. Written by `python -m dragonbus.launch.conf`.
+; See docs/how-to/running.md.
 ; Use the supervisord that was installed with dragonbus, because it loads our plug-in:
 ;
 ;   supervisord -c supervisord.conf

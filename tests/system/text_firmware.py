@@ -1,4 +1,4 @@
-"""The firmware of docs/how-to/boards.md behind a pty. It shares no code with dragonbus or the adapter."""
+"""The firmware of docs/how-to/boards.md behind a pty. It shares no code with dragonbus."""
 
 import contextlib
 import math

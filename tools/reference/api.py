@@ -67,8 +67,9 @@ What this page lists keeps working in later releases. Any other module or name i
 is the code in `games/`: copy from it, but do not import it. A class in a shipped config's
 `[services]` or `[match.strategies]` may be named in yours.
 
-Also promised are the commands with their arguments and options, the [topics](reference/topics.md) with their
-messages' fingerprints, the shipped configs with their [keys](reference/config-reference.md), and the stored
+Also promised are the commands with their arguments and options, the
+[topics](reference/topics.md) with their messages' fingerprints, the shipped configs with their
+[keys](reference/config-reference.md), and the stored
 formats: configs, calibrations, recordings, keys and what a game stores.
 
 `tests/fixtures/promises.json` is a snapshot of all this, parameters included, and a file of each

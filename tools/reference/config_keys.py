@@ -23,8 +23,8 @@ CORE = "reference"
 
 _LONGEST_DEFAULT = 100
 _INTRODUCTION = """
-[Configuration](../how-to/configuration.md) says how files, `extends` and `--set` work. A default here is the
-value that you get by extending the config under which the key is listed.
+[Configuration](../how-to/configuration.md) says how files, `extends` and `--set` work.
+A default here is the value that you get by extending the config under which the key is listed.
 `key[].x` is a key of each table in a list, and `NAME` is a name of your choice. Lengths are in
 metres, times in seconds and angles in radians, unless the key says otherwise.
 """
@@ -56,7 +56,7 @@ def page() -> str:
         services = [(n, path) for n, path in config.services.items() if base.get(n) != path]
         blocks += [
             "## The core" if name == CORE else f"## {name}",
-            f"From [configs/{name}.toml](../configs/{name}.toml)"
+            f"From [configs/{name}.toml](../../configs/{name}.toml)"
             + f", which extends `{parent}`" * bool(parent)
             + ".",
             table(["service", "class"], [(f"`{n}`", f"`{path}`") for n, path in services]),

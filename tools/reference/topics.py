@@ -18,7 +18,8 @@ from tools.reference.markdown import document, table
 from tools.reference.source import summary
 
 _INTRODUCTION = """
-[The bus](../explanation/bus.md) explains the promises: *latched*, *reliable*, *exclusive* and a *deadline*. A goal
+[The bus](../explanation/bus.md) explains the promises: *latched*, *reliable*, *exclusive* and
+a *deadline*. A goal
 has a topic for its requests and one for its replies. `dragonbus topics` lists what is on a live
 bus, a team's own topics and CAN frames included. Topics that begin with `_` are internal.
 
