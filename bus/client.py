@@ -30,12 +30,14 @@ _clients: weakref.WeakSet["Client"] = weakref.WeakSet()
 
 
 class Client:
-    """Publishes and subscribes from any thread. Callbacks run on the client's own thread.
+    """A connection to a live bus, for a script or a tool that is not a service.
 
-    It waits `wait` seconds for the broker, or not at all for None, and reconnects by itself.
-    An `observer` never holds back a reliable publisher, at the price of counted losses if it
-    falls far behind. A `deep` client has a longer queue and loses no message for its age, but may
-    get each up to 50 ms late.
+    Any thread may use it. Callbacks run on the client's own thread. The constructor waits up to
+    `wait` seconds for the broker (with None, not at all), and the client reconnects by itself.
+
+    An `observer` never slows a reliable publisher down: if it falls far behind it loses messages,
+    which `lost` counts. A `deep` client has a longer queue and drops no message for being old, but
+    may get each one up to 50 ms late.
     """
 
     def __init__(
@@ -78,7 +80,7 @@ class Client:
         self.close()
 
     def close(self) -> None:
-        """Hands over what is queued, if the broker is there to take it. It never hangs."""
+        """Sends what is still queued, if the broker is there, and disconnects. It never hangs."""
         if os.getpid() == self._session.me.pid:
             self._fail(BusError("this client is closed"))
             if threading.current_thread() is not self._thread:
@@ -86,16 +88,20 @@ class Client:
 
     @property
     def connected(self) -> bool:
+        """Whether the client is connected to the broker now."""
         return self._session.connected
 
     @property
     def may_publish(self) -> bool:
-        """False with a watch key, from another host in competition mode, and with no broker."""
+        """Whether the broker accepts messages from this client.
+
+        False with a watch key, from another host in competition mode, and with no broker.
+        """
         return self._session.connected and not self._session.restriction
 
     @property
     def now(self) -> float:
-        """Bus time."""
+        """The bus time, in seconds."""
         return self._session.clock.now()
 
     @property
@@ -111,7 +117,7 @@ class Client:
 
     @property
     def info(self) -> MessageInfo:
-        """In a callback: about the message that is being handled."""
+        """In a callback: the topic, publisher and times of the message that is being handled."""
         return self._service.info
 
     def subscribe(
@@ -122,7 +128,7 @@ class Client:
         min_separation: float = 0.0,
         on_deadline: Callable[[], object] | None = None,
     ) -> None:
-        """With no callback, only keeps the newest value for `latest`."""
+        """Subscribes as `Service.subscribe` does. `min_separation` is in seconds."""
         self._run_on_own_thread(
             lambda: self._service.subscribe(
                 topic, callback, min_separation=min_separation, on_deadline=on_deadline
@@ -132,7 +138,7 @@ class Client:
     def subscribe_pattern(
         self, pattern: str, callback: Callable[[Any], object], *, min_separation: float = 0.0
     ) -> None:
-        """Hears every topic that matches, also later ones, as plain data. See `info`."""
+        """Subscribes to every topic that matches, as `Service.subscribe_pattern` does."""
         self._run_on_own_thread(
             lambda: self._service.subscribe_pattern(
                 pattern, callback, min_separation=min_separation
@@ -161,23 +167,27 @@ class Client:
         self._run_on_own_thread(lambda: host._add_inbox(Inbox(host, wish, Envelope, hear)))
 
     def latest(self, topic: Topic[M]) -> M | None:
+        """The newest message of a subscribed topic, or None if none has come."""
         self.check()
         return self._service.latest(topic)
 
     def age(self, topic: Topic[Any]) -> float:
-        """Seconds since the newest message was sent, or infinity."""
+        """Seconds since a subscribed topic's newest message was sent; infinity if none has come."""
         self.check()
         return self._host.latest[topic.name].age(self.now)
 
     def publish(self, topic: Topic[M], message: M, *, strength: int = 0) -> None:
-        """Never blocks. Raises BacklogFull if a reliable topic's subscribers are far behind."""
+        """Sends a message, and never blocks. `strength` is as in `Service.publish`.
+
+        Raises `BacklogFull` if a reliable topic's subscribers are far behind.
+        """
         if self._failure is not None:
             self.check()
         publisher, payload = self._publishers.pack(topic, message, strength)
         self._session.send_soon(publisher.publication, payload)
 
     def send(self, envelope: Envelope) -> None:
-        """Publishes a payload as it is, with this client's own session, numbering and time."""
+        """Publishes an already encoded message again, as if this client had just made it."""
         publication = self._relayed.get(envelope.publication)
         if publication is None:
             check_topic_name(envelope.publication.topic)
@@ -190,7 +200,10 @@ class Client:
         self._session.send_soon(publication, envelope.payload)
 
     def call(self, goal: Goal[Q, R], request: Q, timeout: float) -> R:
-        """Asks, and blocks until the result is there. Raises BusError if none will come."""
+        """Requests a goal, and waits up to `timeout` seconds for its result.
+
+        Raises `BusError` if the time runs out or the goal fails.
+        """
         self._refuse_own_thread()
         outcome: Future[R] = Future()
 
@@ -208,10 +221,14 @@ class Client:
         return self._result(outcome)
 
     def wait_connected(self, timeout: float) -> None:
+        """Waits up to `timeout` seconds for the broker. Raises `BusError` if it is not reached."""
         self._await(lambda: self._session.connected, timeout)
 
     def flush(self, timeout: float = 5.0) -> None:
-        """Returns once the broker has all that was sent, and latched values are delivered."""
+        """Waits until the broker has all that was sent, and latched values have been delivered.
+
+        Raises `BusError` after `timeout` seconds, or if the broker refused a message.
+        """
         self.check()
         session = self._session
         token = session.sync()
@@ -221,6 +238,7 @@ class Client:
             raise BusError(denial)
 
     def registry(self, timeout: float = 5.0) -> Registry:
+        """Asks the broker for its processes and topics, and waits up to `timeout` seconds."""
         self.check()
         answer = self._session.query()
         self._await(lambda: bool(answer), timeout)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 
 class InputError(Exception):
-    """Something that a user typed or saved cannot be used. The text names place and cause."""
+    """Something that a user typed or saved cannot be used. The text says where, and why."""
 
 
 class BusError(Exception):

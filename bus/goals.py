@@ -28,7 +28,11 @@ class Messenger(Protocol):
 
 
 class Goal(Generic[Q, R]):
-    """Something that one service does for others: a request type and a result type."""
+    """Declares a request that takes time and has a result, like an action in ROS.
+
+    `request` and `result` are message classes. One service handles it with `@serves`, and others
+    ask for it through `Service.client`.
+    """
 
     def __init__(self, name: str, request: type[Q], result: type[R]) -> None:
         self.name = name
@@ -44,7 +48,7 @@ class Goal(Generic[Q, R]):
 
 
 class Call(Generic[R]):
-    """The asking side of one goal. It ends once: done, failed or cancelled."""
+    """A request for a goal, as its sender sees it. It ends once: done, failed or cancelled."""
 
     def __init__(
         self,
@@ -65,26 +69,30 @@ class Call(Generic[R]):
 
 
 class Job(Generic[Q, R]):
-    """The serving side of one goal."""
+    """A request for a goal, as the service that handles it sees it."""
 
     def __init__(self, request: Q, reply: Callable[[R | None, float], None]) -> None:
         self.request = request
         self.active = True
+        """False once it is finished or cancelled."""
         self.on_cancel: Callable[[], object] | None = None
+        """Set it to a function that stops the work if the sender cancels."""
         self._reply = reply
 
     def progress(self, fraction: float) -> None:
+        """Tells the sender how much of the work is done, from 0 to 1."""
         if self.active:
             self._reply(None, fraction)
 
     def finish(self, result: R) -> None:
+        """Sends the result and ends the job. It does nothing if the job has already ended."""
         if self.active:
             self.active = False
             self._reply(result, 1.0)
 
 
 class GoalClient(Generic[Q, R]):
-    """Asks for one kind of goal. Get one from `Service.client` in `start`."""
+    """Sends requests for one goal. Get one from `Service.client` in `start`."""
 
     def __init__(self, service: Messenger, goal: Goal[Q, R], prefix: str) -> None:
         self._service = service
@@ -103,7 +111,11 @@ class GoalClient(Generic[Q, R]):
         timeout: float | None = None,
         on_progress: Callable[[float], object] | None = None,
     ) -> Call[R]:
-        """Asks, beside whatever else is open. `on_failure` hears why no result will come."""
+        """Sends a request. Earlier requests stay open.
+
+        `on_done` gets the result, and `on_progress` a fraction from 0 to 1. `on_failure` gets the
+        reason if no result will come, as when `timeout` seconds have passed.
+        """
         self._count += 1
         call_id = f"{self._prefix}/{self._count}"
         self._send(call_id, request)
@@ -122,7 +134,7 @@ class GoalClient(Generic[Q, R]):
         timeout: float | None = None,
         on_progress: Callable[[float], object] | None = None,
     ) -> Call[R]:
-        """Like `request`, but supersedes the open goals: their replies are ignored."""
+        """Like `request`, but also cancels the open requests and ignores their replies."""
         superseded = list(self._open)
         call = self.request(request, on_done, on_failure, timeout=timeout, on_progress=on_progress)
         # Cancelling second lets a server go from one goal to the next with no stop between.

@@ -22,7 +22,10 @@ FROZEN: dict[str, Any] = {"frozen": True}
 
 
 class Message(msgspec.Struct, **FROZEN):
-    """Base class of all that is published. It travels as a map from field name to value."""
+    """The base class of every message. Subclass it and list typed fields, as in a dataclass.
+
+    A message cannot be changed once it is made. It is sent as a map from field name to value.
+    """
 
 
 M = TypeVar("M", bound=Message)

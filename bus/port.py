@@ -4,18 +4,24 @@ from typing import Protocol
 
 
 class Port(Protocol):
-    """A way to a device. Making one does no I/O; only the live runner ever opens it.
+    """A connection to a device, such as a serial line, for `Service.open_device`.
 
-    Each method raises OSError when the device is absent or lost. `read` and `write` are called
-    from different threads.
+    The constructor must do no I/O: only the live runner opens a port. Each method raises OSError
+    when the device is absent or lost. `read` and `write` are called from different threads.
     """
 
-    def open(self) -> None: ...
-
-    def read(self, timeout: float) -> bytes:
-        """What has arrived, or nothing after `timeout` seconds."""
+    def open(self) -> None:
+        """Connects to the device. It is called again after the device was lost."""
         ...
 
-    def write(self, data: bytes) -> None: ...
+    def read(self, timeout: float) -> bytes:
+        """Returns the bytes that have arrived, or `b""` if none come in `timeout` seconds."""
+        ...
 
-    def close(self) -> None: ...
+    def write(self, data: bytes) -> None:
+        """Sends bytes to the device."""
+        ...
+
+    def close(self) -> None:
+        """Disconnects from the device."""
+        ...

@@ -4,6 +4,8 @@ import msgspec
 
 
 class ProcessInfo(msgspec.Struct, frozen=True):
+    """What the broker knows about one process on the bus."""
+
     name: str
     host: str
     pid: int
@@ -18,6 +20,8 @@ class ProcessInfo(msgspec.Struct, frozen=True):
 
 
 class TopicInfo(msgspec.Struct, frozen=True):
+    """What the broker knows about one topic."""
+
     name: str
     type_name: str
     fingerprint: str
@@ -31,6 +35,8 @@ class TopicInfo(msgspec.Struct, frozen=True):
 
 
 class Registry(msgspec.Struct, frozen=True):
+    """All processes and topics of a live bus. `Client.registry` returns it."""
+
     processes: list[ProcessInfo]
     topics: list[TopicInfo]
     competition: bool

@@ -26,15 +26,19 @@ _Wiring = Callable[["Service[Any]", Callable[..., Any]], object]
 
 
 class Service(Generic[C]):
-    """Reacts to messages, timers and device bytes; `C` is its `Settings` class, or None.
+    """The base class of each part of the robot's software, like a node in ROS.
 
-    It never opens a socket or file, starts a thread, sleeps, reads a clock or seeds a generator.
-    Its runner gives it all of these, which is why it runs unchanged live, in lockstep and in
-    replay. Set it up in `start`, not in `__init__`.
+    A service reacts to messages, timers and bytes from devices. Set it up in `start`, not in
+    `__init__`. Write `Service[MySettings]` to get its table of the config as `self.config`, or
+    `Service[None]` if it has no settings.
+
+    It must never open a socket or a file, start a thread, sleep, read a clock or seed a random
+    generator. Use `open_device`, `after`, `now` and `random` instead. Then the same code runs live,
+    in lockstep simulation and in replay.
     """
 
     reads: ClassVar[tuple[Topic[Any], ...]] = ()
-    """Topics that have no callback, but whose newest value `latest` should give."""
+    """Topics to subscribe to with no callback, so that `latest` gives their newest message."""
     _delays: ClassVar[Mapping[str, float]] = {}
     """Live, the seconds for which a topic's messages may be gathered, so that the process wakes
     once for several. `*` stands for every other topic. Reliable messages never wait."""
@@ -43,6 +47,7 @@ class Service(Generic[C]):
         self._host = host
         self.name = host.name
         self.config: C = host.config
+        """Its settings: an instance of the class in `Service[...]`."""
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         """Refuses, at the class's own line, what would fail obscurely or never run."""
@@ -64,11 +69,14 @@ class Service(Generic[C]):
         return None
 
     def start(self) -> None:
-        """Runs once, before any input. Latched values follow it, ahead of the first timer."""
+        """Override it to set the service up. It runs once, before any message or timer.
+
+        The values of latched topics arrive next, before the first timer.
+        """
 
     @property
     def now(self) -> float:
-        """Bus time, in seconds, at which the present input arrived."""
+        """The bus time, in seconds, of the message, timer or bytes that are being handled."""
         return self._host.now
 
     @property
@@ -78,20 +86,25 @@ class Service(Generic[C]):
 
     @property
     def random(self) -> "np.random.Generator":
-        """This service's own stream of random numbers, fixed by the seed."""
+        """This service's own NumPy random generator. The same seed gives the same numbers."""
         return self._host.random
 
     @property
     def info(self) -> MessageInfo:
-        """About the message that is being handled."""
+        """The topic, publisher and times of the message that is being handled."""
         if self._host.current is None:
             raise BusError("no message has been handled yet")
         return _describe(self._host.current, self._host.now)
 
     def log(self, text: str, level: int = logging.INFO) -> None:
+        """Writes a line to the log. `level` is one of `logging`'s, such as `logging.WARNING`."""
         self._host.log(level, text)
 
     def publish(self, topic: Topic[M], message: M, *, strength: int = 0) -> None:
+        """Sends a message to the topic's subscribers.
+
+        On an `exclusive` topic, subscribers hear only the publisher with the highest `strength`.
+        """
         self._host.publish(topic, message, strength)
 
     def subscribe(
@@ -102,43 +115,56 @@ class Service(Generic[C]):
         min_separation: float = 0.0,
         on_deadline: Callable[[], object] | None = None,
     ) -> None:
+        """Calls `callback` with each message of the topic, and keeps the newest for `latest`.
+
+        With `min_separation`, the calls are at least that many seconds apart: an early message
+        waits, and a newer one replaces it. `on_deadline` is called each time that the topic has
+        been silent for its `deadline`.
+        """
         self._host.subscribe(topic, callback, min_separation, on_deadline)
 
     def subscribe_pattern(
         self, pattern: str, callback: Callable[[Any], object], *, min_separation: float = 0.0
     ) -> None:
-        """Hears every topic that matches, also later ones, as plain data. See `info`."""
+        """Subscribes to every topic that matches, such as `can/*`, also those that come later.
+
+        `callback` gets each message as dicts and lists, and `self.info.topic` names its topic.
+        `min_separation` is in seconds, as in `subscribe`.
+        """
         self._host.subscribe_pattern(pattern, Any, callback, min_separation)
 
     def latest(self, topic: Topic[M]) -> M | None:
+        """The newest message of a subscribed topic, or None if none has come."""
         newest: M | None = self._host.latest[topic.name].newest
         return newest
 
     def latest_info(self, topic: Topic[Any]) -> MessageInfo | None:
+        """The publisher and times of the message that `latest` gives, or None if none has come."""
         latest = self._host.latest[topic.name]
         return (
             _describe(latest.newest_envelope, latest.received) if latest.newest_envelope else None
         )
 
     def age(self, topic: Topic[Any]) -> float:
-        """Seconds since the newest message was sent, so time in a queue counts; or infinity."""
+        """Seconds since a subscribed topic's newest message was sent; infinity if none has come."""
         return self._host.latest[topic.name].age(self._host.now)
 
     def after(self, delay: float, callback: Callable[[], object]) -> Timer:
+        """Calls `callback` once, in `delay` seconds."""
         return self.at(self.now + delay, callback)
 
     def at(self, time: float, callback: Callable[[], object]) -> Timer:
-        """Calls back once, when bus time reaches `time`."""
+        """Calls `callback` once, when the bus time reaches `time` seconds."""
         return self._host.timers.add(max(time, self.now), callback)
 
     def repeat(self, period: float, callback: Callable[[], object]) -> Timer:
-        """Calls back at a fixed rate that does not drift, first after one period."""
+        """Calls `callback` every `period` seconds, with no drift, starting in one period."""
         if not period > 0:
             raise BusError(f"a period must be above zero, not {period}")
         return self._host.timers.add(self.now + period, callback, period)
 
     def client(self, goal: Goal[Q, R]) -> GoalClient[Q, R]:
-        """Call this once for each goal, in `start`."""
+        """Returns the object that sends requests for a goal. Call it once a goal, in `start`."""
         return GoalClient(self, goal, f"{self.name}/{self._host.session}")
 
     def open_device(
@@ -148,14 +174,16 @@ class Service(Generic[C]):
         on_data: Callable[[bytes], object],
         on_state: Callable[[str | None], object] | None = None,
     ) -> None:
-        """Has the runner keep a port open. `on_state` gets None when it opens, else the fault.
+        """Has the runner open a device's `port`, and open it again whenever it is lost.
 
-        Lockstep leaves the port alone, and joins the two services that use the same `name`.
+        `on_data` gets the bytes that arrive. `on_state` gets None when the port opens, and the
+        error's text when it fails. A lockstep simulation never opens the port: it connects the two
+        services that use the same `name`, such as a driver and the simulator.
         """
         self._host.open_device(name, port, on_data, on_state)
 
     def write(self, device: str, data: bytes) -> None:
-        """Sends bytes to a device. They are dropped while it is absent."""
+        """Sends bytes to the device of that name. They are dropped while the device is absent."""
         self._host.write(device, data)
 
     @classmethod
@@ -181,18 +209,19 @@ class Service(Generic[C]):
 
 
 class ServiceSpec(msgspec.Struct, frozen=True):
-    """All that a runner needs to make a service."""
+    """A service's name, class and settings: all that a runner needs to make it."""
 
     name: str
     service_class: type[Service[Any]]
     config: Any = None
     namespace: str = ""
-    """In lockstep, a prefix that puts it on a bus of its own, with those that have the same."""
+    """In lockstep, services with the same prefix share a separate bus, as in a second robot."""
     hears_namespaces: bool = False
-    """It may subscribe to their topics, by their prefixed names."""
+    """Lets it subscribe to the topics of other namespaces, by their prefixed names."""
 
     @property
     def full_name(self) -> str:
+        """The name, with the namespace in front."""
         return self.namespace + self.name
 
 
@@ -226,26 +255,32 @@ def _wired(wiring: _Wiring) -> Callable[[Any], Any]:
 def on(
     topic: Topic[M], *, min_separation: float = 0.0
 ) -> Callable[[Callable[[S, M], None]], Callable[[S, M], None]]:
-    """The method gets each message of the topic."""
+    """Decorates a service's method, so that it is called with each message of the topic.
+
+    `min_separation` is in seconds, as in `Service.subscribe`.
+    """
     if not isinstance(topic, Topic):
         raise BusError(f"@on takes a Topic, such as one of services.topics, not {topic!r}")
     return _wired(lambda s, method: s.subscribe(topic, method, min_separation=min_separation))
 
 
 def on_deadline(topic: Topic[Any]) -> Callable[[Callable[[S], None]], Callable[[S], None]]:
-    """The method runs each time that the topic has been silent for its deadline."""
+    """Decorates a service's method, to be called each time the topic is silent for its deadline."""
     if topic.deadline is None:
         raise BusError(f"{topic.name} has no deadline")
     return _wired(lambda s, method: s.subscribe(topic, on_deadline=method))
 
 
 def every(period: float) -> Callable[[Callable[[S], None]], Callable[[S], None]]:
-    """The method runs at a fixed rate."""
+    """Decorates a service's method, so that it is called every `period` seconds."""
     return _wired(lambda s, method: s.repeat(period, method))
 
 
 def serves(
     goal: Goal[Q, R],
 ) -> Callable[[Callable[[S, Job[Q, R]], None]], Callable[[S, Job[Q, R]], None]]:
-    """The method gets a `Job` for each request, and finishes it then or later."""
+    """Decorates a service's method, so that it gets a `Job` for each request for the goal.
+
+    Call the job's `finish`, at once or later, to send the result.
+    """
     return _wired(lambda s, method: GoalServer(s, goal, method))

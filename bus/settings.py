@@ -11,12 +11,14 @@ NonNegative = Annotated[float, msgspec.Meta(ge=0)]
 
 
 class Settings(msgspec.Struct, **FROZEN):
-    """A table of a TOML file. A service's settings come from the table that has its name.
+    """The base class of a config table. Subclass it, and list the keys as typed fields.
 
-    A subclass that sets `section` stands for that top-level table instead, wherever it is used
-    as a field's type. So services share `[robot]`, and each sees only the keys that it declares.
-    A string under a field describes it in the config reference. Raise ValueError in
-    `__post_init__` to refuse a combination of values.
+    A service's settings come from the TOML table that has the service's name. A subclass that sets
+    `section` is read from that top-level table instead, wherever it is a field's type. That is how
+    services share `[robot]`; each sees only the keys that it declares.
+
+    A string under a field describes it in the config reference. Raise ValueError in `__post_init__`
+    to refuse a combination of values.
     """
 
     section: ClassVar[str] = ""
@@ -25,7 +27,7 @@ class Settings(msgspec.Struct, **FROZEN):
 
 
 class SettingError(ValueError):
-    """Raise it in `__post_init__` to have the error name a key within that table, and its line."""
+    """Raise it in `__post_init__` of a `Settings`, so that the error shows `key` and its line."""
 
     def __init__(self, cause: str, *key: str) -> None:
         super().__init__(cause)
@@ -33,7 +35,10 @@ class SettingError(ValueError):
 
 
 class TextFile(msgspec.Struct, frozen=True):
-    """A setting that names a file. The loader reads it, so a recording holds its text."""
+    """The type of a setting that names a file.
+
+    The file is read with the config, so the service gets its `text` and a recording holds a copy.
+    """
 
     name: str
     text: str

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 
 class Timer:
-    """A call that is waiting for its time."""
+    """A scheduled call. `Service.after`, `Service.at` and `Service.repeat` return one."""
 
     __slots__ = ("_callback", "_first", "_period")
 
@@ -17,6 +17,7 @@ class Timer:
         self._period = period
 
     def cancel(self) -> None:
+        """Stops the timer, so that its callback is not called again."""
         self._callback = None
 
 

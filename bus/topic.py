@@ -97,7 +97,10 @@ def check_subscription(subscription: Subscription) -> None:
 
 
 class Envelope(msgspec.Struct, frozen=True, gc=False):
-    """One encoded message on its way. `seq` counts from 1 in each publication."""
+    """An encoded message, with its publisher and the bus time, in seconds, at which it was sent.
+
+    `seq` counts from 1 in each publication (one publisher on one topic).
+    """
 
     publication: Publication
     seq: int
@@ -106,7 +109,7 @@ class Envelope(msgspec.Struct, frozen=True, gc=False):
 
 
 class MessageInfo(msgspec.Struct, frozen=True, gc=False):
-    """Where a message came from, and when in bus time."""
+    """Where a message came from. `sent` and `received` are bus time, in seconds."""
 
     topic: str
     type_name: str
@@ -119,16 +122,23 @@ class MessageInfo(msgspec.Struct, frozen=True, gc=False):
 
 @dataclass(frozen=True, eq=False)
 class Topic(Generic[M]):
-    """A name, a message type and the promises that go with them."""
+    """Declares a topic: its name, the class of its messages, and how they are delivered."""
 
     name: str
     type: type[M]
     _: KW_ONLY
     deadline: float | None = None
+    """Seconds of silence after which a subscriber's `on_deadline` is called."""
     latched: bool = False
+    """A new subscriber gets the last message at once."""
     reliable: bool = False
+    """Messages are queued for a slow subscriber, and not dropped."""
     exclusive: bool = False
+    """A subscriber hears one publisher at a time: the one with the highest `strength`."""
     persistence: float = 0.25
+    """With `exclusive`: if the active publisher is silent for this many seconds, subscribers switch
+    to the strongest one that is still sending.
+    """
     history: bool = False
     """A subscriber with this set also gets the recent messages when it restarts."""
 

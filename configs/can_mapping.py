@@ -12,29 +12,29 @@ class FromSignal(Settings):
     """A field's value: a signal, times `scale`, plus `offset`."""
 
     signal: str
-    """Of this frame."""
+    """The name of a signal of this frame."""
     scale: float = 1.0
-    """Not zero."""
+    """The signal is multiplied by this. It must not be zero."""
     offset: float = 0.0
-    """In the field's unit."""
+    """Added after `scale`, in the field's unit."""
 
 
 class FromField(Settings):
     """A signal's value: a field of the message, times `scale`, plus `offset`."""
 
     field: str
-    """Of the topic's message."""
+    """The name of a field of the topic's message."""
     scale: float = 1.0
-    """Not zero."""
+    """The field is multiplied by this. It must not be zero."""
     offset: float = 0.0
-    """In the signal's unit."""
+    """Added after `scale`, in the signal's unit."""
 
 
 class Input(Settings):
     """Where a frame goes. Several frames may each give some fields of one topic."""
 
     topic: str
-    """The topic that it becomes."""
+    """The topic on which the frame is published."""
     fields: dict[str, str | int | float | FromSignal] = {}
     """From a field to a signal or a constant. Unset, the message is laid out as the frame is."""
 

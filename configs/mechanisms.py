@@ -60,9 +60,9 @@ class MechanismSettings(Settings):
     """One thing that moves between named positions, or is switched on and off."""
 
     positions: Annotated[dict[str, float], msgspec.Meta(min_length=2, max_length=64)]
-    """From a name to a number. The first is the one at the start."""
+    """Named positions, such as `{ open = 0, shut = 1 }`. It starts at the first."""
     seconds: Annotated[float, msgspec.Meta(gt=0, le=60)] = 0.5
-    """From end to end."""
+    """Seconds that it takes from its lowest position to its highest."""
     device: Device | None = None
     """What drives it. Needed on a real robot only."""
     grips: Grip | None = None
@@ -70,11 +70,11 @@ class MechanismSettings(Settings):
     slide: tuple[Offset, Offset, Offset] | None = None
     """Metres along x, y and z from position 0 to position 1: `[0, 0, 1]` is a lift in metres."""
     hinge: Hinge | None = None
-    """Makes it turn."""
+    """Makes it turn about an axis, as an arm or a flap does."""
     switch: bool = False
     """It is an output such as a pump, and the first position is off."""
     on: str | None = None
-    """The slide or hinge that carries it."""
+    """The name of the mechanism (a slide or a hinge) on which it is mounted."""
     plate: Plate | None = None
     """A solid part that moves with it."""
     force: Annotated[float, msgspec.Meta(gt=0, le=1000)] | None = None
@@ -85,7 +85,9 @@ class MechanismSettings(Settings):
     tolerance: Positive | None = None
     """How near to a position it counts as there. Unset: 2% of the way from end to end."""
     at_end: Literal["hold", "release"] = "hold"
-    """What it does without the guard's power: keep its force, or go limp and let go."""
+    """What it does when the guard cuts the power, as at the end of a match: `hold` keeps its force,
+    and `release` goes limp and lets go.
+    """
     twin: str | None = None
     """The mechanism on the robot's other side, which the second team's strategy gets instead."""
     swaps: tuple[str, str] | None = None
@@ -123,25 +125,27 @@ class MechanismSettings(Settings):
 
     @property
     def low(self) -> float:
+        """The lowest number in `positions`."""
         return min(self.positions.values())
 
     @property
     def high(self) -> float:
+        """The highest number in `positions`."""
         return max(self.positions.values())
 
     @property
     def speed(self) -> float:
-        """In the units of `positions`, a second."""
+        """Its speed, in the units of `positions` per second."""
         return (self.high - self.low) / self.seconds
 
     @property
     def near(self) -> float:
-        """`tolerance`, or its default."""
+        """How near to a position counts as being there: `tolerance`, or its default."""
         return self.tolerance or 0.02 * (self.high - self.low)
 
     @property
     def sensed(self) -> bool:
-        """`sensor`, or its default."""
+        """Whether its position is measured: `sensor`, or its default."""
         device = self.device
         if self.sensor is not None:
             return self.sensor

@@ -17,24 +17,26 @@ Place = Annotated[tuple[float, ...], msgspec.Meta(min_length=2, max_length=3)]
 
 
 class PieceKind(Settings):
-    """Pieces that are all alike. In simulation they are rigid bodies."""
+    """One `[table.pieces.NAME]`: pieces that are all alike. In simulation they are rigid bodies."""
 
     at: tuple[Place, ...]
-    """For each piece x, y and perhaps heading_deg. A place given twice makes a stack."""
+    """Each piece's `[x, y]` or `[x, y, heading_deg]`. A place given twice makes a stack."""
     box: tuple[Size, Size, Size] | None = None
-    """Length along its heading, width and height."""
+    """Makes it a box: its length (along its heading), width and height."""
     cylinder: tuple[Size, Size] | None = None
-    """Radius and height."""
+    """Makes it a cylinder: its radius and height."""
     ball: Size | None = None
-    """Radius."""
+    """Makes it a ball of this radius."""
     mass: Annotated[float, msgspec.Meta(ge=0.001, le=50)] = 0.1
-    """kg."""
+    """The mass of one piece, in kg."""
     friction: Annotated[float, msgspec.Meta(ge=0.01, le=2)] = 0.5
-    """The coefficient against the floor, the robot and other pieces."""
+    """The coefficient of friction against the floor, the robot and other pieces."""
     mirror: bool = False
-    """The same again on the other half. A place that is its own mirror image is used once."""
+    """Also puts a piece at the mirror image of each place. A place on the middle line gets one."""
     owned: bool = False
-    """They are the first team's, their mirror images the second's, and score only for it."""
+    """The pieces belong to the first team, and their mirror images to the second. Each scores only
+    for its owner.
+    """
     colour: Colour | None = None
     """As `#rrggbb`. Unset: their team's colour, or else brown."""
 
@@ -46,16 +48,16 @@ class PieceKind(Settings):
 
     @property
     def radius(self) -> float:
-        """Of a cylinder or a ball, and 0 for a box."""
+        """The radius of a cylinder or a ball, in metres; 0 for a box."""
         return self.cylinder[0] if self.cylinder else self.ball or 0.0
 
     @property
     def height(self) -> float:
-        """As it stands at the start."""
+        """The height of one piece as it stands at the start, in metres."""
         return (self.box or self.cylinder or (2 * self.radius,))[-1]
 
     def footprint(self, x: float, y: float, heading: float = 0.0) -> Shape:
-        """The floor that one covers when it stands there. `heading` is in radians."""
+        """Returns the outline of a piece that stands at (x, y) metres and `heading` radians."""
         if not self.box:
             return Shape(circle=(x, y, self.radius), height=self.height)
         cos, sin, (length, width, _) = math.cos(heading), math.sin(heading), self.box

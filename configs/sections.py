@@ -38,17 +38,17 @@ class Mount(Settings):
     """Where a sensor sits, from the robot's axis of rotation."""
 
     x: float = 0.0
-    """Ahead."""
+    """Metres ahead of the robot's axis of rotation."""
     y: float = 0.0
-    """To the left."""
+    """Metres to the left of the robot's axis of rotation."""
     height: NonNegative = 0.35
-    """Above the floor."""
+    """Metres above the floor."""
     heading_deg: float = 0.0
-    """Counter-clockwise from straight ahead."""
+    """The way that it faces, in degrees counter-clockwise from straight ahead."""
 
     @property
     def pose(self) -> tuple[float, float, float]:
-        """In the robot's frame, with the heading in radians."""
+        """Its x and y in metres and its heading in radians, in the robot's frame."""
         return self.x, self.y, math.radians(self.heading_deg)
 
 
@@ -56,16 +56,16 @@ class LidarMount(Mount):
     """Where a lidar's beam starts, and what its echoes stand for."""
 
     mast_reach: NonNegative = 0.0
-    """How far a body may reach round an echo on the table, if the beam sees only its mast."""
+    """If the beam sees only another robot's mast: how far that robot's body may reach round it."""
 
 
 class Wheel(Settings):
     """A driven omni or mecanum wheel, from the robot's axis of rotation."""
 
     x: float
-    """Ahead."""
+    """Metres ahead of the robot's axis of rotation."""
     y: float
-    """To the left."""
+    """Metres to the left of the robot's axis of rotation."""
     heading_deg: float = 0.0
     """The way that it pushes the robot when its speed is positive."""
     roller_deg: Annotated[float, msgspec.Meta(ge=-60, le=60)] = 0.0
@@ -76,7 +76,7 @@ class Camera(Mount):
     """A camera on the robot."""
 
     pitch_deg: float = 24.0
-    """Downward from level."""
+    """How many degrees it looks down from level."""
     field_deg: Annotated[float, msgspec.Meta(gt=1, lt=170)] = 60.0
     """Horizontal angle of view, if there is no `lens`."""
     pixels: tuple[Side, Side] = (640, 480)
@@ -99,38 +99,38 @@ class Camera(Mount):
 
 
 class Robot(Settings):
-    """The robot as it was designed. Measured corrections are in `[calibration]`."""
+    """The `[robot]` table: the robot as designed. Measured corrections are in `[calibration]`."""
 
     section: ClassVar[str] = "robot"
 
     footprint: Polygon = ((-0.075, -0.15), (0.2, -0.15), (0.2, 0.15), (-0.075, 0.15))
-    """The outline about the axis of rotation, x ahead and y to the left."""
+    """The corners of the robot's outline, from its axis of rotation: x ahead and y to the left."""
     track: Positive = 0.22
-    """Between the driven wheels."""
+    """The distance between the driven wheels."""
     wheel_diameter: Positive = 0.08
-    """Of the driven wheels."""
+    """The diameter of a driven wheel."""
     wheel_counts: Positive = 14848
-    """Motor encoder counts a wheel turn."""
+    """The motor encoder's counts for one turn of a driven wheel."""
     odometry_track: Positive = 0.28
-    """Between the odometry wheels."""
+    """The distance between the odometry wheels (unpowered wheels that only measure travel)."""
     odometry_diameter: Positive = 0.06
-    """Of the odometry wheels."""
+    """The diameter of an odometry wheel."""
     odometry_counts: Positive = 16384
-    """Counts a turn of an odometry wheel."""
+    """The encoder's counts for one turn of an odometry wheel."""
     max_speed: Positive = 1.0
-    """m/s."""
+    """The highest driving speed, in m/s."""
     max_turn_rate: Positive = 3.0
-    """rad/s."""
+    """The highest turn rate, in rad/s."""
     max_acceleration: Positive = 1.0
-    """m/s²."""
+    """The highest acceleration, in m/s²."""
     max_turn_acceleration: Positive = 6.0
-    """rad/s²."""
+    """The highest angular acceleration, in rad/s²."""
     rangefinder: LidarMount = LidarMount()
-    """Where the rangefinder's beam starts."""
+    """Where the main lidar is mounted."""
     camera: Camera = Camera()
-    """Where the camera looks from."""
+    """Where the camera is mounted, and its lens."""
     proximity: Annotated[tuple[Mount, ...], msgspec.Meta(max_length=256)] = ()
-    """Single-beam distance sensors that cover the rangefinder's blind side."""
+    """Where single-beam distance sensors are mounted, to look where the lidar cannot."""
     drive: Literal["differential", "omni3", "omni4", "mecanum"] = "differential"
     """The kind of wheels. All but `differential` also move sideways."""
     control: Literal["wheels", "velocity", "goals"] = "wheels"
@@ -138,15 +138,19 @@ class Robot(Settings):
     wheels: Annotated[tuple[Wheel, ...], msgspec.Meta(max_length=4)] = ()
     """Where omni or mecanum wheels are. Unset, they are spaced evenly, by `track`."""
     rangefinders: dict[str, LidarMount] = {}
-    """Further lidars, each by the name of its service."""
+    """Where further lidars are mounted, each under the name of its service."""
     max_wheel_speed: Positive | None = None
-    """m/s at an omni or mecanum wheel's rim. Unset: max_speed + max_turn_rate * track / 2."""
+    """The highest rim speed of an omni or mecanum wheel, in m/s. Unset: max_speed + max_turn_rate *
+    track / 2.
+    """
     max_wheel_acceleration: Positive | None = None
-    """m/s² at that rim. Unset: max_acceleration + max_turn_acceleration * track / 2."""
+    """The same limit for acceleration, in m/s². Unset: max_acceleration + max_turn_acceleration *
+    track / 2.
+    """
     odometry_wheels: bool = True
-    """False for a differential robot that has encoders on its driven wheels alone."""
+    """Set it to false if a differential robot has encoders only on its driven wheels."""
     tag: TagMount = TagMount()
-    """Where it carries one of `table.tags.robots`."""
+    """Where the robot carries its ArUco tag, which is one of `table.tags.robots`."""
     load: Polygon | None = None
     """The outline of what it may carry. The planner and the guard always leave room for it."""
 
@@ -186,7 +190,7 @@ class Robot(Settings):
         return self.max_wheel_speed or speed, self.max_wheel_acceleration or acceleration
 
     def driven_wheels(self) -> tuple[Wheel, ...]:
-        """Left and right, or else counter-clockwise from the front left."""
+        """Returns the driven wheels: left and right, or counter-clockwise from the front left."""
         half = self.track / 2
         if self.wheels:
             return self.wheels
@@ -203,29 +207,29 @@ class Robot(Settings):
 
     @property
     def radius(self) -> float:
-        """Of the circle that a turn on the spot sweeps."""
+        """The radius, in metres, of the circle that the robot sweeps when it turns on the spot."""
         return max(math.hypot(x, y) for x, y in self.footprint)
 
 
 class Table(Settings):
-    """The playing field as the rules give it, with a wall all round. It spans from (0, 0)."""
+    """The `[table]` table: the playing field, with a wall all round and one corner at (0, 0)."""
 
     section: ClassVar[str] = "table"
 
     size: tuple[
         Annotated[float, msgspec.Meta(gt=0, le=100)], Annotated[float, msgspec.Meta(gt=0, le=100)]
     ] = (3.0, 2.1)
-    """Along x and y."""
+    """The table's length along x and along y."""
     wall_height: Positive = 0.07
-    """A wall that reaches the rangefinder's beam is seen, and corrects the pose."""
+    """The height of the wall. If it reaches the lidar's beam, it is used to correct the pose."""
     obstacles: Annotated[tuple[Shape, ...], msgspec.Meta(max_length=1000)] = ()
     """Fixed things that the robot cannot cross."""
     beacons: Annotated[tuple[Point, ...], msgspec.Meta(max_length=3)] = ()
-    """Centres of the square beacons. Both teams use the same, unless `mirror_beacons`."""
+    """The centres of the square beacons. Both teams use the same ones, unless `mirror_beacons`."""
     beacon_side: Positive = 0.08
-    """Width of a beacon."""
+    """The width of a beacon."""
     start: Point = (0.3, 0.3)
-    """Where the first team starts. The second starts at its mirror image."""
+    """The (x, y) where the first team's robot starts. The second's starts at the mirror image."""
     start_heading_deg: float = 0.0
     """The way that the first team faces at the start."""
     zones: Annotated[dict[str, Zone], msgspec.Meta(max_length=100)] = {}
@@ -235,7 +239,7 @@ class Table(Settings):
     tags: Tags = Tags()
     """The ArUco tags, for a camera beside the table."""
     mirror_beacons: bool = False
-    """`beacons` are the first team's, and the second has its own at their mirror images."""
+    """If true, `beacons` are the first team's, and the second has their mirror images."""
 
     def __post_init__(self) -> None:
         if not all(0 < at < size for at, size in zip(self.start, self.size, strict=True)):
@@ -273,20 +277,21 @@ class Table(Settings):
         return lay_out(self.pieces, self.size, self.obstacles)
 
     def mirror(self, x: float, y: float, heading: float = 0.0) -> tuple[float, float, float]:
-        """The same pose for the other team."""
+        """Returns a pose (metres, radians) mirrored to the other team's half of the table."""
         return self.size[0] - x, y, math.remainder(math.pi - heading, math.tau)
 
     def beacons_of(self, mirrored: bool) -> tuple[Point, ...]:
-        """Those that the first team goes by, or the second if `mirrored`."""
+        """Returns the centres of the first team's beacons, or of the second's if `mirrored`."""
         if mirrored and self.mirror_beacons:
             return tuple(self.mirror(x, y)[:2] for x, y in self.beacons)
         return self.beacons
 
     def all_beacons(self) -> tuple[Point, ...]:
-        """Those of both teams, each once."""
+        """Returns the centres of both teams' beacons, each once."""
         return tuple(dict.fromkeys(self.beacons + self.beacons_of(mirrored=True)))
 
     def start_pose(self, mirrored: bool) -> tuple[float, float, float]:
+        """Returns the first team's start (metres, radians), or the second's if `mirrored`."""
         pose = (*self.start, math.radians(self.start_heading_deg))
         return self.mirror(*pose) if mirrored else pose
 
@@ -299,15 +304,15 @@ class Match(Settings):
     duration: Annotated[float, msgspec.Meta(gt=0, le=86400)] = 90.0
     """Seconds from the start until everything must be at rest."""
     seed: Annotated[int, msgspec.Meta(ge=0, le=2**53)] = 0
-    """Fixes every random number, the simulator's draw included."""
+    """The seed of all random numbers, the simulator's too. The same seed gives the same match."""
     teams: Annotated[tuple[str, ...], msgspec.Meta(min_length=1, max_length=2)] = ("green", "red")
-    """Strategies are written for the first, and mirrored for the second."""
+    """The teams' names. Strategies are written for the first, and mirrored for the second."""
     team: str = ""
-    """Ours, until another is chosen before the start. Empty means the first."""
+    """Our team, unless another is chosen before the start. Empty means the first of `teams`."""
     strategies: dict[str, str] = {}
-    """Name to the root state of its chart, as `module:Class`."""
+    """The strategies by name. Each is the root state of a statechart, as `module:Class`."""
     strategy: str = ""
-    """The one to play, until another is chosen before the start. Empty means the first."""
+    """The strategy to play, unless another is chosen before the start. Empty means the first."""
 
     def __post_init__(self) -> None:
         for key, names in (("team", self.teams), ("strategy", tuple(self.strategies))):
@@ -318,20 +323,21 @@ class Match(Settings):
             msgspec.structs.force_setattr(self, key, found[0] if found else "")
 
     def is_mirrored(self, team: str) -> bool:
+        """Whether `team` is the second team, for which strategies are mirrored."""
         return team != self.teams[0]
 
 
 class Devices(Settings):
-    """Device addresses. A live simulator serves these, so hardware changes nothing else."""
+    """The `[devices]` table: each device's address. The defaults are the live simulator's."""
 
     section: ClassVar[str] = "devices"
 
     can: str = "slcan:socket://127.0.0.1:7471"
     """A python-can interface and its channel, such as `socketcan:can0`."""
     rangefinder: str = "socket://127.0.0.1:7472"
-    """A serial device such as `/dev/ttyACM0`, or `socket://HOST:PORT`."""
+    """The main lidar: a serial device such as `/dev/ttyACM0`, or `socket://HOST:PORT`."""
     camera: str = "http://127.0.0.1:7473/"
-    """A device, a video file, a folder of pictures or a stream address."""
+    """The robot's camera: a device, a video file, a folder of pictures or a stream's URL."""
     console: str = "socket://127.0.0.1:7474"
     """A serial console, for a game that has one."""
     board: str = ""
@@ -341,7 +347,7 @@ class Devices(Settings):
     servos: str = "socket://127.0.0.1:7475"
     """The serial port of the bus servos' adapter, such as `/dev/ttyUSB0`."""
     table_camera: str = "http://127.0.0.1:7476/"
-    """The camera beside the table, as `camera`, on the host that runs its service."""
+    """The camera beside the table, written like `camera`, on the computer that runs its service."""
 
     def __post_init__(self) -> None:
         msgspec.structs.force_setattr(self, "rangefinders", Named("lidar", self.rangefinders))
@@ -359,4 +365,4 @@ class Can(Settings):
     layouts: tuple[TextFile, ...] = ()
     """DBC files that together describe every frame."""
     bitrate: Annotated[int, msgspec.Meta(gt=0)] = 1_000_000
-    """bit/s."""
+    """The speed of the CAN bus, in bits a second."""

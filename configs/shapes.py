@@ -22,14 +22,14 @@ class Shape(Settings, omit_defaults=True):
     polygon: Polygon | None = None
     """Corners as x, y pairs."""
     height: Positive = 0.5
-    """The rangefinder sees it if it reaches the beam."""
+    """Its height. A lidar sees it only if it reaches the beam."""
 
     def __post_init__(self) -> None:
         if [self.rect, self.circle, self.polygon].count(None) != 2:
             raise ValueError("a shape needs exactly one of rect, circle and polygon")
 
     def corners(self, sides: int = 24) -> tuple[Point, ...]:
-        """The outline. A circle becomes a polygon that encloses it."""
+        """Returns the corners, in metres. A circle becomes an enclosing polygon of `sides`."""
         if self.rect:
             x0, y0, x1, y1 = self.rect
             return (x0, y0), (x1, y0), (x1, y1), (x0, y1)
@@ -41,7 +41,7 @@ class Shape(Settings, omit_defaults=True):
         return self.polygon or ()
 
     def contains(self, x: float, y: float) -> bool:
-        """Whether the point is inside."""
+        """Whether the point (x, y), in metres, is inside."""
         if self.circle:
             return math.dist(self.circle[:2], (x, y)) <= self.circle[2]
         corners, inside = self.corners(), False

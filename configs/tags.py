@@ -22,11 +22,11 @@ class MatTag(Settings):
     id: TagId
     """Its number in the dictionary."""
     at: Point
-    """Its centre."""
+    """The (x, y) of the tag's centre."""
     heading_deg: float = 90.0
     """Where its top edge points."""
     side: TagSide = 0.1
-    """Of its black square."""
+    """The side of the tag's black square."""
 
 
 class PieceTag(Settings):
@@ -35,7 +35,7 @@ class PieceTag(Settings):
     id: TagId
     """Its number in the dictionary."""
     side: TagSide
-    """Of its black square."""
+    """The side of the tag's black square."""
 
 
 class TagMount(Settings):
@@ -53,19 +53,19 @@ class Tags(Settings):
     """The ArUco tags that a camera beside the table looks for."""
 
     dictionary: Dictionary = "4x4_100"
-    """As OpenCV names it."""
+    """The ArUco dictionary, as OpenCV names it."""
     mat: Annotated[tuple[MatTag, ...], msgspec.Meta(max_length=8)] = ()
-    """The camera finds its own pose from these."""
+    """The tags that are printed on the table. The camera finds its own pose from them."""
     robots: dict[str, tuple[TagId, ...]] = {}
     """For each team, the ids that its robot may carry, level and facing up."""
     robot_side: TagSide = 0.07
-    """Of the black square of a robot's tag."""
+    """The side of the black square of a robot's tag."""
     robot_height: Positive = 0.45
-    """Of a robot's tag, above the floor."""
+    """The height of a robot's tag above the floor."""
     opponent_height: Positive | None = None
-    """Of the other team's tag, if that is another, as when it lies on our beacon."""
+    """The height of the other team's tag, if it differs, as when it lies on our beacon."""
     pieces: dict[str, PieceTag] = {}
-    """By the kinds of `table.pieces`."""
+    """The tag on each kind of `table.pieces`."""
 
     def __post_init__(self) -> None:
         ids = [(tag.id, "mat") for tag in self.mat]

@@ -11,9 +11,11 @@ class Wiring(Settings):
     section: ClassVar[str] = "wiring"
 
     motors: tuple[int, ...] = ()
-    """For each wheel, left first, the board's output that drives it, from 1; minus if reversed."""
+    """For each wheel, left first, the number (from 1) of the board's output that drives it. Make it
+    negative if the motor runs backward.
+    """
     encoders: tuple[int, ...] = ()
-    """The same for the inputs that count the wheels. `[1, 2]` is sound, and `[2, 1]` swapped."""
+    """The same for the encoder inputs. `[1, 2]` is the normal wiring, and `[2, 1]` is swapped."""
 
     def __post_init__(self) -> None:
         for key, order in (("motors", self.motors), ("encoders", self.encoders)):

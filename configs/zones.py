@@ -23,11 +23,11 @@ class Zone(Settings):
     heading_deg: float = 0.0
     """Turns it counter-clockwise about its centre."""
     points: dict[str, Points] = {}
-    """For each piece of a kind that is at least partly inside at the end, and is not held."""
+    """Points for each piece, by kind, that is at least partly inside at the end and is not held."""
     robot_points: Points = 0
-    """For the robot, if it is wholly inside at the end."""
+    """Points if the robot is wholly inside at the end."""
     robot_partly_points: Points = 0
-    """For the robot, if it is only partly inside."""
+    """Points if the robot is only partly inside at the end."""
     colour: Colour | None = None
     """As `#rrggbb`. Unset: a tint of its team's colour."""
 
@@ -41,7 +41,7 @@ class Zone(Settings):
 
     @property
     def centre(self) -> Point:
-        """Of a polygon, the mean of its corners."""
+        """Its centre (x, y), in metres. For a polygon, that is the mean of the corners."""
         if self.circle:
             return self.circle[:2]
         xs, ys = zip(*Shape(self.rect, None, self.polygon).corners(), strict=True)
@@ -49,7 +49,7 @@ class Zone(Settings):
 
     @property
     def shape(self) -> Shape:
-        """It as a shape, such as `go_to` takes to avoid."""
+        """The zone as a `Shape`, such as `go_to` takes in `avoid`."""
         shape = Shape(self.rect, self.circle, self.polygon)
         if self.circle or not self.heading_deg:
             return shape
@@ -59,9 +59,9 @@ class Zone(Settings):
         return Shape(polygon=tuple((corner.real, corner.imag) for corner in turned))
 
     def corners(self, sides: int = 24) -> tuple[Point, ...]:
-        """The outline. A circle becomes a polygon that encloses it."""
+        """Returns the corners, in metres. A circle becomes an enclosing polygon of `sides`."""
         return self.shape.corners(sides)
 
     def contains(self, x: float, y: float) -> bool:
-        """Whether the point is inside."""
+        """Whether the point (x, y), in metres, is inside."""
         return self.shape.contains(x, y)

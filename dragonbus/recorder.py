@@ -19,7 +19,10 @@ def recorded_lockstep(
     *,
     restart_delay: float | None = None,
 ) -> Iterator[Lockstep]:
-    """A runner with the config's seed, whose run goes to `path` if there is one."""
+    """For a `with` block: a `Lockstep` with the config's seed, recorded to `path` if given.
+
+    `restart_delay` is in seconds, as in `Lockstep`.
+    """
     seed = config.match.seed
     if path is None:
         yield Lockstep(specs, seed=seed, restart_delay=restart_delay)

@@ -9,9 +9,9 @@ AUTO_START = "starter.auto_start=true"
 
 class StarterSettings(Settings):
     auto_start: bool = False
-    """Pull the cord unasked, once. `demo` and `match` turn this on."""
+    """Pulls the simulated start cord by itself, once. `demo` and `match` turn this on."""
     delay: NonNegative = 0.7
-    """Seconds for which the robot must have been ready."""
+    """Seconds for which the robot must have been ready before the cord is pulled."""
     patience: NonNegative = 8.0
     """Seconds after which a robot that is up but not ready is started all the same."""
 

@@ -28,9 +28,10 @@ def tune_tcp(connection: socket.socket) -> None:
 
 
 class StreamPort:
-    """`address` is a device such as /dev/ttyACM0, socket://HOST:PORT, or another pyserial URL.
+    """A `Port` for a serial line or a TCP connection. `baudrate` is in bits a second.
 
-    TCP bypasses pyserial, which waits 5 s for a connection and 0.3 s after closing one.
+    `address` is a device such as `/dev/ttyACM0`, `socket://HOST:PORT`, or another pyserial URL. TCP
+    bypasses pyserial, which waits 5 s for a connection and 0.3 s after closing one.
     """
 
     def __init__(self, address: str, baudrate: int = 115200) -> None:
@@ -39,6 +40,7 @@ class StreamPort:
         self._link: Any = None
 
     def open(self) -> None:
+        """Connects to the device. Raises `PortError` if it is absent."""
         self.close()
         try:
             url = urlsplit(self.address)
@@ -57,6 +59,7 @@ class StreamPort:
             raise PortError(self.address, error) from error
 
     def read(self, timeout: float) -> bytes:
+        """Returns the bytes that have arrived, or `b""` if none come in `timeout` seconds."""
         link = self._opened()
         try:
             if isinstance(link, socket.socket):
@@ -73,6 +76,7 @@ class StreamPort:
             raise PortError(self.address, error) from error
 
     def write(self, data: bytes) -> None:
+        """Sends bytes. Raises `PortError` if the device is lost."""
         link = self._opened()
         try:
             (link.sendall if isinstance(link, socket.socket) else link.write)(data)
@@ -80,6 +84,7 @@ class StreamPort:
             raise PortError(self.address, error) from error
 
     def close(self) -> None:
+        """Disconnects. It does nothing if the port is not open."""
         link, self._link = self._link, None
         if link is not None:
             link.close()

@@ -43,13 +43,17 @@ class ActiveState:
     _waits: tuple[tuple[tuple[type[Event], ...], Pending[Any]], ...] = ()
 
     def enter(self) -> None:
-        """The entry action."""
+        """Override it to act when the state is entered."""
 
     def exit(self) -> None:
-        """The exit action. The activity and the timers are already cancelled."""
+        """Override it to act when the state is left. `run` and the timers are already cancelled."""
 
     async def run(self) -> object:
-        """The activity. It starts after entry, and returns what a reaction may return."""
+        """Override it with the state's activity: a coroutine that starts after `enter`.
+
+        It is cancelled when the state is left. It may return what an `on_...` method may, such as
+        the next state's class.
+        """
         return None
 
     def _start_event_timer(self, seconds: float, event: Trigger) -> Pending[None]:

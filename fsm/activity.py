@@ -13,16 +13,17 @@ E = TypeVar("E", bound=Event)
 
 
 async def sleep(seconds: float) -> None:
+    """Waits for `seconds` on the machine's clock. Use it in place of `asyncio.sleep`."""
     await (await current_state()).sleep(seconds)
 
 
 async def wait(*kinds: type[E], timeout: float | None = None) -> E:
-    """The next event of one of these kinds. Raises TimedOut."""
+    """Waits for an event of one of these classes. Raises `TimedOut` after `timeout` seconds."""
     return cast(E, await (await current_state()).wait(*kinds, timeout=timeout))
 
 
 async def first(*awaitables: Awaitable[T]) -> T:
-    """The result or failure of whichever ends first. The others are cancelled."""
+    """Runs all at once, returns or raises as the first to end does, and cancels the others."""
     state = await current_state()
     tasks = [state.spawn(each) for each in awaitables]
     first_done: Pending[Pending[T]] = Pending()
@@ -44,7 +45,7 @@ async def first(*awaitables: Awaitable[T]) -> T:
 
 
 async def within(seconds: float, work: Awaitable[T]) -> T:
-    """The result of `work`, unless it takes too long: then cancel it and raise TimedOut."""
+    """Returns the result of `work`. After `seconds` it cancels the work and raises `TimedOut`."""
 
     async def expire() -> T:
         await sleep(seconds)

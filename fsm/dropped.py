@@ -23,7 +23,7 @@ _optional: set[CodeType] = set()
 
 
 def await_optional(function: F) -> F:
-    """Marks a function that returns a `Pending` which its caller need not await."""
+    """Decorates a function that returns a `Pending`, so that not awaiting it is not reported."""
     _optional.add(function.__code__)
     return function
 

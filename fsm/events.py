@@ -23,7 +23,7 @@ class ChartError(Exception):
 
 @dataclass_transform(frozen_default=True)
 class Event:
-    """Something that happened. Each subclass is a frozen dataclass."""
+    """The base class of what a chart reacts to. Each subclass becomes a frozen dataclass."""
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -31,11 +31,11 @@ class Event:
 
 
 class Done(Event):
-    """Goes to a nested state whose final child, last task or every region has ended."""
+    """Sent to a state with children when its final child, last task or every region has ended."""
 
 
 class Returned(Event):
-    """Goes to a state that called a chart and is not awaiting the result."""
+    """Sent to a state when a chart that it called has ended, unless it awaits the result."""
 
     chart: type
     result: Any
@@ -61,11 +61,11 @@ Trigger: TypeAlias = Event | Failure
 
 
 class Defer:
-    """Return this class to keep the event until the next state."""
+    """Return this class from an `on_...` method to keep the event for the next state."""
 
 
 class Forward:
-    """Return this class to pass the event on to the parent."""
+    """Return this class from an `on_...` method to pass the event on to the parent state."""
 
 
 class Next:

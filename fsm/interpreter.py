@@ -34,6 +34,8 @@ _Move = tuple[ActiveState, object]
 
 @dataclass(frozen=True)
 class Transition:
+    """One change of state that a machine made, and the event that caused it."""
+
     source: type[Any]
     target: type[Any] | None  # None when the chart or the sequence ended
     event: Trigger | None  # None when an activity returned

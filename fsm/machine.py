@@ -21,7 +21,10 @@ _MOST_ACTIONS_IN_A_STEP = 100_000
 
 @dataclass(frozen=True)
 class Step:
-    """One event, run to completion. `event` is None at the start and when an activity woke."""
+    """What a machine did for one event. Observers get one after each step.
+
+    `event` is None at the start, and when an activity continued after an `await`.
+    """
 
     machine: Machine
     time: float
@@ -33,7 +36,11 @@ class Step:
 
 
 class Machine:
-    """Runs a chart. Machines that signal each other share a scheduler."""
+    """Runs a statechart. Call `start`, and then `send` it events.
+
+    Each state gets `context` as `self.context`. Machines that send events to each other must share
+    a `scheduler`.
+    """
 
     def __init__(
         self,
@@ -79,7 +86,7 @@ class Machine:
             self.scheduler.submit(self._step)
 
     def observe(self, observer: Callable[[Step], object]) -> None:
-        """Call back after each step, except one in which an activity only woke and waited on."""
+        """Call `observer` after each step, except one in which an activity only went on waiting."""
         self._observers.append(observer)
         self._interpreter.observed = True
         # A change from before there was an observer is not reported.
@@ -92,6 +99,7 @@ class Machine:
         return tuple(type(state) for state in walk(root)) if root and root._active else ()
 
     def is_in(self, state: type[ActiveState]) -> bool:
+        """Whether this state is active, at any level."""
         return state in self.active
 
     def _step(self) -> None:

@@ -15,7 +15,9 @@ STOP = object()
 
 
 class Pending(Generic[T]):
-    """An awaitable that is settled from outside, once; later attempts are ignored.
+    """A result that will come later, like an `asyncio.Future`. Await it in an activity.
+
+    The first call of `resolve`, `fail` or `cancel` ends it, and later calls are ignored.
 
     `on_cancel` is called if it is cancelled first, as when the state that awaits it exits.
     """
@@ -32,16 +34,19 @@ class Pending(Generic[T]):
         dropped.watch(self)
 
     def resolve(self, value: T) -> None:
+        """End it with a value, which the `await` returns."""
         if not self.done:
             self.done, self._value = True, value
             self._notify()
 
     def fail(self, failure: Failure) -> None:
+        """End it with a failure, which the `await` raises."""
         if not self.done:
             self.done, self.failure = True, failure
             self._notify()
 
     def cancel(self) -> None:
+        """End it and call `on_cancel`. An `await` of it raises `Cancelled`."""
         if not self.done:
             self.done, self.cancelled, self.failure = True, True, Cancelled()
             try:

@@ -49,6 +49,7 @@ class Scheduler:
 
     @property
     def now(self) -> float:
+        """The time in seconds: the `clock`'s, or else how far `advance` has moved it."""
         return self._manual_time if self._clock is None else self._clock()
 
     @property
@@ -73,7 +74,7 @@ class Scheduler:
             self._on_idle()
 
     def advance(self, seconds: float) -> None:
-        """Move the hand-driven clock forward, stopping at each timer on the way."""
+        """With no `clock`: move the time forward by `seconds`, and fire each timer on the way."""
         if self._clock is not None:
             raise ChartError("a scheduler with an injected clock cannot be advanced by hand")
         end = self._manual_time + _duration(seconds)
@@ -83,6 +84,7 @@ class Scheduler:
         self._manual_time = max(self._manual_time, end)
 
     def call_later(self, seconds: float, action: Callable[[], object]) -> ScheduledCall:
+        """Call `action` once, in `seconds`. The result's `cancel` prevents that."""
         timer = ScheduledCall(self.now + _duration(seconds), action)
         if len(self._timers) >= self._sweep_at:
             self._timers = sorted(entry for entry in self._timers if entry[2].action is not None)

@@ -28,14 +28,15 @@ C = TypeVar("C", bound=Event)
 
 
 class State(ActiveState, Generic[Context]):
-    """A state. One with no parent is a chart.
+    """The base class of a state in a statechart. A state with no parent is a whole chart.
 
-    Each method named `on_...` is a reaction: its parameter's annotation names the events, and
-    its return annotation the targets. Override `enter` and `exit` for actions, and `run` for
-    the activity.
+    Override `enter` and `exit` to act when the state is entered and left, and `async def run` for
+    work that takes time. Each method named `on_...` reacts to events: the annotation of its
+    parameter says to which, and its return annotation lists the states that it may go to.
     """
 
     context: Context
+    """The object that all states of the chart share. In a strategy it is the `Player`."""
 
     def __init_subclass__(
         cls,
@@ -83,15 +84,17 @@ class State(ActiveState, Generic[Context]):
 
     @property
     def machine(self) -> Machine:
+        """The `Machine` that runs this state."""
         machine: Machine = self._chart_run.machine
         return machine
 
     @property
     def now(self) -> float:
+        """The time on the machine's clock, in seconds. In a service that is the bus time."""
         return self.machine.scheduler.now
 
     def outer(self, kind: type[T]) -> T:
-        """The enclosing state of this class, for the data that its children share."""
+        """Return the enclosing state of class `kind`, to reach data that its children share."""
         state = self._parent
         while state is not None:
             if isinstance(state, kind):
@@ -105,10 +108,11 @@ class State(ActiveState, Generic[Context]):
 
     @dropped.await_optional
     def after(self, seconds: float, event: Event | TimedOut) -> Pending[None]:
-        """Start a timer. Leaving the state cancels it, as does the result's `cancel`."""
+        """Send `event` in `seconds`, unless the state is left or the result is cancelled first."""
         return self._start_event_timer(seconds, event)
 
     def sleep(self, seconds: float) -> Pending[None]:
+        """Return something to await, which is done after `seconds`."""
         slept: Pending[None] = Pending(lambda: timer.cancel())
         timer = self.machine.scheduler.call_later(seconds, lambda: slept.resolve(None))
         dropped.watch(self._own(slept))
@@ -127,7 +131,7 @@ class State(ActiveState, Generic[Context]):
     @overload
     def wait(self, *kinds: type[Event], timeout: float | None = None) -> Pending[Any]: ...
     def wait(self, *kinds: type[Event], timeout: float | None = None) -> Pending[Any]:
-        """The next event of one of these kinds. Fails with TimedOut."""
+        """Wait for an event of one of these classes. Raises `TimedOut` after `timeout` seconds."""
         arrival: Pending[Any] = Pending()
         self._waits = (*(wait for wait in self._waits if not wait[1].done), (kinds, arrival))
         if timeout is not None:
@@ -141,7 +145,10 @@ class State(ActiveState, Generic[Context]):
     def until(
         self, condition: Callable[[], object], *, timeout: float | None = None, every: float = 0.02
     ) -> Awaitable[None]:
-        """Poll until the condition is true. Fails with TimedOut."""
+        """Wait until `condition()` is true, testing it every `every` seconds.
+
+        Raises `TimedOut` after `timeout` seconds.
+        """
         return until(condition, timeout=timeout, every=every)
 
     @dropped.await_optional
@@ -158,7 +165,7 @@ class State(ActiveState, Generic[Context]):
 
     @dropped.await_optional
     def spawn(self, work: Awaitable[T]) -> Pending[T]:
-        """Run a coroutine beside the activity, until this state exits."""
+        """Run a coroutine at the same time as `run`. It is cancelled when this state is left."""
         return self.hold(work if isinstance(work, Pending) else Task(self, work).result)
 
     @dropped.await_optional
@@ -180,7 +187,10 @@ async def current_state() -> State[Any]:
 async def until(
     condition: Callable[[], object], *, timeout: float | None = None, every: float = 0.02
 ) -> None:
-    """Poll until the condition is true. Raises TimedOut."""
+    """Wait until `condition()` is true, testing it every `every` seconds.
+
+    Raises `TimedOut` after `timeout` seconds.
+    """
     if not every > 0:
         raise ValueError(f"the polling period must be above zero, not {every}")
     state = await current_state()

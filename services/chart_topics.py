@@ -19,7 +19,7 @@ __all__ = [
 
 
 class TakenTransition(Message):
-    """States are named by id: `Chart.State`, or `Chart` for a root."""
+    """One change of state. A state is named `Chart.State`, and a chart's root `Chart`."""
 
     source: str
     target: str | None  # None when the chart or the sequence ended
@@ -27,7 +27,7 @@ class TakenTransition(Message):
 
 
 class ChartStep(Message):
-    """One event run to completion. `event` is empty at the start and when an activity woke."""
+    """What a machine did for one event. `event` is empty at the start and when an activity woke."""
 
     machine: str
     active: tuple[str, ...]
@@ -39,7 +39,7 @@ class ChartStep(Message):
 
 
 class MachineLayout(Message):
-    """A machine's own chart, then those that it calls."""
+    """The layout of a machine's own chart, and then of the charts that it calls."""
 
     machine: str
     charts: tuple[ChartLayout, ...]

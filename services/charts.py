@@ -30,13 +30,18 @@ _LONGEST_DATA = 200
 
 
 class ChartService(Service[C]):
-    """Runs machines on the service's clock, shows them on the bus and takes events by hand."""
+    """A service that runs statecharts on the bus clock. Call `start_machine` in `start`.
+
+    It publishes each step, so that the monitor can show it, and accepts events that are sent by
+    hand.
+    """
 
     charts: ClassVar[tuple[Chart, ...]] = ()
     """For `dragonbus fsm`: charts that it runs but that its module neither defines nor imports."""
 
     @cached_property
     def scheduler(self) -> Scheduler:
+        """The scheduler that all machines of this service share. Its clock is the bus time."""
         return Scheduler(lambda: self.now, self._set_chart_timer)
 
     @cached_property

@@ -29,9 +29,11 @@ _Span = tuple[str, str]  # a style, and text
 class DisplaySettings(Settings):
     match: Match = Match()
     terminal: str = ""
-    """Such as `/dev/tty1`. Empty means standard output; if that is a log, it gets the changes."""
+    """Where to show the lamps, such as `/dev/tty1`. Empty means standard output; if that is a log,
+    only changes are written.
+    """
     parts: tuple[str, ...] = PARTS
-    """The lamps that are red until they are heard of. Any others appear when they are."""
+    """The lamps that are red until their first report. Others appear when they first report."""
 
 
 class Display(Service[DisplaySettings]):

@@ -14,7 +14,7 @@ _REPEAT = 0.45
 
 
 class Lamp:
-    """Call `show` at least twice a second. A change goes out at once, and into the log."""
+    """The health of one part of the robot, which the display and the monitor show as a lamp."""
 
     def __init__(self, service: Service[Any], part: str) -> None:
         self._service = service
@@ -22,6 +22,10 @@ class Lamp:
         self._shown_at = -math.inf
 
     def show(self, level: Level, text: str = "") -> None:
+        """Sets the lamp to green, yellow or red, with a text. Call it at least twice a second.
+
+        A change is published at once, and logged.
+        """
         service, shown = self._service, self._shown
         if (level, text) != (shown.level, shown.text):
             self._shown = Health(shown.part, level, text)

@@ -50,23 +50,25 @@ class MapperSettings(Settings):
     robot: Robot = Robot()
     table: Table = Table()
     resolution: Annotated[float, msgspec.Meta(ge=0.005, le=1)] = 0.025
-    """The side of a cell."""
+    """The side of a cell of the map."""
     memory: Positive = 2.0
     """Seconds after which something that is out of sight is forgotten."""
     see_through: Annotated[float, msgspec.Meta(gt=0, le=2)] = BEYOND
-    """A cell is cleared by beams that end this far behind it."""
+    """An occupied cell is cleared when beams pass through it and end this far behind it."""
     margin: Length = 0.05
-    """Kept free round all that is seen."""
+    """The distance that the map keeps free round everything that the lidar sees."""
     body_radius: Length = 0.2
-    """Of the body that is assumed behind a near side. With 0, a body is as deep as it is wide."""
+    """A lidar sees only the near side of a robot, so a body of this radius is assumed behind it.
+    With 0, the body is as deep as it is wide.
+    """
     narrowest_body: NonNegative = 0.0
-    """Something narrower is no robot, and is taken to be as deep as it is wide."""
+    """An object narrower than this is not a robot, and is taken to be as deep as it is wide."""
     widest_body: NonNegative = 1.0
-    """Something wider is a wall: it gets no body and no track."""
+    """An object wider than this is a wall: no body is assumed behind it, and it is not tracked."""
     tolerance: Annotated[float, msgspec.Meta(ge=0, le=0.3)] = 0.04
     """An echo this near to a wall, a beacon or a tall fixed obstacle is taken to be from that."""
     min_range: NonNegative = 0.03
-    """A nearer echo is from the robot's own body."""
+    """An echo nearer than this is ignored, as being from the robot's own body."""
     match: Match = Match()
 
     def __post_init__(self) -> None:

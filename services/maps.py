@@ -47,7 +47,7 @@ def _cells_of(message: Map, runs: NDArray[np.int32]) -> Cells:
 
 
 def grid_of(message: Map, avoid: Iterable[sections.Shape] = ()) -> Grid:
-    """All that the robot must keep out of, and the shapes to `avoid` as well."""
+    """Returns a planner's `Grid` from a `Map` message, with the shapes in `avoid` blocked too."""
     return _grid_with(_cells_of(message, message.blocked), avoid, message.resolution)
 
 

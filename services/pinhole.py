@@ -12,7 +12,9 @@ __all__ = ["Pinhole"]
 
 
 class Pinhole:
-    """The camera of a robot at `pose`, with the distortion of its lens file if it has one.
+    """Converts between pixels and points on the table, for the camera of a robot at `pose`.
+
+    It allows for the distortion in the camera's lens file, if there is one.
 
     Pixels are (column, row); the first one's centre is 0, 0.
     """
@@ -30,7 +32,10 @@ class Pinhole:
         """In pixels, at the centre of the picture."""
 
     def project(self, points: Sequence[Sequence[float]] | FloatArray) -> FloatArray:
-        """The pixels of N x 3 points (x, y, height); NaN for one behind the camera."""
+        """Returns the pixels at which N x 3 points (x, y, height, in metres) appear.
+
+        A point behind the camera gives NaN.
+        """
         return self._model.project((np.asarray(points) - self._lens) @ self._axes.T)
 
     def ray(self, column: float, row: float) -> FloatArray:
@@ -44,7 +49,10 @@ class Pinhole:
         return directions
 
     def locate(self, column: float, row: float, height: float = 0.0) -> Point | None:
-        """Where a pixel's ray reaches that height, if it does."""
+        """Returns the (x, y), in metres, that a pixel shows of a plane `height` above the floor.
+
+        None if the pixel's ray does not meet that plane.
+        """
         ray = self.ray(column, row)
         drop = height - self._lens[2]
         if not ray[2] * drop > 0:

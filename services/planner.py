@@ -29,13 +29,13 @@ _DETOUR = 0.15  # metres that a path may grow by, to end facing forward
 class PlannerSettings(Settings):
     robot: Robot = Robot()
     kind: Literal["footprint", "point"] = "footprint"
-    """`point` treats the robot as the circle that it sweeps."""
+    """`footprint` plans for the robot's true outline, and `point` for the circle that it sweeps."""
     margin: Annotated[float, msgspec.Meta(ge=0, le=0.5)] = 0.005
     """Paths keep this far from obstacles, unless their start or goal is nearer."""
     clearance: Annotated[float, msgspec.Meta(ge=0, le=1)] = 0.06
-    """The footprint planner keeps this far from obstacles where that is cheap."""
+    """The footprint planner also keeps this far from obstacles, unless that needs a long detour."""
     forward_only: bool = False
-    """For a round robot that is blind behind: where a path would reverse, it turns round."""
+    """For a round robot with no sensor at its back: it turns round where a path would reverse."""
 
     def __post_init__(self) -> None:
         corners = tuple(loaded_outline(self.robot))

@@ -32,19 +32,19 @@ class RangefinderSettings(Settings):
     protocol: Protocol = "scip"
     """`scip` for a Hokuyo, `cola` for a SICK TiM, or the make of a lidar that sees all round."""
     baudrate: Annotated[int, msgspec.Meta(gt=0)] | None = None
-    """Of a serial line. Unset, it is the model's. A Hokuyo on USB, and TCP, ignore it."""
+    """The speed of the serial line. Unset, it is the model's. TCP and a Hokuyo on USB ignore it."""
     latency: Annotated[NonNegative, msgspec.Meta(le=0.2)] = 0.0
     """The least time, in seconds, from a sweep's last beam to its last byte."""
     upside_down: bool = False
-    """The sensor hangs, so its left is the robot's right."""
+    """Set it to true if the sensor is mounted upside down, which mirrors its scans."""
     blind_deg: tuple[tuple[float, float], ...] = ()
-    """Sectors, each counter-clockwise from and to, in which the sensor sees only the robot."""
+    """Sectors where the sensor sees only the robot: `[from, to]` in degrees, counter-clockwise."""
     model: str = ""
     """Such as `c1` or `x2`. It gives the baud rate, and the sensor that the simulator plays."""
     scan_rate: Annotated[float, msgspec.Meta(ge=4, le=20)] | None = None
     """Turns a second, for an RPLIDAR C or S, or a YDLIDAR G2 or T-mini."""
     motor_pwm: Annotated[int, msgspec.Meta(ge=1, le=1023)] = 660
-    """The motor's drive, for an RPLIDAR A2 or A3."""
+    """The PWM value for the motor of an RPLIDAR A2 or A3."""
     robot: Robot = Robot()
 
     def __post_init__(self) -> None:

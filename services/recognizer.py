@@ -22,14 +22,17 @@ _PICTURE_TIMEOUT = 1.0
 
 
 class RecognizerSettings(Settings):
+    """The `[recognizer]` table. Subclass it to add keys for your own recogniser."""
+
     devices: Devices = Devices()
     robot: Robot = Robot()
     rate: Annotated[float, msgspec.Meta(ge=0.1, le=60)] = 5.0
-    """Pictures a second, at most."""
+    """The most pictures that it processes in a second."""
     active: bool = True
-    """Whether it works before anything has paused or resumed it."""
+    """Whether it processes pictures from the start, before a strategy pauses or resumes it."""
 
     def port(self) -> CameraPort:
+        """Returns the port from which pictures are read: the camera at `devices.camera`."""
         return CameraPort(self.devices.camera, self.robot.camera.pixels)
 
 
@@ -52,17 +55,21 @@ C = TypeVar("C", bound=RecognizerSettings)
 
 
 class Recognizer(Service[C]):
-    """Override `recognize`. If you override `start`, call this one too."""
+    """The base class of a service that finds things in camera pictures. Override `recognize`."""
 
     @classmethod
     def settings_class(cls) -> type[Settings]:
         return super().settings_class() or RecognizerSettings
 
     def recognize(self, picture: UInt8Array) -> Iterable[topics.Mark] | None:
-        """Publishes what a BGR picture of `robot.camera.pixels` shows. Marks go to the monitor."""
+        """Override it to examine a BGR picture of `robot.camera.pixels`, and publish the result.
+
+        Return `Mark`s to have the monitor draw them on the picture.
+        """
         return None
 
     def start(self) -> None:
+        """Opens the camera. If you override it, call `super().start()`."""
         self.active = self.config.active
         self._lamp = Lamp(self, "camera")
         self._watched_until = self._asked_at = -math.inf

@@ -20,7 +20,11 @@ _SAME_CONTACT = 1.0
 
 
 class Referee:
-    """Scores the zones. A game may override `scores`, `check`, `details` and `to_blame`."""
+    """Scores a simulated match, and notes collisions and broken rules.
+
+    As it is, it scores the config's zones. For other rules, override `scores`, `check`, `details`
+    or `to_blame`, and return your class from `Simulator.make_referee`.
+    """
 
     def __init__(
         self, world: World, body: Body, mechanisms: CustomMechanisms, team: str, duration: float
@@ -29,7 +33,7 @@ class Referee:
         self.team, self.duration = team, duration
         self.started: float | None = None
         self.time = 0.0
-        """Seconds since the cord."""
+        """Seconds since the start cord was pulled."""
         self.collisions = 0
         self.contacts: list[str] = []
         self.violations: dict[str, str] = {}
@@ -39,7 +43,7 @@ class Referee:
         self._now = 0.0
 
     def scores(self) -> tuple[int, int]:
-        """Ours and the opponent's, as the table stands."""
+        """Returns our score and the opponent's, for the table as it is now."""
         world = self.world
         if not world.table.zones:
             return 0, 0
@@ -49,21 +53,24 @@ class Referee:
         return sum(ours.values()), sum(theirs.values())
 
     def check(self) -> None:
-        """Looks for broken rules, after each step."""
+        """Override it to look for broken rules, and call `violate`. It runs after each step."""
 
     def details(self) -> dict[str, Any]:
-        """The game's own part of the result."""
+        """Returns the `details` of the match's result. By default these are our points by zone."""
         points = zone_points(self.world, self.team, self.body)
         return {"zones": points} if points else {}
 
     def to_blame(self, contact: Contact) -> bool:
-        """We are if we were moving into it, though we may dock gently at a wall or a low area."""
+        """Whether a contact counts as our collision: by default, if we were moving into it.
+
+        Touching a wall or another low fixed thing slowly is allowed.
+        """
         other = contact.other
         low = not isinstance(other, Mover) and other.top <= DOCKING_HEIGHT
         return self.body.closing_speed(contact) > (DOCKING_SPEED if low else CREEP)
 
     def violate(self, rule: str) -> None:
-        """Notes a broken rule, once, with the time."""
+        """Adds a broken rule to the result, with the time. The same text is added only once."""
         when = "" if self.started is None else f" at {self.time:.2f} s"
         self.violations.setdefault(rule, rule + when)
 
@@ -73,10 +80,12 @@ class Referee:
 
     @property
     def running(self) -> bool:
+        """Whether the match has started, and has neither run out of time nor been called off."""
         return self.started is not None and self.time < self.duration and not self._called_off
 
     @property
     def finished(self) -> bool:
+        """Whether the result is final: the match was called off, or ended 1.5 s ago."""
         return self._called_off or self.time >= self.duration + WATCH_AFTER_END - 1e-6
 
     def watch(self, now: float) -> None:

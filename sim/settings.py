@@ -30,7 +30,7 @@ class Look(Settings):
     noise: Annotated[float, msgspec.Meta(ge=0, le=50)] = 3.0
     """The greatest standard deviation of the noise, in grey levels."""
     jpeg_quality: Annotated[int, msgspec.Meta(ge=1, le=100)] = 80
-    """The lowest quality."""
+    """The lowest JPEG quality of a picture."""
     misalignment_deg: Annotated[float, msgspec.Meta(ge=0, le=30)] = 0.5
     """Yaw, pitch and roll are each off by up to this."""
     cover: Share = 0.0
@@ -60,7 +60,7 @@ class Scheduled(SimCommand, kw_only=True):
 
 
 class SimSettings(Settings):
-    """What the robot's software does not know about the world."""
+    """The `[sim]` table: facts about the world that the robot's software does not know."""
 
     opponents: ClassVar[tuple[str, ...]] = (
         "none",
@@ -79,17 +79,19 @@ class SimSettings(Settings):
     can: Can = Can()
 
     opponent: str = "none"
-    """none, parked, roaming, blocker, reckless, self, or rival in a game that has one."""
+    """The other robot: none, parked, roaming, blocker, reckless, self (a copy of our robot), or
+    rival in a game that has one.
+    """
     opponent_at: tuple[float, float] | None = None
-    """Where it starts or is parked when we are the first team; mirrored for the second."""
+    """The (x, y) where the opponent starts or is parked; mirrored when we are the second team."""
     opponent_radius: Annotated[float, msgspec.Meta(gt=0, le=2)] = 0.15
-    """It is round."""
+    """The radius of the opponent, which is round."""
     opponent_height: Positive = 0.43
-    """The rangefinder sees it if it reaches the beam."""
+    """The opponent's height. A lidar sees it only if it reaches the beam."""
     opponent_speed: Annotated[float, msgspec.Meta(gt=0, le=2)] = 0.4
-    """m/s."""
+    """The opponent's top speed, in m/s."""
     bystanders: Annotated[int, msgspec.Meta(ge=0, le=100)] = 4
-    """People who stand round the table, and appear in scans."""
+    """How many people stand round the table. They appear in lidar scans."""
     motor_lag: NonNegative = 0.06
     """The wheels' time constant in seconds."""
     traction: Positive = 3.0
@@ -107,7 +109,7 @@ class SimSettings(Settings):
     look: Look = Look()
     """The camera's flaws."""
     faults: tuple[Fault, ...] = ()
-    """Each strikes once, at a seeded time between 5% and 50% of the match."""
+    """Faults to simulate. Each happens once, at a random time from 5% to 50% of the match."""
     script: tuple[Scheduled, ...] = ()
     """Commands at set times, such as `{at = 30, action = "unplug", name = "can"}`."""
     roller_slip: tuple[Share, Share, Share] | None = None
@@ -118,12 +120,12 @@ class SimSettings(Settings):
     cand: CanMapping = CanMapping()
     mechanisms: MechanismTable = MechanismTable()
     robot_mass: Annotated[float, msgspec.Meta(ge=0.1, le=200)] = 8.0
-    """kg. Times `traction`, it is the most force with which the robot pushes rigid pieces."""
+    """The robot's mass in kg. It pushes pieces with at most this times `traction` newtons."""
     lidars: dict[str, LidarSetup] = {}
     opponent_mast: Annotated[float, msgspec.Meta(ge=0, le=1)] = 0.0
     """The diameter of its mast, which is all that a beam above 0.35 m then sees. 0 is no mast."""
     bystander_distance: tuple[NonNegative, NonNegative] = (0.4, 1.2)
-    """The least and the most from the border to a person's middle. People are 0.34 m across."""
+    """The least and greatest distance from the border to a person's centre (0.34 m wide)."""
     wiring: tuple[WiringFault, ...] | None = None
     """Faults for `doctor --drive --sim` to find. Unset, `[wiring]` is left out of a simulation."""
     lidar_yaw_deg: Annotated[float, msgspec.Meta(ge=-360, le=360)] | None = None
@@ -136,7 +138,7 @@ class SimSettings(Settings):
     """How the opponent `self` differs from our robot. Each is `section.key=value`."""
     table_camera: TableCameraSettings = TableCameraSettings()
     camera_stand: CameraStand = CameraStand()
-    """For `table_camera`. Its other flaws are those of `look`."""
+    """Where the simulated `table_camera` stands. `look` gives the flaws of its pictures."""
 
     def __post_init__(self) -> None:
         name = self.opponent.lower()

@@ -25,14 +25,14 @@ from sim.robots.body import Body
 from sim.robots.declared_mechanisms import DeclaredMechanisms
 from sim.robots.holonomic import HolonomicBody
 from sim.robots.mechanisms import CustomMechanisms
-from sim.robots.opponents import OPPONENT_COLOUR, OPPONENTS, Opponent
+from sim.robots.opponents import OPPONENT_COLOUR, OPPONENTS, Opponent, spot_in_the_way
 from sim.robots.reference_mechanisms import ReferenceMechanisms
 from sim.scenes import Scenes
 from sim.second_robot import SecondHost, with_side_effects
 from sim.settings import Scheduled, SimSettings
 from sim.topics import RESULT, SCENE, SCENERY, SIM_COMMAND, SimCommand
 from sim.world.bystanders import place_bystanders
-from sim.world.geometry import between, blur_ranges, cast_fan, cast_rays
+from sim.world.geometry import blur_ranges, cast_fan, cast_rays
 from sim.world.noise import Noise
 from sim.world.rigid_piece import RigidPiece
 from sim.world.solids import Contact, Mover
@@ -48,11 +48,12 @@ C = TypeVar("C", bound=SimSettings)
 
 
 class Simulator(Service[C]):
-    """Plays the config's table as it is. A game overrides the `make_` methods and `advance`.
+    """The service that simulates the table, the robot's hardware, the opponent and the referee.
 
-    The `make_` methods run at each reset, in the order in which they stand here, and take their
-    random numbers from `draw`. Against `self`, a second instance plays the other robot in the
-    same world: `make_world` runs in the first alone, and all else in both.
+    As it is, it plays the config's table. A game overrides `advance` and the `make_` methods. Those
+    run at each reset (world, mechanisms, opponent, referee), and take random numbers from
+    `self.draw`. Against the opponent `self`, a second instance plays the other robot in the same
+    world: `make_world` runs only in the first, and all else in both.
     """
 
     _second_settings: ClassVar[SimSettings | None] = None  # a lockstep match gives these
@@ -64,7 +65,7 @@ class Simulator(Service[C]):
         return super().settings_class() or SimSettings
 
     def make_world(self) -> World:
-        """The config's table, with its pieces. To add to it, start from `super().make_world()`."""
+        """Returns the config's table and pieces. To add more, start from `super().make_world()`."""
         if not self.config.table.pieces:
             return World(self.config.table)
         from sim.world.rigid_world import RigidWorld  # MuJoCo takes a while to load
@@ -72,39 +73,35 @@ class Simulator(Service[C]):
         return RigidWorld(self.config.table, teams=self.config.match.teams)
 
     def make_mechanisms(self) -> CustomMechanisms:
-        """Those that are written in Python. The config's `[mechanisms]` need nothing here."""
+        """Returns the mechanisms that are simulated in Python. `[mechanisms]` need none."""
         return ReferenceMechanisms()
 
     def make_opponent(self, name: str, x: float, y: float) -> Opponent:
-        """`name` is one of the settings' `opponents`, but not "none" or "self"."""
+        """Returns the opponent at (x, y). `name` is `sim.opponent`, but never "none" or "self"."""
         return OPPONENTS[name](self.world, self.config, self.draw.spawn(1)[0], x, y)
 
     def make_referee(self) -> Referee:
+        """Returns the referee of a new round. Override it to score by your game's own rules."""
         duration = self.config.match.duration
         return Referee(self.world, self.body, self.mechanisms, self.team, duration)
 
     def start_pose(self) -> tuple[float, float, float]:
-        """Where the robot is put at a reset."""
+        """Returns where the robot is put at a reset: x and y in metres, heading in radians."""
         return self.config.table.start_pose(self.mirrored)
 
     def playing_time(self) -> float:
-        """How long a round is expected to last. Faults strike in its first half."""
+        """Returns the seconds that a round is expected to last. Faults happen in the first half."""
         return self.config.match.duration
 
     def parking_place(self) -> tuple[float, float]:
-        """Where a parked opponent is in the first team's way: straight ahead of its start."""
-        table, clear = self.config.table, self.config.opponent_radius
-        x, y, heading = table.start_pose(mirrored=False)
-        reach = self.body.reach + clear + 0.4
-        spot = x + reach * math.cos(heading), y + reach * math.sin(heading)
-        if all(clear <= at <= side - clear for at, side in zip(spot, table.size, strict=True)):
-            return spot
-        return between((x, y, 0), (table.size[0] - x, table.size[1] - y, 0), 0.4)[:2]
+        """Returns where a parked opponent stands: straight ahead of the first team's start."""
+        return spot_in_the_way(self.config, self.body)
 
     def advance(self, dt: float) -> None:
-        """Runs once a step, after all has moved. The place for a game's own sensors and frames."""
+        """Override it for a game's own sensors. It runs after each step, of `dt` seconds."""
 
     def start(self) -> None:
+        """Builds the robot, its devices and the world. An override must call `super().start()`."""
         config = self.config
         self.draw, wheels, sensors, scans, pictures, self._crowd = self.random.spawn(6)
         body_class = HolonomicBody if config.robot.holonomic else Body
@@ -141,7 +138,7 @@ class Simulator(Service[C]):
             self.repeat(STEP, self._step)
 
     def serve(self, device: str, port: Port, on_data: Callable[[bytes], object]) -> None:
-        """Plays the far end of a device."""
+        """Simulates a device: `on_data` gets the robot's bytes, and `write` answers."""
 
         def hear(data: bytes) -> None:
             if device not in self._unplugged:
@@ -154,16 +151,18 @@ class Simulator(Service[C]):
         self.open_device(device, port, hear, note)
 
     def write(self, device: str, data: bytes) -> None:
+        """Sends bytes from a simulated device to the robot, unless the device is unplugged."""
         if data and device not in self._unplugged:
             super().write(device, data)
 
     @property
     def mirrored(self) -> bool:
+        """Whether this robot plays the second team."""
         return self.config.match.is_mirrored(self.team)
 
     @property
     def is_second(self) -> bool:
-        """This instance plays the opponent `self`. Leave what concerns the table to the first."""
+        """Whether this instance plays the opponent `self`. If so, leave the table to the first."""
         return self._first is not None
 
     def _reset(self) -> None:

@@ -120,11 +120,17 @@ class SimCommand(Message):
         "fault",
         "repair",
     ]
+    """What to do."""
     name: str = ""
+    """The button, obstacle, device or fault that the action applies to."""
     team: str = ""
+    """For `reset`: our team in the new round. Empty keeps it."""
     x: float = 0.0
+    """For `place`: the x of the obstacle's centre, in metres."""
     y: float = 0.0
+    """For `place`: the y of the obstacle's centre, in metres."""
     radius: float = 0.15
+    """For `place`: the obstacle's radius, in metres."""
 
     def __post_init__(self) -> None:
         choices = _NAMES.get(self.action)

@@ -24,10 +24,11 @@ _DEFAULTS = BrokerSettings()
 
 
 class Broker:
-    """Listens from the moment that it is made. `with` runs it on a thread of its own.
+    """The process in the middle of a live bus, to which all services and clients connect.
 
-    The next broker goes on with this one's latched values, if it has the same `store` folder, or if
-    this one was killed while a process of this host stayed on the bus.
+    It listens at `address` as soon as it is made. Call `run`, or use it in a `with` block, which
+    runs it on a thread of its own. A later broker keeps this one's latched values if it has the
+    same `store` folder, or if this one was killed while a process of this host stayed on the bus.
     """
 
     def __init__(
@@ -73,11 +74,12 @@ class Broker:
         self._thread.join()
 
     def stop(self) -> None:
+        """Makes `run` return. It may be called from any thread."""
         self._stopping = True
         self._poller.wake()
 
     def run(self) -> None:
-        """Blocks until `stop`."""
+        """Passes messages on until `stop` is called. It blocks."""
         protocol, poller, clock = self._protocol, self._poller, time.monotonic
         listeners = {poller.watch(listener.socket): listener for listener in self._listeners}
         self._handle_events()

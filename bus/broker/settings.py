@@ -8,18 +8,24 @@ from bus.settings import Settings
 
 
 class BrokerSettings(Settings):
+    """The `[broker]` table: who may connect to the bus, and from where."""
+
     section: ClassVar[str] = "broker"
 
     listen: str = ""
-    """Where other hosts connect, such as tcp://0.0.0.0:7451. Takes `keys` or `insecure`."""
+    """The address at which other computers connect, such as `tcp://0.0.0.0:7451`. You must also set
+    `keys` or `insecure`.
+    """
     keys: str = ""
-    """The path of broker.key, or of its folder, from where the broker is started."""
+    """The path of `broker.key` or of its folder, relative to where the broker is started."""
     insecure: bool = False
     """Lets anyone who can reach `listen` watch and drive the robot, with no key."""
     competition: bool = False
-    """Refuses every publication from another host."""
+    """Other computers may watch, but the broker refuses all that they publish."""
     direct: bool = True
-    """Processes of this host and user send straight to each other. Off, all goes by the broker."""
+    """Processes of the same computer and user send straight to each other. If false, every message
+    goes through the broker.
+    """
 
     def __post_init__(self) -> None:
         if self.keys and self.insecure:

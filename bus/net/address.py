@@ -70,11 +70,11 @@ def domain_address(domain: str) -> str:
 
 
 def private_address() -> str:
-    """A loopback address that no other bus has."""
+    """Returns a new random address on this computer, for a bus of its own, as in a test."""
     return domain_address(secrets.token_hex())
 
 
 def bus_address(given: str | None = None) -> str:
-    """The given address, else DRAGONBUS_URL, else that of the current domain."""
+    """Returns the broker's address: `given`, else DRAGONBUS_URL, else the current domain's."""
     chosen = given or os.environ.get("DRAGONBUS_URL") or domain_address(current_domain())
     return str(Endpoint.parse(chosen))

@@ -22,7 +22,7 @@ _ANY_OBJECT = '{"type":"object"}'
 
 
 class About(msgspec.Struct, frozen=True):
-    """The head of a recording."""
+    """The header of a recording: how and when it was made, and with which config."""
 
     runner: str = ""  # "live" or "lockstep"
     created: str = ""
@@ -56,14 +56,14 @@ class About(msgspec.Struct, frozen=True):
 
 
 class Gap(Message):
-    """A stretch of bus time from which something is missing."""
+    """A period from which messages are missing. `start` and `end` are bus time, in seconds."""
 
     start: float
     end: float
     cause: str
 
     def describe(self, origin: float) -> str:
-        """In words, with times counted from bus time `origin`."""
+        """Returns it as a sentence, with times in seconds from the bus time `origin`."""
         start, end = (max(0.0, time - origin) for time in (self.start, self.end))
         return f"gap from {start:.3f} s to {end:.3f} s: {self.cause}"
 
@@ -83,10 +83,11 @@ class Recorded(msgspec.Struct, frozen=True, gc=False):
 
     @property
     def topic(self) -> str:
+        """The name of the message's topic."""
         return self.envelope.publication.topic
 
     def decode(self, message_type: Any = Any) -> Any:
-        """The message as that class or, with none, as plain data."""
+        """Returns the message as an instance of `message_type`; without one, as dicts and lists."""
         return decoder_for(message_type)(self.envelope.payload)
 
 

@@ -91,9 +91,10 @@ class Channels:
 
 
 class Recording:
-    """A recording on disk, whole, cut or still being written. It keeps no file open.
+    """Reads a recording, which may be complete, cut short or still being written.
 
-    `progress` is told the place in the file, in bytes, of each chunk that is read.
+    It keeps no file open. `progress` is called with the offset, in bytes, of each chunk that is
+    read.
     """
 
     def __init__(
@@ -101,7 +102,7 @@ class Recording:
     ) -> None:
         self.path = Path(path)
         self.head_damaged = False
-        """If so, `about` is empty, since none of it can be trusted."""
+        """True if the header is damaged. `about` is then empty."""
         self._progress = progress
         self._is_ours = False  # another program's copy may declare channels inside chunks
         self._checked = False  # whether it has checksum records
@@ -118,7 +119,7 @@ class Recording:
 
     @functools.cached_property
     def start(self) -> float:
-        """Bus time of the first message."""
+        """The bus time of the first message, in seconds."""
         return next((message.time for message in self.everything()), 0.0)
 
     @functools.cached_property
@@ -141,7 +142,10 @@ class Recording:
     def messages(
         self, patterns: Iterable[str] = ("*",), start: float = 0.0, end: float = math.inf
     ) -> Iterator[Recorded]:
-        """The messages on matching topics from bus time `start` to `end`, both included."""
+        """Yields the messages of matching topics from `start` to `end` (bus time, in seconds).
+
+        Both ends are included.
+        """
         wanted = topic_filter(patterns)
         for message in self.everything(start):
             if message.time > end:

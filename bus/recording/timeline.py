@@ -20,7 +20,7 @@ from bus.topic import Publication
 
 
 class Timeline:
-    """Notes once which chunks hold which topics, without unpacking them. Times are bus time."""
+    """An index of a recording, for jumping to any time in it. Times are bus time, in seconds."""
 
     def __init__(self, recording: Recording) -> None:
         self.recording = recording

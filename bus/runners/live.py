@@ -173,11 +173,11 @@ def run_service(
     ports: Mapping[str, Port] = {},
     vet_port: Callable[[Port], Port] | None = None,
 ) -> None:
-    """Runs a service until SIGTERM or SIGINT. It starts once the broker is reached.
+    """Runs one service on a live bus until SIGTERM or SIGINT. It starts once the broker is reached.
 
-    `ports` take the place of those that it opens under the same names. `vet_port` is shown
-    each other port, and returns the one to use.
-    Raises BusError if the broker refuses it, and whatever the service raises.
+    `ports` replace the ports that the service opens under the same names. `vet_port` is called with
+    each other port, and returns the one to use. Raises `BusError` if the broker refuses the
+    service, and passes on whatever the service raises.
     """
     runner = LiveRunner(
         spec,

@@ -81,10 +81,11 @@ class _NamespacedService(_RunningService):
 
 
 class Lockstep:
-    """Runs services with no waiting. Messages take no time, but are encoded and decoded.
+    """Runs services in one process on simulated time, as fast as it can and the same on each run.
 
-    An exception in a service ends the run, unless `restart_delay` is set: then the service is
-    started again after that long, as supervisord would.
+    Messages take no time, but are encoded and decoded as on a live bus. An exception in a service
+    ends the run, unless `restart_delay` is set: then the service is started again after that many
+    seconds, as supervisord would do.
     """
 
     def __init__(
@@ -125,7 +126,7 @@ class Lockstep:
 
     @property
     def digest(self) -> str:
-        """A hash of all traffic so far."""
+        """A hash of all messages so far. Two runs that went the same way have the same digest."""
         whole = self._hash.copy()
         whole.update(msgspec.msgpack.encode(self._unhashed))
         return whole.hexdigest()[:32]
@@ -145,10 +146,14 @@ class Lockstep:
         return running.host.service
 
     def service(self, name: str) -> Service[Any]:
+        """Returns the running service of that name."""
         return self._running[name].host.service
 
     def kill(self, name: str, restart_after: float | None = None) -> None:
-        """Ends a service with no warning, like `kill -9`. Its latched values stay."""
+        """Ends a service with no warning, like `kill -9`. Its latched values stay.
+
+        With `restart_after`, it starts again after that many seconds.
+        """
         running = self._running.pop(name)
         running.alive = False
         self._subscribers.clear()
@@ -160,7 +165,7 @@ class Lockstep:
             self.at(self.now + restart_after, lambda: self.add(running.host.identity.spec))
 
     def at(self, time: float, action: Callable[[], object]) -> None:
-        """Calls `action` from outside all services at that time."""
+        """Calls `action`, outside any service, when the simulated time reaches `time` seconds."""
         heapq.heappush(self._schedule, (max(time, self.now), next(self._order), action))
 
     def act(self, name: str, action: Callable[[], object]) -> None:
@@ -175,7 +180,10 @@ class Lockstep:
         self._deliver_ready()
 
     def run(self, seconds: float, until: Callable[[], object] | None = None) -> bool:
-        """Runs for that long, or less if `until` comes true. Says whether it did."""
+        """Runs for `seconds` of simulated time, and returns False.
+
+        If `until()` becomes true before that, it stops there and returns True.
+        """
         end = self.now + seconds
         schedule = self._schedule
         while True:

@@ -52,7 +52,10 @@ def _implied_services(tree: dict[str, Any]) -> dict[str, str]:
 
 
 class Config:
-    """Classes are imported only when asked for, so a process pays for its own service alone."""
+    """A loaded config: the services to run, and their settings. `load_config` returns one.
+
+    A service's class is imported only when it is asked for.
+    """
 
     def __init__(self, name: str, layers: Layers, folders: Iterable[Path]) -> None:
         self.name = name
@@ -73,13 +76,15 @@ class Config:
 
     @property
     def match(self) -> Match:
+        """The `[match]` table."""
         return self.section(Match)
 
     def section(self, settings: type[S]) -> S:
-        """One of the shared tables, such as `Robot`."""
+        """Returns a shared table by its class, as in `config.section(Robot)`."""
         return self._binder.bind(settings, settings.section)
 
     def spec(self, name: str) -> ServiceSpec:
+        """Returns a service's class and settings. Raises `InputError` for an unknown name."""
         if name not in self.services:
             raise InputError(f"{self.name} has no service {name!r}; {suggest(name, self.services)}")
         service_class = self._import(("services", name), self.services[name])
@@ -89,11 +94,12 @@ class Config:
         return ServiceSpec(name, service_class, settings and self._binder.bind(settings, name))
 
     def specs(self, without: Iterable[str] = ()) -> list[ServiceSpec]:
+        """Returns the `spec` of every service, except those named in `without`."""
         left_out = set(without)
         return [self.spec(name) for name in self.services if name not in left_out]
 
     def strategies(self) -> dict[str, Any]:
-        """Name to the root state of each strategy's chart."""
+        """Imports the strategies. Returns the root state of each one's statechart, by name."""
         charts = {}
         for name, path in self.match.strategies.items():
             key = ("match", "strategies", name)
@@ -135,7 +141,7 @@ class Config:
             boards.expect_lamps(self._layers.tree, [spec.name for spec in own_boards])
 
     def simulated(self) -> "Config":
-        """The config to simulate: the simulator takes the place of a team's own boards."""
+        """Returns the config to simulate: the simulator replaces a team's own boards."""
         names = []
         for name in self.services:
             with contextlib.suppress(InputError):  # `check` is the place for that
@@ -156,7 +162,7 @@ class Config:
                 raise self._layers.error(("mechanisms", name), f"{cause}; to simulate, add --sim")
 
     def to_json(self) -> str:
-        """The resolved config. After `check`, it needs none of the files that it came from."""
+        """Returns the whole config as JSON. After `check`, it holds the named files too."""
         folders = [str(folder) for folder in self.folders]
         head = {"version": CONFIG_VERSION, "name": self.name, "folders": folders}
         return msgspec.json.encode({**head, "tables": self._layers.tree}).decode()
@@ -165,7 +171,11 @@ class Config:
     def from_json(
         cls, text: str, overrides: Iterable[str] = (), *, folders: Iterable[Path] | None = None
     ) -> "Config":
-        """`folders` replace the stored ones, which join Python's path: give () for a stranger's."""
+        """Makes a config from the text of `to_json`, with `section.key=value` overrides.
+
+        The folders stored in the text are added to Python's import path. Give `folders` to use
+        others instead, or `()` for a config that you do not trust.
+        """
         try:
             stored = msgspec.json.decode(text, type=_Resolved)
         except msgspec.DecodeError as error:
@@ -178,6 +188,7 @@ class Config:
         return cls(stored.name, layers, map(Path, stored.folders) if folders is None else folders)
 
     def with_overrides(self, overrides: Iterable[str], *, check: bool = True) -> "Config":
+        """Returns a copy with `section.key=value` overrides, as `--set` takes them."""
         changed = Config.from_json(self.to_json(), overrides)
         changed.files = self.files
         if check:

@@ -33,6 +33,7 @@ _TOML_HINTS = (
 
 
 def shipped_configs() -> list[str]:
+    """Returns the names of the configs that come with dragonbus, such as `reference`."""
     return sorted(path.stem for path in SHIPPED.glob("*.toml"))
 
 

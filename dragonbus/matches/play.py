@@ -28,7 +28,7 @@ _WATCHED = frozenset((RESULT.name, _THEIR_RESULT, MATCH.name))
 
 
 class MatchResult(msgspec.Struct, frozen=True):
-    """What `dragonbus match --json` prints."""
+    """The result of one simulated match, as `dragonbus match --json` prints it."""
 
     game: str
     seed: int
@@ -73,7 +73,7 @@ class MatchResult(msgspec.Struct, frozen=True):
 
     @property
     def clean(self) -> bool:
-        """No rule was broken, no service raised and no `await` was left out."""
+        """True if no rule was broken, no service raised and no `await` was forgotten."""
         faults = self.collisions or self.violations or self.crashes or self.dropped_awaits
         return self.stopped_in_time and not faults
 
@@ -86,7 +86,10 @@ def play(
     taps: Iterable[Callable[[Envelope], object]] = (),
     survive_crashes: bool = True,
 ) -> MatchResult:
-    """One lockstep match. Each of `taps` sees every message.
+    """Plays one match in lockstep simulation, and returns its result.
+
+    `faults` are names from `FAULTS`, `record` is a file to record to, and each function in `taps`
+    is called with every message.
 
     A service that raises is restarted as on the robot, and listed in `crashes`; without
     `survive_crashes` the exception comes out here, for a debugger. Raises BusError if a service

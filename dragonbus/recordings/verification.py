@@ -48,9 +48,12 @@ def verify(
     ignore: Iterable[str] = (),
     code: Sequence[str | os.PathLike[str]] = (),
 ) -> Verdict:
-    """Replays `services`, or all. This imports and runs the classes that the recording names.
+    """Runs services again on their recorded inputs, and compares their outputs with the recording.
 
-    `code` are the folders of a team's own modules, if they are no longer where they were.
+    It replays those named in `services`, or all of them. This imports and runs the classes that the
+    recording names. `overrides` change the config, numbers may differ by `tolerance`, and topics
+    that match `ignore` are not compared. `code` gives the folders of a team's own modules, if they
+    have moved.
     """
     if not 0 <= tolerance < math.inf:
         raise InputError(f"the tolerance must be zero or more, not {tolerance}")
@@ -148,7 +151,7 @@ def assert_replays(
     ignore: Iterable[str] = (),
     code: Sequence[str | os.PathLike[str]] = (),
 ) -> Verdict:
-    """A regression test: fails with the first difference unless the services do as they did."""
+    """For a regression test: calls `verify`, and raises AssertionError if an output differs."""
     __tracebackhide__ = True
     verdict = verify(
         path, services=services, overrides=overrides, tolerance=tolerance, ignore=ignore, code=code

@@ -32,7 +32,10 @@ class MatchJob(msgspec.Struct, frozen=True):
 
 @dataclass(frozen=True)
 class Entry:
-    """A robot and its conditions. `record` and `png` are folders that get a file a match."""
+    """What a tournament plays: a config, with its strategy, opponent and faults.
+
+    `record` and `png` are folders, which get one file for each match.
+    """
 
     config_name: str
     overrides: tuple[str, ...] = ()
@@ -47,6 +50,7 @@ class Entry:
 
     @cached_property
     def config(self) -> Config:
+        """The loaded config, with the entry's overrides, team, strategy and opponent."""
         chosen = (self.team, self.strategy, self.opponent, self.opponent_set)
         return load_config(self.config_name, match_overrides([*self.overrides], None, *chosen))
 
@@ -63,7 +67,7 @@ class Entry:
         return [word for option, value in named if value is not None for word in (option, value)]
 
     def varied(self, strategy: str | None = None, overrides: Iterable[str] = ()) -> "Entry":
-        """An entry to compare this one with. Its files go to a subfolder, `versus`."""
+        """Returns a changed copy to compare with. Its files go to the subfolder `versus`."""
         earlier = match_overrides([*self.overrides], None, None, self.strategy, self.opponent)
         return replace(
             self,

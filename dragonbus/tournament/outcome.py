@@ -20,7 +20,7 @@ class PoseError(msgspec.Struct, frozen=True):
 
 
 class PlayedMatch(MatchResult, frozen=True, kw_only=True):
-    """An item of `matches` in `dragonbus tournament --json`."""
+    """One match of a tournament: an item of `matches` in `dragonbus tournament --json`."""
 
     command: str
     estimate_error: PoseError | None = None
@@ -33,7 +33,7 @@ class PlayedMatch(MatchResult, frozen=True, kw_only=True):
 
     @property
     def troubles(self) -> list[str]:
-        """What makes it a bad match, in words."""
+        """A line of text for each thing that went wrong, such as a collision or a crash."""
         contacts = [*self.contacts] or [f"collisions: {self.collisions}"]
         late = self.judged and not (self.stopped_in_time or self.violations)
         return [

@@ -37,6 +37,8 @@ class Side:
 
 @dataclass
 class Standings:
+    """The results of a tournament. `run_tournament` returns it."""
+
     seeds: range
     sides: list[Side]
     """The entry, then the one that it is compared with, if any."""
@@ -46,17 +48,21 @@ class Standings:
 
     @property
     def complete(self) -> bool:
+        """Whether the match of every seed was played."""
         return all(len(side.outcomes) == len(self.seeds) for side in self.sides)
 
     @property
     def clean(self) -> bool:
+        """Whether every match that was played is `clean`."""
         return all(match.clean for side in self.sides for match in side.matches)
 
     @property
     def comparison(self) -> Comparison | None:
+        """How the two entries compare, seed by seed. None if there is only one."""
         return compare(*(side.matches for side in self.sides)) if len(self.sides) > 1 else None
 
     def to_json(self) -> str:
+        """Returns the results as `dragonbus tournament --json` prints them."""
         first, *others = ({"matches": s.matches, "summary": s.summary} for s in self.sides)
         versus = {"versus": others[0], "comparison": self.comparison} if others else {}
         return msgspec.json.encode({**first, "complete": self.complete, **versus}).decode()
@@ -73,9 +79,10 @@ def run_tournament(
     traced: bool = False,
     on_match: Callable[[PlayedMatch], object] = lambda match: None,
 ) -> Standings:
-    """Plays every seed, with `versus` too. Ctrl-C ends it early, with what has finished.
+    """Plays one match for each seed, and with `versus` a second one to compare it with.
 
-    `timeout` is the real seconds that one match may take. `traced` keeps what a report shows.
+    `jobs` is how many run at once, and `timeout` the real seconds that one may take. `traced` keeps
+    the data that a report needs. Ctrl-C ends it early, with the matches that have finished.
     """
     sides = [Side(each) for each in (entry, versus) if each]
     standings = Standings(seeds, sides)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 
 class Checksum(ABC):
-    """Subclass it for a checksum that is not here."""
+    """The base class of checksums. Subclass it if `Xor`, `Sum` and `Crc` do not fit."""
 
     bits: int = 8
     """Its width in a frame: 8, 16 or 32."""
@@ -24,6 +24,7 @@ class Xor(Checksum):
     start: int = 0
 
     def of(self, data: bytes) -> int:
+        """Returns the XOR of `start` and all the bytes."""
         return functools.reduce(operator.xor, data, self.start) & 0xFF
 
 
@@ -39,13 +40,14 @@ class Sum(Checksum):
         _check_width(self.bits)
 
     def of(self, data: bytes) -> int:
+        """Returns the sum of the bytes, cut to `bits` bits."""
         total = -sum(data) if self.negated else sum(data)
         return (~total if self.inverted else total) % (1 << self.bits)
 
 
 @dataclass(frozen=True)
 class Crc(Checksum):
-    """Any CRC, by the figures that CRC catalogues give.
+    """Any CRC, given by the parameters that a CRC catalogue lists.
 
     Firmware that shifts right has `reflected` set, and its polynomial written backward: there,
     0xA001 stands for 0x8005, 0x8408 for 0x1021 and 0x8C for 0x31.
@@ -63,6 +65,7 @@ class Crc(Checksum):
             raise ValueError(f"polynomial, start and final_xor must fit in {self.bits} bits")
 
     def of(self, data: bytes) -> int:
+        """Returns the CRC of the bytes."""
         table, crc = self._table, self._first
         if self.reflected:
             for byte in data:

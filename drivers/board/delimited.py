@@ -21,6 +21,7 @@ class _Delimited(Framing):
         """The payload of what lay between two ends, or None if that is damaged."""
 
     def feed(self, data: bytes) -> list[bytes]:
+        """Takes received bytes, and returns the payload of each valid frame that they complete."""
         *pieces, rest = self._split(self._buffer + data)
         # One byte too many is kept, so that the tail of an overlong frame is refused with it.
         self._buffer = rest[: self._longest_on_wire + 1]
@@ -49,6 +50,7 @@ class TextLines(_Delimited):
         super().__init__(b"\r\n" + self._end, longest)
 
     def pack(self, payload: bytes) -> bytes:
+        """Returns the line with any checksum and `end`. Raises ValueError for two lines."""
         line = payload.removesuffix(self._end).rstrip(b"\r\n")
         if len(self._split(line)) > 1:
             raise ValueError(f"{line!r} is more than one line")
@@ -91,6 +93,7 @@ class _Stuffed(_Delimited):
     def _decode(self, piece: bytes) -> bytes | None: ...
 
     def pack(self, payload: bytes) -> bytes:
+        """Returns the encoded frame. Raises ValueError for a payload of over `longest` bytes."""
         if len(payload) > self._longest:
             raise ValueError(f"a payload of {len(payload)} bytes is over {self._longest}")
         return self._encode(payload + checksum_bytes(self._check, payload, self._order))

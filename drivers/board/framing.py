@@ -9,7 +9,7 @@ ByteOrder = Literal["little", "big"]
 
 
 class Framing(ABC):
-    """Wraps payloads for a byte stream, and finds them in one. It keeps a part-read frame."""
+    """The base class of framings, which mark where each frame begins and ends on a serial line."""
 
     def __init__(self) -> None:
         self.damaged = 0
@@ -18,14 +18,14 @@ class Framing(ABC):
 
     @abstractmethod
     def pack(self, payload: bytes) -> bytes:
-        """The bytes to send. Raises ValueError for a payload that this framing cannot carry."""
+        """Returns a payload as a frame to send. Raises ValueError if it does not fit a frame."""
 
     @abstractmethod
     def feed(self, data: bytes) -> list[bytes]:
-        """The payloads of the sound frames that `data` completes."""
+        """Takes received bytes, and returns the payload of each valid frame that they complete."""
 
     def reset(self) -> None:
-        """Forgets a part-read frame, as after a port was opened again."""
+        """Forgets a partly received frame, as is needed after the port was opened again."""
         self._buffer = b""
 
 

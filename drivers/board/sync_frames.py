@@ -55,6 +55,7 @@ class SyncFrames(Framing):
         self._lost = False
 
     def pack(self, payload: bytes) -> bytes:
+        """Returns a payload (header, then data) as a frame. Raises ValueError if it cannot."""
         header, data = payload[: self._header], payload[self._header :]
         length = b""
         if self._length_bytes:
@@ -66,6 +67,7 @@ class SyncFrames(Framing):
         return front + self._ending(front)
 
     def feed(self, data: bytes) -> list[bytes]:
+        """Takes received bytes, and returns the payload of each valid frame that they complete."""
         buffer, at = self._buffer + data, 0
         payloads = []
         while True:

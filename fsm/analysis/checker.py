@@ -28,6 +28,8 @@ _ANSWERS = (type(None), Defer, Forward, Next, Finish)
 
 @dataclass(frozen=True, order=True)
 class Finding:
+    """A mistake, or a likely one, that `check` found in a chart, with its file and line."""
+
     file: str
     line: int
     level: Level
@@ -39,7 +41,10 @@ class Finding:
 
 
 def check(charts: Iterable[type[State[Any]]]) -> list[Finding]:
-    """The findings in these charts and in all that they call by name, in order of place."""
+    """Looks for mistakes in these charts and in those that they call, without running them.
+
+    The findings are sorted by file and line.
+    """
     everything = outlines(charts)
     callers: dict[Node, list[Node]] = {root: [] for root in everything}
     for outline in everything.values():

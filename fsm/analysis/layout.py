@@ -49,6 +49,8 @@ class EventLayout:
 
 @dataclass(frozen=True)
 class ChartLayout:
+    """A chart's states, transitions and events as plain data, for drawing it."""
+
     name: str
     states: tuple[StateLayout, ...]  # the root first, and parents before their children
     transitions: tuple[TransitionLayout, ...]
@@ -58,7 +60,7 @@ class ChartLayout:
 def describe(
     charts: Iterable[type[State[Any]]], path_of: Callable[[str], str] | None = None
 ) -> list[ChartLayout]:
-    """These charts, and all that they call by name.
+    """Returns the layout of each of these charts, and of those that they call by name.
 
     Source files are given relative to their import root, unless `path_of` rewrites them.
     """

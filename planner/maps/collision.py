@@ -202,10 +202,10 @@ def _first_hit(
 def first_collision(
     grid: Grid, footprint: Footprint, poses: ArrayLike, margin: float = 0.0
 ) -> int | None:
-    """The index of the first of N x 3 poses that collides, or None.
+    """Returns the index of the first of N x 3 poses (x, y, heading) that collides, or None.
 
-    Only the poses are tested. To cover the motion between them, give a margin of half the
-    farthest that a corner moves from one to the next.
+    Only the poses are tested. To cover the motion between them, give a `margin` (metres) of half
+    the farthest that a corner moves from one pose to the next.
     """
     rows = np.require(poses, np.float64, ["C", "W"]).reshape(-1, 3)
     index = _first_hit(space_of(grid, footprint), rows, *grid.origin, float(margin))
@@ -213,6 +213,7 @@ def first_collision(
 
 
 def collides(grid: Grid, footprint: Footprint, pose: Pose, margin: float = 0.0) -> bool:
+    """Whether the robot at `pose` overlaps a blocked cell, or is within `margin` metres of one."""
     return not drive_is_free(grid, footprint, pose, 0.0, margin)
 
 

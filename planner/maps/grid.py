@@ -41,7 +41,7 @@ def pack(cells: Cells) -> Bits:
 
 
 class Shape:
-    """A polygon, convex or not, or a line or a point; grown all round by `radius`."""
+    """An obstacle: a polygon (convex or not), a line or a point, grown by `radius`. In metres."""
 
     def __init__(self, points: Iterable[Sequence[float]], radius: float = 0.0) -> None:
         self.points = finite_points(points)
@@ -60,10 +60,12 @@ class Shape:
 
     @staticmethod
     def box(left: float, bottom: float, right: float, top: float) -> "Shape":
+        """Returns a rectangle from x = `left` to `right` and y = `bottom` to `top`, in metres."""
         return Shape([(left, bottom), (right, bottom), (right, top), (left, top)])
 
     @staticmethod
     def disc(x: float, y: float, radius: float) -> "Shape":
+        """Returns a disc with its centre at (x, y), in metres."""
         return Shape([(x, y)], radius)
 
     def paint(self, cells: Cells, x: float, y: float, scale: float, margin: float = 0.0) -> None:
@@ -73,9 +75,9 @@ class Shape:
 
 
 class Grid:
-    """An unchanging map. `blocked[row, column]` has row 0 at the lowest y.
+    """An occupancy grid, which cannot be changed. `blocked[row, column]` has row 0 at the lowest y.
 
-    `origin` is the lower left corner of cell (0, 0), and `resolution` a cell's side.
+    `origin` is the lower left corner of cell (0, 0), and `resolution` a cell's side, in metres.
     """
 
     def __init__(self, blocked: Cells, resolution: float, origin: Point = (0.0, 0.0)) -> None:
@@ -90,18 +92,18 @@ class Grid:
 
     @staticmethod
     def empty(width: float, height: float, resolution: float, origin: Point = (0.0, 0.0)) -> "Grid":
-        """A free rectangle. A last row or column that would stick out of it is left off."""
+        """Returns a free grid, `width` by `height` metres. Only whole cells are included."""
         _check_resolution(resolution)
         columns, rows = (math.floor(side / resolution + 1e-6) for side in (width, height))
         check_size(columns, rows)
         return Grid(np.zeros((rows, columns), np.bool_), resolution, origin)
 
     def with_cells(self, blocked: Cells) -> "Grid":
-        """The same area with other cells blocked."""
+        """Returns a grid of the same area in which the cells of `blocked` are blocked instead."""
         return Grid(blocked, self.resolution, self.origin)
 
     def with_shapes(self, shapes: Iterable[Shape], margin: float = 0.0) -> "Grid":
-        """This map, and also every cell blocked that a shape reaches into."""
+        """Returns a copy that also blocks each cell that a shape, grown by `margin`, overlaps."""
         cells = self.blocked.copy()
         for shape in shapes:
             shape.paint(cells, *self.in_cells(0.0, 0.0), 1 / self.resolution, margin)
@@ -116,15 +118,17 @@ class Grid:
         return (x - self.origin[0]) / self.resolution, (y - self.origin[1]) / self.resolution
 
     def contains(self, x: float, y: float) -> bool:
+        """Whether the point (x, y), in metres, is on the grid."""
         column, row = self.in_cells(x, y)
         return 0 <= column < self.columns and 0 <= row < self.rows
 
     def cell_at(self, x: float, y: float) -> tuple[int, int]:
-        """The column and row that hold a point."""
+        """Returns the column and the row of the point (x, y), in metres."""
         column, row = self.in_cells(x, y)
         return math.floor(column), math.floor(row)
 
     def centre_of(self, column: int, row: int) -> Point:
+        """Returns the centre of a cell as (x, y), in metres."""
         return (
             self.origin[0] + (column + 0.5) * self.resolution,
             self.origin[1] + (row + 0.5) * self.resolution,

@@ -19,10 +19,11 @@ End = tuple[float, float, float]
 
 
 class FootprintPlanner(PathPlanner):
-    """Searches (x, y, heading), then straightens what it finds.
+    """Plans paths for the robot's true outline, so it can use gaps that fit only one way round.
 
-    Paths keep `margin` from obstacles, except to leave a start or reach a goal that is nearer
-    than that. They keep `clearance` too, unless that takes a long way round.
+    It searches over (x, y, heading), then straightens the path. Paths keep `margin` metres from
+    obstacles, except to leave a start or reach a goal that is nearer than that. They also keep
+    `clearance` metres, unless that needs a long detour.
     """
 
     def __init__(self, footprint: Footprint, margin: float = 0.0, clearance: float = 0.06) -> None:

@@ -48,7 +48,9 @@ class _HolonomicLattice(Lattice):
 
 
 class HolonomicPlanner(FootprintPlanner):
-    """Between two poses of its plans, x, y and heading change evenly, turning the shorter way.
+    """A `FootprintPlanner` for a robot that can move sideways.
+
+    Between two poses of its plans, x, y and heading change evenly, turning the shorter way.
 
     Its search has every move of `FootprintPlanner`, so it solves whatever that solves.
     """
@@ -98,6 +100,7 @@ class HolonomicPlanner(FootprintPlanner):
         return escape(grid, solid, self.footprint, start, self._can_start(grid), sideways=True)
 
     def warm_up(self) -> None:
+        """Load the compiled code, for sideways moves too, so that the first plan is not slow."""
         super().warm_up()
         size = 10 * self.footprint.radius + 1
         grid = Grid.empty(size, size, size / 30).with_shapes([Shape([(size / 2, size / 2)])])

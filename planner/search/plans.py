@@ -33,6 +33,7 @@ class Plan:
 
     @property
     def length(self) -> float:
+        """The distance along the path, in metres."""
         return sum((a.distance_to(b.x, b.y) for a, b in itertools.pairwise(self.poses)), 0.0)
 
 
@@ -51,10 +52,10 @@ class PathPlanner(ABC):
         heading: float | None = None,
         stretch: float = 0.0,
     ) -> Plan:
-        """Find a way to `goal`, ending at `heading` if that is given.
+        """Find a path from `start` to the point `goal`, ending at `heading` (radians) if given.
 
-        With a `stretch` the way ends in a straight drive of that length along the heading,
-        backward if negative.
+        With a `stretch`, the path ends with a straight drive of that many metres along `heading`,
+        backward if negative. The result's `status` is `ok`, or says why there is no path.
         """
         if not all(map(math.isfinite, (*start, *goal, heading or 0.0, stretch))):
             raise ValueError("the start and the goal must be finite numbers")
@@ -81,7 +82,7 @@ class PathPlanner(ABC):
         return lambda pose: not collides(grid, self.footprint, pose)
 
     def warm_up(self) -> None:
-        """Load the compiled kernels with a plan round a post, so that no real plan waits."""
+        """Load the compiled code with a small example, so that the first plan is not slow."""
         size = 10 * self.footprint.radius + 1
         grid = Grid.empty(size, size, size / 30).with_shapes([Shape([(size / 2, size / 2)])])
         start = Pose(0.2 * size, size / 2, 0.0)

@@ -121,7 +121,10 @@ class CellSearch:
 
 
 class PointPlanner(PathPlanner):
-    """Safe for any heading, and so it closes gaps that the robot would fit."""
+    """Plans for the circle that the robot sweeps when it turns, grown by `margin` metres.
+
+    Its paths are safe at any heading, but it misses narrow gaps that the robot would fit through.
+    """
 
     def __init__(self, footprint: Footprint, margin: float = 0.0) -> None:
         super().__init__(footprint)

@@ -31,7 +31,11 @@ class WheelLimits(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Limits:
-    """The six limits, in metres, radians and seconds. With `wheels`, the robot is holonomic."""
+    """The highest speeds and accelerations of a trajectory, in metres, radians and seconds.
+
+    `corner_deviation` is how far a rounded corner may pass from its waypoint. Give `wheels` for a
+    robot that can move sideways.
+    """
 
     speed: float = 1.0
     angular_speed: float = 3.0

@@ -68,9 +68,10 @@ class _Phase(NamedTuple):
 
 
 class Trajectory:
-    """Segments timed as fast as the limits allow, ending at rest.
+    """A path with timing: driven as fast as the limits allow, and ending at rest.
 
-    `rate` is how fast the robot already moves along the first segment.
+    `along` makes one from a plan. `rate` is how fast the robot already moves along the first
+    segment, in m/s, or rad/s for a turn on the spot.
     """
 
     def __init__(self, segments: Sequence[AnySegment], limits: Limits, rate: float = 0.0) -> None:
@@ -98,6 +99,7 @@ class Trajectory:
         return cls(segments or [Segment(path[-1])], limits)
 
     def at(self, time: float) -> Reference | GlideReference:
+        """The pose, speeds and accelerations that the robot should have after `time` seconds."""
         if time >= self.duration:
             return Reference(self.end)
         index, along, rate, acceleration = self._state(time)
@@ -123,7 +125,7 @@ class Trajectory:
         return Reference(pose, sign * rate, curvature * rate, sign * acceleration, turning)
 
     def remaining(self, time: float) -> tuple[list[AnySegment], float]:
-        """What is left at that time, and the rate at which it starts."""
+        """The segments that are left after `time` seconds, and the `rate` at which they start."""
         if time >= self.duration:
             return [Segment(self.end)], 0.0
         index, along, rate, _ = self._state(time)

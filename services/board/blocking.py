@@ -23,7 +23,9 @@ class _CallCodec:
 
 
 class BlockingBoard(Board[C]):
-    """A board on I2C, SPI or GPIO, or behind its maker's library. Set `device` to a class of yours.
+    """The base class for a board on I2C, SPI or GPIO, or one used through its maker's library.
+
+    Set `device` to a class of yours that makes the blocking calls.
 
     The live runner makes `device(settings)` on a thread of its own. `receive` gets each value
     that its `read` returns, and the `send_` methods use `call`.
@@ -32,14 +34,14 @@ class BlockingBoard(Board[C]):
     device: ClassVar[Callable[[Any], object]]
     """The class whose methods block."""
     rate: ClassVar[float] = 50.0
-    """Calls of its `read` a second."""
+    """How many times a second the device's `read` is called."""
     timeout: ClassVar[float] = 0.3
     """Seconds after which a call counts as hung."""
     open_timeout: ClassVar[float] = 10.0
-    """Seconds that making it may take."""
+    """Seconds that the device's constructor may take."""
 
     def call(self, method: str, *arguments: Any) -> None:
-        """Has a method of the device called, with plain values. It does not wait for the call."""
+        """Queues a call of the device's method of that name, with plain values. It never waits."""
         if not callable(getattr(type(self).device, method, None)):
             raise AttributeError(f"the device has no method {method!r}")
         call: Any = (method, arguments)

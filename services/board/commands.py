@@ -13,37 +13,53 @@ class BoardCommands:
     """Override those that your board takes, and call `self.send` in each. The rest do nothing."""
 
     def send_wheels(self, *speeds: float) -> None:
-        """For `wheels`: rim speeds in m/s. Left and right, or in the order of `robot.wheels`."""
+        """With `robot.control = "wheels"`: override it to send each wheel's rim speed, in m/s.
+
+        The order is left, right; for omni or mecanum wheels, that of `robot.wheels`.
+        """
 
     def send_velocity(self, speed: float, sideways: float, turn_rate: float) -> None:
-        """For `velocity`: m/s ahead, m/s to the left, and rad/s counter-clockwise."""
+        """With `robot.control = "velocity"`: override it to send the robot's velocity.
+
+        `speed` is m/s ahead, `sideways` m/s to the left, and `turn_rate` rad/s counter-clockwise.
+        """
 
     def send_drive(self, x: float, y: float, heading: float, speed: float, backward: bool) -> None:
-        """For `goals`: drive straight to x, y (metres, in the board's frame) at up to `speed` m/s.
+        """With `robot.control = "goals"`: override it to have the board drive straight to a point.
 
-        A robot that can move sideways turns to `heading` (radians) on the way.
+        `x` and `y` are metres in the board's own frame, and `speed` is the limit in m/s. A robot
+        that can move sideways turns to `heading` (radians) on the way.
         """
 
     def send_turn(self, heading: float, turn_rate: float) -> None:
-        """For `goals`: turn the shorter way to `heading` (radians), at up to `turn_rate` rad/s."""
+        """With `robot.control = "goals"`: override it to have the board turn on the spot.
+
+        It must turn the shorter way to `heading` (radians), at up to `turn_rate` rad/s.
+        """
 
     def send_stop(self) -> None:
-        """For `goals`: stop at once, and forget the goal."""
+        """With `robot.control = "goals"`: override it to stop the board and drop its goal."""
 
     def send_pose(self, x: float, y: float, heading: float) -> None:
-        """Optional, for `goals`: set the board's pose, in metres and radians."""
+        """Optional, with `robot.control = "goals"`: set the board's pose, in metres and radians."""
 
     def send_keep_alive(self) -> None:
-        """Optional, for `goals`: feeds a watchdog, ten times a second while the guard is alive."""
+        """Optional, with `robot.control = "goals"`: feed the firmware's watchdog.
+
+        It is called ten times a second while the guard service is alive.
+        """
 
     def send_greeting(self) -> None:
-        """Optional: what the board needs after it has booted, such as "start reporting"."""
+        """Optional: send what the board needs after it has booted, such as "start reporting"."""
 
     def send_power(self, enabled: bool) -> None:
-        """Optional: whether the mechanisms may move. It comes ten times a second."""
+        """Optional: tell the board whether mechanisms may move. It is called ten times a second."""
 
     def send_mechanism(self, name: str, target: float) -> None:
-        """Move the mechanism whose `device.board` is `name`, in the units of its `positions`."""
+        """Override it to move the mechanism whose `device.board` is `name`.
+
+        `target` is in the units of the mechanism's `positions`.
+        """
 
     def send_release(self, name: str) -> None:
         """Optional: switch a mechanism's force off, for one whose `at_end` is `release`."""

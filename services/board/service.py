@@ -33,10 +33,13 @@ _FARTHEST_ECHO = 15.0
 
 
 class Board(BoardCommands, Service[C]):
-    """A board on a serial line. Set `framing`, and write `receive` and the `send_` methods.
+    """The base class of the service that talks to your own microcontroller over a serial line.
 
-    It opens the port again when that is lost, lets commands expire, and lights the lamps. An
-    exception in one of your methods goes on the lamp and in the log, and the service goes on.
+    Set `framing`, and override `receive` and the `send_` methods that your board needs. Each
+    `send_` method calls `self.send`; those that you leave alone do nothing.
+
+    The class reopens a lost port, lets old commands expire, and shows the board's health lamps. An
+    exception in one of your methods is shown on the lamp and in the log, and the service goes on.
     """
 
     framing: ClassVar[Framing] = TextLines()
@@ -47,61 +50,70 @@ class Board(BoardCommands, Service[C]):
         return super().settings_class() or BoardSettings
 
     def receive(self, frame: Any) -> None:
-        """Calls `report_` methods for one frame: a `str` with `TextLines`, or else `bytes`."""
+        """Override it to parse one frame from the board, and to call the `report_` methods.
+
+        `frame` is a `str` with `TextLines`, and `bytes` with any other framing.
+        """
 
     def send(self, frame: str | bytes) -> None:
-        """Frames and sends it. It is dropped while the board is absent or booting."""
+        """Sends one frame, wrapped by `framing`, unless the board is absent or booting."""
         self.__link.send(frame)
 
     def report_counts(self, *counts: int, bits: int = 32) -> None:
-        """For `wheels`: each encoder's total, left first. They wrap at `bits`, signed or not."""
+        """With `robot.control = "wheels"`: reports each encoder's total count, left first.
+
+        `bits` is the width of the board's counters, which may be signed or unsigned.
+        """
         self.__link.streams = True
         self.__odometry.add_counts(counts, bits)
 
     def report_count_changes(self, *changes: int) -> None:
-        """The same, from a board that tells the counts since its last report."""
+        """Like `report_counts`, for a board that sends the counts since its last report."""
         self.__link.streams = True
         self.__odometry.add_count_changes(changes)
 
     def report_pose(self, x: float, y: float, heading: float) -> None:
-        """For `velocity` and `goals`: the board's own odometry, in metres and radians."""
+        """With `velocity` or `goals` control: reports the pose from the board's own odometry.
+
+        `x` and `y` are in metres, and `heading` is in radians.
+        """
         self.__link.streams = True
         pose = self.__odometry.add_pose(Pose(float(x), float(y), float(heading)))
         if pose and self.__goals:
             self.__goals.note_pose(pose)
 
     def report_arrived(self) -> None:
-        """For `goals`: the board is at its goal. It may say so once, or all the time."""
+        """With `goals` control: reports that the goal is reached. It may be called repeatedly."""
         if self.__goals:
             self.__goals.note_arrived()
 
     def report_stuck(self) -> None:
-        """For `goals`: the board cannot reach its goal."""
+        """With `goals` control: reports that the board cannot reach its goal."""
         if self.__goals:
             self.__goals.note_stuck()
 
     def report_cord(self, inserted: bool) -> None:
-        """The match starts when the cord is pulled out."""
+        """Reports whether the start cord is in. The match starts when it is pulled out."""
         self.__switches.report(topics.START_CORD, topics.StartCord(_flag(inserted)))
 
     def report_colour(self, second: bool) -> None:
-        """The colour switch: whether it chooses the second of `match.teams`."""
+        """Reports the colour switch: `second` is true if it chooses the second of `match.teams`."""
         self.__switches.report(topics.SWITCHES, topics.Switches(False, _flag(second), False, False))
 
     def report_stop_button(self, pressed: bool) -> None:
-        """The emergency stop."""
+        """Reports whether the emergency stop button is pressed."""
         self.__switches.report(topics.EMERGENCY_STOP, topics.EmergencyStop(_flag(pressed)))
 
     def report_battery(self, volts: float) -> None:
-        """The battery's voltage."""
+        """Reports the battery's voltage, in volts."""
         if not 0 <= volts < _MOST_VOLTS:
             raise ValueError(f"{volts} is no battery's voltage in volts")
         self.__switches.report(topics.BATTERY, topics.Battery(float(volts)))
 
     def report_proximity(self, index: int, distance: float | None) -> None:
-        """Metres from sensor `index` of `robot.proximity`, counted from 0. None is no echo.
+        """Reports what sensor `index` (from 0) of `robot.proximity` measures, in metres.
 
-        Report each sensor at least five times a second.
+        None means that nothing is in range. Report each sensor at least five times a second.
         """
         if not 0 <= index < len(self.config.robot.proximity):
             raise ValueError(f"robot.proximity has no sensor {index}")
@@ -114,8 +126,10 @@ class Board(BoardCommands, Service[C]):
     def report_mechanism(
         self, name: str, position: float | None = None, holding: bool | None = None, fault: str = ""
     ) -> None:
-        """Where a mechanism is, in the units of its `positions`; whether it holds a piece; or
-        why it cannot move. Leave out what the board does not know.
+        """Reports on the mechanism whose `device.board` is `name`. Leave out what is not known.
+
+        `position` is in the units of its `positions`, `holding` says whether it has a piece, and
+        `fault` says why it cannot move.
         """
         if name not in self.__mechanisms:
             raise ValueError(f"no mechanism has device.board = {name!r}")
@@ -125,12 +139,12 @@ class Board(BoardCommands, Service[C]):
         self.__mechanisms[name].report(MechanismReport(position, held, str(fault)))
 
     def report_restart(self) -> None:
-        """The board says that it has just booted. Most restarts are noticed without this."""
+        """Reports that the board has just booted. Most restarts are noticed without this."""
         self.__odometry.expect_restart()
         self.__restarted()
 
     def report_fault(self, text: str) -> None:
-        """Turns the board's lamp red for two seconds."""
+        """Reports an error: the board's lamp is red for two seconds, and shows `text`."""
         self.__link.note_trouble("red", str(text)[:200])
 
     @classmethod

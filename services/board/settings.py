@@ -12,30 +12,31 @@ from services.support.wiring import Rewiring
 
 
 class BoardSettings(Settings):
-    """Extend it to give your own board further settings."""
+    """The settings of a `Board`, such as `[board]`. Subclass it to add keys for your own board."""
 
     robot: Robot = Robot()
     devices: Devices = Devices()
     wiring: Wiring = Wiring()
     mechanisms: MechanismTable = MechanismTable()
     address: str = ""
-    """The port of a second board. Empty means `devices.board`."""
+    """The serial port, if this is a second board. Empty means `devices.board`."""
     baudrate: Annotated[int, msgspec.Meta(gt=0)] = 115200
-    """Of the serial line."""
+    """The speed of the serial line, in bits a second."""
     boot_time: Annotated[NonNegative, msgspec.Meta(le=30)] = 2.0
-    """Seconds for which nothing is sent after the port opens, unless the board speaks first."""
+    """Seconds to wait after the port opens before sending, unless the board sends first."""
     watchdog: bool = False
-    """Say true if the firmware stops the motors by itself when commands stop coming."""
+    """Set it to true if the firmware stops the motors by itself when commands stop coming."""
     needed: bool = True
-    """Hold the robot while this board is lost, also if it is not the one that drives."""
+    """Keeps the robot stopped while this board is lost, even if it does not drive the wheels."""
     low_battery: NonNegative = 0.0
-    """Volts under which the battery's lamp is yellow before a match."""
+    """Below this many volts, the battery's lamp is yellow before a match."""
     flat_battery: NonNegative = 0.0
-    """Volts under which it is red."""
+    """Below this many volts, the battery's lamp is red."""
 
     def __post_init__(self) -> None:
         Rewiring(self.robot, self.wiring)
 
     @property
     def port_address(self) -> str:
+        """The port to open: `address`, or `devices.board` if that is empty."""
         return self.address or self.devices.board

@@ -34,9 +34,9 @@ class LampRule(Settings):
     when: str
     """`Frame.signal` (is not zero), or a comparison such as `Battery.volts < 12`."""
     text: str
-    """What the lamp then says."""
+    """The text that the lamp shows while `when` is true."""
     level: Literal["yellow", "red"] = "red"
-    """Yellow needs a hand."""
+    """The lamp's colour while `when` is true."""
     before_start: bool = False
     """The rule holds only while the robot waits for a match."""
 
@@ -45,11 +45,11 @@ class LampSettings(Settings):
     """One lamp."""
 
     needs: tuple[str, ...] = ()
-    """It is red while one of these frames is missing."""
+    """Names of CAN frames. The lamp is red while one of them is missing."""
     within: Positive = 0.5
     """Seconds after which a frame counts as missing."""
     rules: tuple[LampRule, ...] = ()
-    """The first that holds, by its frame's last values, sets the lamp."""
+    """Conditions on the frames' last values. The first that is true sets the lamp."""
 
 
 @dataclass(frozen=True, slots=True)

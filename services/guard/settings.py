@@ -12,21 +12,33 @@ class GuardSettings(Settings):
     robot: Robot = Robot()
     match: Match = Match()
     needs: tuple[Need, ...] = ("pose", "scan", "proximity", "strategy")
-    """The wheels stop when one of these is stale. A button that falls silent always counts."""
+    """The inputs that must keep coming. The guard stops the wheels when one is too old. It always
+    does so for a stop button that falls silent.
+    """
     braking: Positive = 1.5
-    """m/s² that the robot is sure to reach."""
+    """The deceleration that the robot is sure to reach when it brakes, in m/s²."""
     reaction: Positive = 0.15
-    """Seconds from something appearing to the brakes biting. A slow lidar's delay is added."""
+    """Seconds from an obstacle appearing until the robot begins to brake. The delay of a slow lidar
+    is added to this.
+    """
     margin: Positive = 0.04
-    """The robot comes no nearer than this to anything that it sees."""
+    """The distance that the robot keeps from anything that it sees."""
     approach_speed: NonNegative = 0.25
-    """m/s at which what it sees may come toward it while it brakes."""
+    """The speed, in m/s, at which an obstacle is assumed to approach while the robot brakes."""
     stop_early: NonNegative = 0.5
-    """Seconds before the end by which all stops; more than a command takes to expire."""
+    """Everything stops this many seconds before the match ends. Keep it above the time that a
+    command takes to expire.
+    """
     creep_speed: Positive = 0.1
-    """m/s where no sensor looks. A differential robot still reverses at full speed."""
+    """The speed limit, in m/s, in directions that no sensor covers. A differential robot still
+    reverses at full speed.
+    """
     table: Table = Table()
     mast_speed: NonNegative = 0.0
-    """m/s. If it is over `approach_speed`, it takes its place for the masts that a lidar sees."""
+    """Like `approach_speed` (m/s), for a robot of which a lidar sees only the mast. The higher of
+    the two is used for it.
+    """
     opponent_speed: NonNegative = 0.0
-    """m/s of an opponent that may not brake. The robot stops before it is hit. 0 turns that off."""
+    """The speed, in m/s, of an opponent that may not brake. Our robot then stops before it is hit.
+    0 turns this off.
+    """

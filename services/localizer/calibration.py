@@ -25,23 +25,25 @@ class Calibration(Settings):
     section: ClassVar[str] = "calibration"
 
     left_wheel: Factor = 1.0
-    """The left odometry wheel's diameter; with no odometry wheels, the driven one's."""
+    """The left odometry wheel's true diameter, as a multiple of that in `[robot]`. With no odometry
+    wheels, it is the driven wheel's.
+    """
     right_wheel: Factor = 1.0
-    """The same on the right."""
+    """The same factor for the right wheel."""
     track: Factor = 1.0
-    """The distance between those wheels."""
+    """The true distance between those wheels, as a multiple of that in `[robot]`."""
     first_wheel: Factor = 1.0
-    """The diameter of the first omni or mecanum wheel, less what it slips."""
+    """The same factor for the first omni or mecanum wheel's diameter, allowing for its slip."""
     second_wheel: Factor = 1.0
-    """The same for the second."""
+    """The same factor for the second wheel."""
     third_wheel: Factor = 1.0
-    """The same for the third."""
+    """The same factor for the third wheel."""
     fourth_wheel: Factor = 1.0
-    """The same for the fourth."""
+    """The same factor for the fourth wheel."""
     sideways: Factor = 1.0
-    """How far such a robot moves sideways, for each metre that these wheels count."""
+    """Metres that an omni or mecanum robot really moves sideways, for each metre that it counts."""
     turn: Factor = 1.0
-    """How far it turns, for each radian that they count."""
+    """Radians that an omni or mecanum robot really turns, for each radian that it counts."""
 
     def wheels(self, robot: Robot) -> WheelPair:
         """The two wheels that a differential robot counts."""

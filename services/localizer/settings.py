@@ -20,19 +20,19 @@ class LocalizerSettings(Settings):
     use_beacons: bool = True
     """Correct the pose from the rangefinder's view of `table.beacons`."""
     use_walls: bool = True
-    """Correct it from the walls and the straight obstacles that reach the rangefinder's beam."""
+    """Correct the pose from the walls and straight obstacles that reach the rangefinder's beam."""
     use_ultrasound: bool = True
-    """Correct it from ultrasonic distances to `table.beacons`."""
+    """Correct the pose from ultrasonic distances to `table.beacons`."""
     extra_walls: Annotated[tuple[tuple[Point, Point], ...], msgspec.Meta(max_length=1000)] = ()
     """More walls that the rangefinder sees, such as the room's; each is two end points."""
     range_noise: Positive = 0.01
-    """The standard deviation of one beam."""
+    """The standard deviation of a distance that the rangefinder measures."""
     ultrasound_noise: Positive = 0.015
     """The standard deviation of one ultrasonic distance."""
     turn_time: NonNegative | None = None
     """Seconds for a full turn of the rangefinder's mirror. Unset: the time between scans."""
     scan_stride: Annotated[int, msgspec.Meta(ge=1, le=100)] = 1
-    """Correct from one scan in this many, to spare the processor with a fast rangefinder."""
+    """Use only one scan in this many. That saves CPU time with a fast rangefinder."""
     recovery_reach: NonNegative = 0.8
     """The largest jump, in metres and in radians, by which it recovers from a slip."""
 

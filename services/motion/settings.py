@@ -15,29 +15,33 @@ from services.support.drive import kinematics_of
 class MotionSettings(Settings):
     robot: Robot = Robot()
     centripetal_acceleration: Positive = 1.0
-    """The most in a corner, in m/s². Four more limits are in `[robot]`."""
+    """The highest sideways acceleration in a curve, in m/s². The other limits are in `[robot]`."""
     corner_deviation: NonNegative = 0.05
-    """A rounded corner passes within this of its waypoint. Zero stops and turns at each."""
+    """How far a rounded corner may pass from its waypoint. With 0 the robot stops to turn."""
     motor_lag: Annotated[float, msgspec.Meta(ge=0, le=1)] = 0.06
-    """Seconds by which the wheels trail a command. Commands lead by as much."""
+    """Seconds that the wheels take to follow a command. Commands are sent that much early."""
     feedback: Annotated[float, msgspec.Meta(gt=0, le=10)] = 1.0
-    """Scales the follower's gains. Lower it if the robot weaves."""
+    """Multiplies the gains of the trajectory controller. Lower it if the robot weaves."""
     tolerance: Positive = 0.003
-    """A move is done when the robot is this near its end; if differential, along its heading."""
+    """A move is done when the robot is this near its goal. For a differential robot only the
+    distance along its heading counts.
+    """
     tolerance_deg: Positive = 0.6
-    """And when its heading is this near."""
+    """For a move to be done, the heading must also be within this many degrees."""
     back_into_place: bool = True
-    """Whether it may reverse to hold its place while it turns on the spot or settles."""
+    """Whether the robot may reverse a little to hold its place while it turns or ends a move."""
     lost_distance: Positive = 0.15
-    """The robot stops as lost this far from its reference."""
+    """A move fails as `Lost` when the robot is this far from where it should be, or stops more than
+    `lost_distance / 3` to the side of the goal.
+    """
     lost_angle_deg: Positive = 35.0
-    """Or turned this far from it."""
+    """A move also fails as `Lost` when the heading is this many degrees from what it should be."""
     look_ahead: Positive = 1.2
-    """An obstacle within this distance beyond the braking distance makes it plan again."""
+    """The robot plans again if an obstacle is on its path within this plus the braking distance."""
     retries: Annotated[int, msgspec.Meta(ge=0, le=1000)] = 3
-    """How often it waits and tries again before it gives a goal up."""
+    """How many times the robot waits and tries again before it gives a goal up."""
     retry_wait: Positive = 1.0
-    """Seconds before each of those tries."""
+    """Seconds that it waits before each retry."""
     patience: Positive = 2.0
     """Seconds for which an unplanned move waits for an obstacle to leave."""
     detour_time: Positive = 10.0

@@ -27,7 +27,10 @@ _OVERRUN = 0.15  # the share of the margin that a task may use before it is brok
 
 
 class TaskChooser:
-    """Make one in a state's `run`, and await its `run`."""
+    """Does a list of `Task`s in the order that earns the most points a second, then drives home.
+
+    Make one in a state's `run`, and await the chooser's `run`.
+    """
 
     def __init__(
         self,
@@ -41,10 +44,10 @@ class TaskChooser:
         retry_after: float = 4.0,
         tries: int = 3,
     ) -> None:
-        """It keeps `margin` seconds, and twice the way `home`, in hand.
+        """It keeps `margin` seconds in reserve, on top of twice the time of the drive `home`.
 
-        It compares runs of `look_ahead` tasks, at most 4. A task that fails is put off for
-        `retry_after` seconds, and given up after `tries`.
+        `home_heading` is in radians. It compares sequences of `look_ahead` tasks, at most 4. A task
+        that fails is put off for `retry_after` seconds, and given up after `tries` failures.
         """
         self.robot, self.home, self.home_heading = robot, home, home_heading
         self.tasks = list(tasks)

@@ -14,11 +14,11 @@ _ANSWER_TIME = 1.0
 
 
 class MechanismFailed(Failure):
-    """It jammed, took too long or lost its power."""
+    """A mechanism's move failed: it jammed, took too long or lost its power."""
 
 
 class Mechanism:
-    """Get one from `Player.mechanism`."""
+    """Moves one of the config's `[mechanisms]` from a strategy. Get one from `Player.mechanism`."""
 
     def __init__(
         self,
@@ -53,9 +53,10 @@ class Mechanism:
         return self._swapped(self._state.target)
 
     def move(self, position: str) -> Pending[None]:
-        """Sets off at once for a named position. Awaiting it raises `MechanismFailed`.
+        """Starts a move to a named position. Await the result to wait until it is there.
 
-        It replaces the move before it. Leaving the state does not stop it half way.
+        The `await` raises `MechanismFailed` if it does not arrive. A new move replaces the one
+        before it. Leaving the state does not stop the mechanism half way.
         """
         self.settings.positions[position]  # a wrong name is an error here, at its line
         service, superseded = self._service, self._moving

@@ -9,7 +9,7 @@ from configs.sections import Point, Shape, Table
 
 @dataclass(frozen=True)
 class KnownPiece:
-    """A piece or a stack, in the strategy's frame."""
+    """A piece or a stack that the strategy knows of. Metres and radians, as `Player` uses them."""
 
     kind: str
     x: float
@@ -22,11 +22,16 @@ class KnownPiece:
 
     @property
     def point(self) -> Point:
+        """Its position as (x, y), in metres."""
         return self.x, self.y
 
 
 class PieceMap:
-    """Begins each match as the config lays the table out, our half first. You keep it true."""
+    """Where the strategy believes the pieces are. It is `Player.pieces`.
+
+    Each match begins with the pieces where the config puts them, those on our half first. Call
+    `remove` and `add` when you take a piece or put one down.
+    """
 
     def __init__(self, table: Table, match: Callable[[], tuple[int, bool]]) -> None:
         """`match` gives the round, and whether we play the second team."""
@@ -39,24 +44,24 @@ class PieceMap:
         return iter(tuple(self._pieces))
 
     def of(self, kind: str) -> list[KnownPiece]:
-        """Those of one kind, but for the other team's."""
+        """Returns the pieces of one kind, except those that belong to the other team."""
         wanted = self._table.pieces[kind]
         return [p for p in self if self._table.pieces[p.kind] is wanted and not p.theirs]
 
     def remove(self, piece: KnownPiece) -> None:
-        """Forgets one that was taken, or was not there. It may be forgotten already."""
+        """Forgets a piece that was taken, or was not there. Forgetting it twice does no harm."""
         self._pieces[:] = [other for other in self._pieces if other != piece]
         self._on_change()
 
     def add(self, kind: str, point: Point, heading: float = 0.0, count: int = 1) -> KnownPiece:
-        """Notes one that was put down, or seen."""
+        """Adds a piece that was put down or seen, at `point` (metres) and `heading` (radians)."""
         self._table.pieces[kind]  # a wrong name is an error here, at its line
         self._pieces.append(KnownPiece(kind, point[0], point[1], heading, count))
         self._on_change()
         return self._pieces[-1]
 
     def shapes(self) -> list[Shape]:
-        """The floor that they cover, for the `avoid` of a move."""
+        """Returns the outlines of all the pieces, to pass as the `avoid` of a move."""
         return [self._table.pieces[p.kind].footprint(p.x, p.y, p.heading) for p in self]
 
     @property

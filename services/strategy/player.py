@@ -24,7 +24,7 @@ from services.topics.table_view import SAME_PLACE
 
 
 class MoveFailed(Failure):
-    """The robot did not get there."""
+    """A move ended before the robot reached its goal. Catch it to handle any failed move."""
 
 
 class Unreachable(MoveFailed):
@@ -49,29 +49,36 @@ _VIEW_TIMEOUT = 2.0
 
 
 def facing(heading: float, direction: Direction = "shortest") -> Ending:
-    """End a move with a turn on the spot."""
+    """Returns an ending for a move: a turn on the spot to `heading`, in radians."""
     return Ending(heading, direction)
 
 
 def arrive_along(heading: float, stretch: float) -> Ending:
-    """End a move with a straight stretch of this length, driven along `heading`."""
+    """Returns an ending for a move: the last `stretch` metres go straight along `heading` (rad)."""
     return Ending(heading, stretch=stretch)
 
 
 class Player:
-    """Coordinates here are the first team's: playing the second, all is mirrored for you.
+    """The robot as a strategy uses it: each state's `self.context`. Units are metres and radians.
 
-    A move is awaited, raises `MoveFailed`, replaces the one before it, and stops when the state
-    that awaits it is left. `absolute=True` asks in the table's own frame instead.
+    Write all coordinates for the first team. When you play the second, they are mirrored for you;
+    pass `absolute=True` to use the table's own coordinates instead.
+
+    Await a move to wait for its end. It raises `MoveFailed` if the robot does not get there. A new
+    move replaces the one before it, and a move stops when the state that awaits it is left.
     """
 
     def __init__(self, service: Service[Any], robot: Robot, table: Table, rules: Match) -> None:
         self.service = service
         """For the topics that this class does not cover: `publish`, `latest`, `random`, `log`."""
         self.robot = robot
+        """The config's `[robot]`."""
         self.table = table
+        """The config's `[table]`."""
         self.rules = rules
+        """The config's `[match]`."""
         self.match = MatchState("waiting", 0, rules.team, rules.strategy, rules.duration)
+        """The guard's newest `MatchState`: the phase, our team and the strategy."""
         self._motion = service.client(topics.MOVE)
         self._moving: Pending[None] | None = None
         self._sound_estimate: topics.PoseEstimate | None = None
@@ -92,31 +99,35 @@ class Player:
         self.set_pose(Pose(*self.table.start_pose(mirrored=False)))
 
     def begin(self) -> None:
-        """Runs before the strategy does: at the start, and after a restart in mid-match."""
+        """Override it to act before the strategy: at the start, and after a mid-match restart."""
 
     def waiting_for(self) -> str:
-        """What the robot still lacks before it should be started, or nothing."""
+        """Override it to return what is not ready yet, such as `"camera"`, or `""` if all is."""
         return "" if self.located else "the pose"
 
     @property
     def mirrored(self) -> bool:
+        """Whether we play the second team, for which coordinates are mirrored."""
         return self.rules.is_mirrored(self.match.team)
 
     @property
     def elapsed(self) -> float:
-        """Seconds since the start."""
+        """Seconds since the match started."""
         return self.match.elapsed(self.service.now)
 
     @property
     def time_left(self) -> float:
+        """Seconds until the match ends."""
         return self.match.duration - self.elapsed
 
     @property
     def located(self) -> bool:
+        """Whether the localizer has given a valid pose in the last second."""
         return self.service.age(topics.POSE) < 1.0 and is_sound(self.service.latest(topics.POSE))
 
     @property
     def pose(self) -> Pose:
+        """The robot's estimated pose, in the strategy's coordinates; at first, its start pose."""
         estimate = self._estimate()
         if estimate is None:
             return Pose(*self.table.start_pose(mirrored=False))
@@ -124,13 +135,13 @@ class Player:
 
     @property
     def speed(self) -> float:
-        """Forward, in m/s."""
+        """The robot's forward speed, in m/s."""
         estimate = self._estimate()
         return estimate.speed if estimate else 0.0
 
     @property
     def sideways_speed(self) -> float:
-        """To the robot's left, in m/s; to its right for the second team."""
+        """The robot's speed to its left (for the second team, to its right), in m/s."""
         estimate = self._estimate()
         return (-1 if self.mirrored else 1) * estimate.sideways if estimate else 0.0
 
@@ -168,7 +179,7 @@ class Player:
         return view if view and view.time > since - _VIEW_TIMEOUT else None
 
     def flip(self, x: float, y: float, heading: float = 0.0) -> Pose:
-        """From the table's frame to the strategy's, or back."""
+        """Converts a pose from the table's coordinates to the strategy's, or back."""
         return Pose(*self.table.mirror(x, y, heading)) if self.mirrored else Pose(x, y, heading)
 
     def mechanism(self, name: str) -> Mechanism:
@@ -191,6 +202,7 @@ class Player:
         await self.move_by(self.pose.local(goal.x, goal.y)[0])
 
     def set_pose(self, pose: Pose, *, absolute: bool = False) -> None:
+        """Tells the localizer that the robot is at `pose` (metres, radians). It does not drive."""
         self.service.publish(
             topics.SET_POSE, topics.Place(*(pose if absolute else self.flip(*pose)))
         )
@@ -208,9 +220,11 @@ class Player:
         keep_heading: float | None = None,
         face: Point | None = None,
     ) -> Pending[None]:
-        """Drives round whatever is on the map and in `avoid`; or straight, if not `planned`.
+        """Drives to `point` (metres), round the obstacles on the map and the shapes in `avoid`.
 
-        A robot that can move sideways may `keep_heading` (radians) on the way, or `face` a point.
+        `ending` comes from `facing` or `arrive_along`, and `max_speed` is in m/s. With
+        `planned=False` it drives straight there. A robot that can move sideways may `keep_heading`
+        (radians) on the way, or `face` a point.
         """
         request = MoveRequest(
             "go_to",
@@ -228,7 +242,7 @@ class Player:
     async def chase(
         self, goal: Callable[[], Pose], avoid: Callable[[Pose], Sequence[Shape]] = lambda goal: ()
     ) -> None:
-        """Drives to a pose that moves. Given the pose, `avoid` says what to keep out of by now."""
+        """Drives to a moving pose, which `goal()` gives. `avoid(pose)` gives shapes to go round."""
         move: Pending[None] | None = None
         aim, asked, kept_out = self.pose, -math.inf, False
         try:
@@ -257,9 +271,10 @@ class Player:
         sideways: float = 0.0,
         absolute: bool = False,
     ) -> Pending[None]:
-        """Drives straight ahead, or back if `distance` is negative, with no plan.
+        """Drives `distance` metres straight ahead (back if negative) at up to `max_speed` m/s.
 
-        A holonomic robot also goes `sideways` metres to its left; to its right for the second team.
+        It plans no path. A robot that can move sideways also goes `sideways` metres to its left;
+        for the second team, to its right.
         """
         start = self.pose
         mirror = -1.0 if self.mirrored else 1.0
@@ -286,7 +301,7 @@ class Player:
         keep_heading: float | None = None,
         face: Point | None = None,
     ) -> Pending[None]:
-        """Drives through the waypoints, rounding the corners. The options are as for `go_to`."""
+        """Drives through `points` (metres), rounding the corners. Options are as for `go_to`."""
         request = MoveRequest(
             "follow",
             points=tuple(points),
@@ -302,15 +317,20 @@ class Player:
     def turn_to(
         self, heading: float, direction: Direction = "shortest", *, absolute: bool = False
     ) -> Pending[None]:
+        """Turns on the spot to `heading`, in radians."""
         request = MoveRequest("turn", ending=facing(heading, direction))
         return self._move(request, absolute, resume=lambda same: same)
 
     @await_optional
     def stop(self) -> Pending[None]:
+        """Ends the present move and brakes. Await it only if you want to wait for the stop."""
         return self._move(MoveRequest("stop"), absolute=True, resume=lambda same: same)
 
     async def take_picture(self, topic: Topic[M]) -> M | None:
-        """Runs the recogniser until it answers on a subscribed topic. None if it does not."""
+        """Runs the recogniser until it publishes on `topic`, and returns that message.
+
+        You must have subscribed to the topic. Returns None if no message comes in time.
+        """
         service, asked = self.service, self.service.now
         service.publish(topics.RECOGNIZE, topics.Recognize(active=True))
         try:

@@ -13,17 +13,20 @@ _CATCH_UP = 0.3  # for commands that were held up to reach the boards
 
 
 class PoweredWait:
-    """For what `[mechanisms]` cannot describe. Make one in your `Player`'s constructor."""
+    """Waits for a mechanism, and counts only the time in which mechanisms have power.
+
+    It is for hardware that `[mechanisms]` cannot describe. Make one in your `Player`'s constructor.
+    """
 
     def __init__(self, service: Service[Any], every: float = 0.04) -> None:
-        """It looks at a condition `every` so many seconds."""
+        """`every` is the time between two tests of a condition, in seconds."""
         self._service, self._every = service, every
         service.subscribe(topics.POWER)
 
     async def until(self, condition: Callable[[], object], seconds: float) -> bool:
-        """Whether the condition comes true within so long of the mechanisms working.
+        """Waits up to `seconds` for `condition()` to be true, and returns whether it was.
 
-        While the power is off or the link is down they do not, and the count starts again.
+        If the power is off or the link is down, the count starts again.
         """
         left = seconds
         while not condition():

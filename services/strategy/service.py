@@ -17,6 +17,8 @@ from services.support.class_paths import import_named
 
 
 class StrategySettings(Settings):
+    """The tables that the strategy service reads. Subclass it to add keys under `[strategy]`."""
+
     robot: Robot = Robot()
     table: Table = Table()
     match: Match = Match()
@@ -32,7 +34,10 @@ else:
 
 
 class Strategy(ChartService[C]):
-    """Plays `match.strategies` as it is. A game with mechanisms overrides `make_player`."""
+    """The service that plays the chosen one of `match.strategies`.
+
+    Most games use it as it is. To give your states a subclass of `Player`, override `make_player`.
+    """
 
     reads = (topics.POSE, topics.TRACKS)
     _delays: ClassVar = {topics.POSE.name: 0.05}  # it wakes for every second pose
@@ -42,9 +47,11 @@ class Strategy(ChartService[C]):
         return super().settings_class() or StrategySettings
 
     def make_player(self) -> Player:
+        """Returns the `Player` that the states get as `self.context`."""
         return Player(self, self.config.robot, self.config.table, self.config.match)
 
     def start(self) -> None:
+        """Makes the player and starts the main chart. An override must call `super().start()`."""
         self.player = self.make_player()
         if self.config.table.pieces:
             self.subscribe(topics.KNOWN_PIECES)

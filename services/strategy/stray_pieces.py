@@ -20,9 +20,10 @@ _FROM_ROBOT = 0.3  # beyond a track's radius
 
 
 async def note_stray_pieces(robot: Player, kind: str) -> None:
-    """Adds what the first four of `robot.proximity` meet to `pieces`, with a `count` of 0.
+    """Adds unexpected things that the proximity sensors see to `robot.pieces`, as pieces of `kind`.
 
-    It never ends, so run it beside the strategy with `first`. Later moves then plan round it.
+    Later moves can then plan round them. It uses the first four of `robot.proximity`, and gives
+    each piece a `count` of 0. It never returns, so run it beside the strategy with `first`.
     """
     robot.service.subscribe(PROXIMITY)
     size = robot.table.pieces[kind]

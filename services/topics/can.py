@@ -14,16 +14,18 @@ class Odometry(Message):
 
 
 class MotorOdometry(Odometry):
-    """The same, of the driven wheels."""
+    """Cumulative counts of the driven wheels' encoders. They wrap as those of `Odometry` do."""
 
 
 class MotorStatus(Message):
+    """The state of the motor board."""
+
     fault: bool
     watchdog: bool  # the board has had no fresh command, and holds the wheels
 
 
 class Wheels(Message):
-    """Rim speeds in m/s."""
+    """The rim speeds that the left and right wheels are told to reach, in m/s."""
 
     left: float
     right: float
@@ -36,28 +38,40 @@ class PowerControl(Message):
 
 
 class PowerAlert(Message):
+    """The power board's warning that the battery is low."""
+
     low_battery: bool
 
 
 class Voltages(Message):
+    """The measured voltages of the 3.3 V, 5 V and 8 V supplies, in volts."""
+
     v33: float
     v50: float
     v80: float
 
 
 class Battery(Message):
+    """The battery's voltage."""
+
     volts: float
 
 
 class StartCord(Message):
+    """Whether the start cord is in. The match starts when it is pulled out."""
+
     inserted: bool
 
 
 class EmergencyStop(Message):
+    """Whether the emergency stop button is pressed."""
+
     pressed: bool
 
 
 class Switches(Message):
+    """The bumper, the colour switch (true for the second team), and two buttons."""
+
     bumper: bool
     colour: bool
     left: bool
@@ -89,40 +103,54 @@ class ProximityReading(Message):
 
 
 class Jaws(Message):
-    """From 0 (open) to 1 (shut)."""
+    """The position to which each jaw should go, from 0 (open) to 1 (shut)."""
 
     left: float
     right: float
 
 
 class Belts(Message):
+    """Runs the belts of the reference robot."""
+
     direction: int  # 1 pulls in, -1 pushes out, 0 is off
 
 
 class Holder(Message):
+    """Shuts or opens the holder of the reference robot."""
+
     shut: bool
 
 
 class Lift(Message):
+    """Sends the lift of the reference robot to a height, in metres."""
+
     height: float
 
 
 class LiftStatus(Message):
+    """Where the lift is and where it is going, in metres."""
+
     height: float
     target: float
     arrived: bool
 
 
 class Pusher(Message):
+    """Moves the pusher of the reference robot out or in."""
+
     out: bool
 
 
 class PusherStatus(Message):
+    """Whether the pusher has finished its last move."""
+
     out: bool  # where it was last told to be
     arrived: bool
 
 
 class PuckSwitch(Message):
+    """Whether a puck presses the switch inside the reference robot."""
+
     pressed: bool
 
 

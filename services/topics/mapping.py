@@ -27,7 +27,7 @@ class Map(Message):
 
 
 class Track(Message):
-    """The centre, size and velocity of something that the rules do not put on the table."""
+    """An object that is not part of the table, such as the opponent. In metres and m/s."""
 
     id: int
     x: float
@@ -39,6 +39,8 @@ class Track(Message):
 
 
 class Tracks(Message):
+    """All that the mapper is tracking on the table, such as the opponent."""
+
     tracks: tuple[Track, ...]
 
 
@@ -58,6 +60,8 @@ class Markers(Message):
 
 
 class PlanRequest(Message):
+    """Asks the planner for a path. Metres and radians, in the table's frame."""
+
     start: PoseTuple
     goal: tuple[float, float]
     heading: float | None = None
@@ -68,7 +72,7 @@ class PlanRequest(Message):
 
 
 class Plan(Message):
-    """Between two poses the robot turns on the spot or drives straight, forward or back.
+    """The planner's answer. Between two poses the robot turns on the spot or drives straight.
 
     One that can move sideways changes x, y and heading evenly, and turns the shorter way.
     """

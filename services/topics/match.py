@@ -6,7 +6,7 @@ from bus import Message, Topic
 
 
 class MatchState(Message):
-    """Only the guard publishes this. In `practice` the robot may move, but no strategy plays."""
+    """The guard's state of the match. In `practice` the robot may move, but no strategy plays."""
 
     phase: Literal["waiting", "practice", "running", "over"]
     round: int  # counts the resets
@@ -18,6 +18,7 @@ class MatchState(Message):
     colour_switch: bool = False  # where that switch stood when it last chose the team
 
     def elapsed(self, now: float) -> float:
+        """Seconds of the match that have passed at the bus time `now`, from 0 up to `duration`."""
         return 0.0 if self.started is None else min(now - self.started, self.duration)
 
 
@@ -43,7 +44,7 @@ class CommandAnswer(Message):
 
 
 class GuardState(Message):
-    """The share of the commanded speeds that reaches the wheels, and why it is not all."""
+    """How much the guard slows the robot, and why. `scale` is 1 for full speed and 0 for a stop."""
 
     scale: float
     cause: Literal["none", "obstacle", "limit", "stale", "clock", "emergency"]
@@ -59,7 +60,7 @@ class Coverage(Message):
 
 
 class StrategyStatus(Message):
-    """The guard holds the wheels when this stops coming."""
+    """The strategy's heartbeat. The guard stops the wheels when it stops coming."""
 
     ready: bool
     note: str = ""

@@ -10,19 +10,23 @@ MoveStatus = Literal["done", "unreachable", "blocked", "lost", "superseded", "re
 
 
 class Place(Message):
+    """A pose in the table's frame, in metres and radians."""
+
     x: float
     y: float
     heading: float
 
 
 class PoseEstimate(Place):
+    """The localizer's estimate of the robot's pose, with its speeds in m/s and rad/s."""
+
     speed: float = 0.0
     turn_rate: float = 0.0
     sideways: float = 0.0  # m/s to the robot's left
 
 
 class Bookmark(Message):
-    """What a restarted localizer goes on from. With the counters, it misses no travel."""
+    """The localizer's saved state, from which it continues after a restart."""
 
     estimate: Place
     odometry: Place
@@ -51,6 +55,8 @@ class LegResult(Message):
 
 
 class Velocity(Message):
+    """A command to drive at `speed` m/s ahead and `turn_rate` rad/s counter-clockwise."""
+
     speed: float
     turn_rate: float
     sideways: float = 0.0  # m/s to the robot's left
@@ -90,6 +96,8 @@ class MoveRequest(Message):
 
 
 class MoveResult(Message):
+    """How a move ended."""
+
     status: MoveStatus
     detail: str = ""
 

@@ -39,12 +39,14 @@ class Mark(Message):
 
 
 class Frame(Message):
+    """A camera picture for the monitor, with what the recogniser found in it."""
+
     jpeg: bytes
     marks: tuple[Mark, ...] = ()
 
 
 class Health(Message):
-    """One lamp. Yellow needs a hand; a lamp that is not repeated in time counts as red."""
+    """The state of one lamp. Yellow needs a person's attention; a lamp that falls silent is red."""
 
     part: str
     level: Level

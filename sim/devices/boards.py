@@ -21,7 +21,7 @@ Signals = dict[str, Any]
 
 
 class Boards:
-    """Frames go by their DBC names. One that the robot's DBC files lack is not sent."""
+    """The simulated CAN boards. Frames are named as in the DBC files; others are not sent."""
 
     def __init__(
         self, can: Can, robot: Robot, body: Body, mapping: CanMapping | None = None
@@ -53,7 +53,7 @@ class Boards:
             self._heard[name] = now
 
     def fresh(self, name: str, now: float) -> Signals:
-        """A frame's signals; none once the watchdog has run out."""
+        """The signals last received in a frame; empty if over 0.3 s old at the bus time `now`."""
         return self.commands[name] if now - self._heard.get(name, -math.inf) <= WATCHDOG else {}
 
     def drive(self, world: World, dt: float, now: float, braked: bool) -> None:

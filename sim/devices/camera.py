@@ -25,7 +25,10 @@ _NOISE_UNIT = 16
 
 
 class Camera:
-    """Its flaws are drawn once, from `look`; only the noise differs from picture to picture."""
+    """The robot's simulated camera, which renders pictures of the world.
+
+    Its flaws are chosen once, within the bounds of `look`. Only the noise differs between pictures.
+    """
 
     def __init__(self, mount: sections.Camera, look: Look, random: np.random.Generator) -> None:
         self.mount = mount
@@ -96,6 +99,7 @@ class Camera:
         return np.array([cos * right + sin * down, cos * down - sin * right, forward])
 
     def warm_up(self) -> None:
+        """Draws a tiny picture, so that the first real one does not wait for code to load."""
         _draw(*_canvas(1, 1), np.zeros((3, 4)), (0.0, 0.0), Solid("", "#000000", 0, 0, radius=1.0))
 
     def _add_flaws(self, picture: Picture) -> Picture:

@@ -20,7 +20,9 @@ _SLCAN_FRAME = re.compile(
 
 
 class StreamServer:
-    """Bytes to and from one client, as on a serial line. A new client displaces the old.
+    """A `Port` for the simulator's end of a serial line: a TCP server for one client at a time.
+
+    A new client replaces the old one.
 
     `write` never waits: a client that falls megabytes behind is dropped.
     """
@@ -33,6 +35,7 @@ class StreamServer:
         self._lock = threading.RLock()
 
     def open(self) -> None:
+        """Starts to listen at `address`, which must be on this computer's loopback interface."""
         self.close()
         host, port = _loopback(self.address)
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -40,6 +43,7 @@ class StreamServer:
         self._listener.setblocking(False)
 
     def read(self, timeout: float) -> bytes:
+        """Returns the client's bytes, or `b""` if there are none. Waits up to `timeout` seconds."""
         listener, client = self._listener, self._client
         if listener is None:
             raise OSError(errno.ENOTCONN, f"{self.address} is not open")
@@ -63,9 +67,11 @@ class StreamServer:
         return b""
 
     def write(self, data: bytes) -> None:
+        """Sends bytes to the client, if there is one."""
         self._send(data)
 
     def close(self) -> None:
+        """Disconnects the client and stops listening."""
         self._set_client(None)
         listener, self._listener = self._listener, None
         if listener:

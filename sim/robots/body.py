@@ -39,7 +39,10 @@ class WheelErrors(NamedTuple):
 
 
 class Body(Mover):
-    """`heading` is never wrapped. Lists of two are left and right."""
+    """Our robot in the simulated world: its true pose, and its wheels.
+
+    `heading` keeps counting past a full turn. A list with two items is left, then right.
+    """
 
     def __init__(self, settings: SimSettings, noise: Noise) -> None:
         robot = settings.robot
@@ -64,7 +67,7 @@ class Body(Mover):
 
     @property
     def left(self) -> float:
-        """The rim speed of the first driven wheel."""
+        """The rim speed of the first driven wheel, in m/s."""
         return self.speeds[0]
 
     @left.setter
@@ -73,7 +76,7 @@ class Body(Mover):
 
     @property
     def right(self) -> float:
-        """The rim speed of the last driven wheel."""
+        """The rim speed of the last driven wheel, in m/s."""
         return self.speeds[-1]
 
     @right.setter
@@ -82,20 +85,21 @@ class Body(Mover):
 
     @property
     def wheels_turn(self) -> bool:
+        """Whether any driven wheel is turning."""
         return any(self.speeds)
 
     def rim_speeds(self, speed: float, sideways: float, turn_rate: float) -> list[float]:
-        """What a velocity asks of the driven wheels, if they are as designed."""
+        """Returns each driven wheel's rim speed, in m/s, for a velocity in m/s and rad/s."""
         swing = turn_rate * self._settings.robot.track / 2
         return [speed - swing, speed + swing]
 
     def driven_motion(self, travel: Sequence[float]) -> Motion:
-        """How the robot moves when its driven wheels roll these metres, if they are as designed."""
+        """Returns the motion (m ahead, m left, radians) if the wheels roll `travel` metres."""
         left, right = travel
         return (left + right) / 2, 0.0, (right - left) / self._settings.robot.track
 
     def place(self, pose: Pose) -> None:
-        """Lifts it there, at rest. The encoders count nothing."""
+        """Puts the robot at `pose`, at rest, as if by hand. The encoders count nothing."""
         self.x, self.y, self.heading = pose
         self.vx = self.vy = self.turn_rate = self.slack = 0.0
         self.speeds = [0.0] * len(self.speeds)
@@ -126,7 +130,7 @@ class Body(Mover):
             self._count(1, forward + swing)
 
     def pose_at(self, time: float) -> Pose:
-        """Where it was a moment ago."""
+        """Returns its true pose at a recent bus time, in seconds."""
         later_time, later = math.inf, self.pose
         for then, pose in reversed(self._recent_poses):
             if then <= time:
@@ -135,11 +139,11 @@ class Body(Mover):
         return later
 
     def drive(self, world: World, left: float, right: float, dt: float, now: float) -> None:
-        """Advances to `now`, with the two motors told to reach these speeds."""
+        """Simulates the `dt` seconds up to `now`, with the wheels told to reach these m/s."""
         self.turn_wheels(world, (left, right), dt, now)
 
     def turn_wheels(self, world: World, targets: Sequence[float], dt: float, now: float) -> None:
-        """The same for any drive, with a speed for each of `robot.driven_wheels()`."""
+        """Like `drive`, for any kind of wheels: one speed for each of `robot.driven_wheels()`."""
         if any(targets) or any(self.speeds):
             travel, targets = [], at_motors(targets, self.wiring) if self.wiring else targets
             for wheel, was in enumerate(self.speeds):

@@ -6,7 +6,7 @@ from sim.devices.boards import Boards, Signals
 
 
 class Axis:
-    """Moves toward its target at a steady speed, unless something stops it at `limit`."""
+    """One simulated joint. It moves to `target` at a steady speed, but not past `limit`."""
 
     def __init__(self, position: float, speed: float, travel: float = 1.0) -> None:
         """`speed` is in its own units a second, and `travel` is its highest position."""
@@ -17,10 +17,11 @@ class Axis:
 
     @property
     def arrived(self) -> bool:
+        """Whether it is at its target."""
         return abs(self.position - self.target) < 1e-9
 
     def advance(self, dt: float) -> bool:
-        """Says whether it moved."""
+        """Moves it for `dt` seconds, and returns whether it moved."""
         was = self.position
         if was != self.target and not self.jammed:
             goal = min(self.target, self.travel, max(self.limit, was))
@@ -29,7 +30,10 @@ class Axis:
 
 
 class CustomMechanisms:
-    """Mechanisms in Python, behind CAN frames. Return yours from `Simulator.make_mechanisms`."""
+    """The base class for simulating, in Python, mechanisms that are commanded by CAN frames.
+
+    Use it for what `[mechanisms]` cannot describe. Return yours from `Simulator.make_mechanisms`.
+    """
 
     moving = False
     """Set it in `step`: it is what the referee sees."""
@@ -47,4 +51,4 @@ class CustomMechanisms:
         """Brings the poses of held pieces up to date, before they are drawn."""
 
     def jam(self, jammed: bool) -> None:
-        """The fault `jammed_lift` strikes, or is repaired."""
+        """Called with True when the fault `jammed_lift` begins, and False when it is repaired."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from sim.robots.body import Body
 from sim.settings import SimSettings
-from sim.world.geometry import Pose
+from sim.world.geometry import Pose, between
 from sim.world.solids import Mover, Piece, Solid
 from sim.world.world import World
 
@@ -29,7 +29,7 @@ _PUSHING_TIME = (0.3, 0.9)
 
 
 class Opponent(Mover):
-    """A round robot that follows the script in `plan`. With none, it is parked."""
+    """A round simulated opponent. Subclass it and override `plan`; as it is, it stays parked."""
 
     pushes = False
 
@@ -54,9 +54,14 @@ class Opponent(Mover):
         self._running_script = self.plan()
 
     def plan(self) -> Script:
+        """Override it with the opponent's script: a generator that `yield`s once for each step.
+
+        Write `yield from self.go_to(x, y)` and `yield from self.wait(seconds)` in it.
+        """
         yield from ()
 
     def wait(self, seconds: float) -> Script:
+        """In `plan`, with `yield from`: stands still for `seconds`."""
         until = self.time + seconds
         self._wanted_speed = 0.0
         while self.time < until:
@@ -65,7 +70,10 @@ class Opponent(Mover):
     def go_to(
         self, x: float, y: float, *, within: float = 0.03, patience: float = 2.0
     ) -> Generator[None, None, bool]:
-        """Steers round what is in the way. False once it has come no nearer for `patience`."""
+        """In `plan`, with `yield from`: drives round obstacles to `within` metres of (x, y).
+
+        Returns True on arrival, or False once it has come no nearer for `patience` seconds.
+        """
         nearest, deadline = math.inf, self.time + patience
         while (distance := math.hypot(x - self.x, y - self.y)) > within and self.time < deadline:
             if distance < nearest - 0.02:
@@ -77,6 +85,7 @@ class Opponent(Mover):
         return distance <= within
 
     def step(self, dt: float) -> None:
+        """Runs one step of `plan`, and moves for `dt` seconds."""
         self.time += dt
         next(self._running_script, None)
         if not (self.speed or self._wanted_speed):
@@ -189,3 +198,14 @@ class Reckless(Opponent):
 
 
 OPPONENTS = {"parked": Opponent, "roaming": Roamer, "blocker": Blocker, "reckless": Reckless}
+
+
+def spot_in_the_way(settings: SimSettings, body: Body) -> tuple[float, float]:
+    """Straight ahead of the first team's start; or, if that is off the table, toward its middle."""
+    table, clear = settings.table, settings.opponent_radius
+    x, y, heading = table.start_pose(mirrored=False)
+    reach = body.reach + clear + 0.4
+    spot = x + reach * math.cos(heading), y + reach * math.sin(heading)
+    if all(clear <= at <= side - clear for at, side in zip(spot, table.size, strict=True)):
+        return spot
+    return between((x, y, 0), (table.size[0] - x, table.size[1] - y, 0), 0.4)[:2]

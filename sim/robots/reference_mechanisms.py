@@ -5,9 +5,11 @@ from sim.robots.mechanisms import Axis, CustomMechanisms
 
 
 class ReferenceMechanisms(CustomMechanisms):
-    """They start in the transport pose. A game overrides `work`, and `carry` for what they hold.
+    """The reference robot's simulated lift, pusher, jaws, holder and belts.
 
-    The lift's position is a height; the others go from 0 (in, open) to 1 (out, shut).
+    They start in the transport pose. A game overrides `work` to act on pieces, and `carry` for
+    those that are held. The lift's position is a height in metres; the others go from 0 (in, open)
+    to 1 (out, shut).
     """
 
     def __init__(self) -> None:
@@ -31,9 +33,11 @@ class ReferenceMechanisms(CustomMechanisms):
         """Acts on pieces, after each step in which a mechanism or the robot has moved."""
 
     def jam(self, jammed: bool) -> None:
+        """Jams the lift, or frees it."""
         self.lift.jammed = jammed
 
     def command(self, frame: str, signals: Signals) -> None:
+        """Sets a target from a `Lift`, `Pusher`, `Jaws`, `Holder` or `Belts` frame."""
         match frame:
             case "Lift":
                 self.lift.target = signals.get("height", 0.0)
@@ -51,6 +55,7 @@ class ReferenceMechanisms(CustomMechanisms):
         self._busy = True
 
     def step(self, dt: float, powered: bool, driving: bool) -> None:
+        """Moves the mechanisms for `dt` seconds if `powered`; calls `work` if anything moved."""
         self.moving = False
         if self._busy and powered:
             self.moving = sum(axis.advance(dt) for axis in self._axes) > 0 or self.belts != 0
@@ -59,6 +64,7 @@ class ReferenceMechanisms(CustomMechanisms):
             self.work(dt, self.belts if powered else 0)
 
     def report(self, boards: Boards) -> None:
+        """Sends `LiftStatus`, `PusherStatus` and `PuckSwitch` when one of them has changed."""
         lift, pusher = self.lift, self.pusher
         # On its way the lift tells its height only now and then.
         height = lift.position if lift.arrived else round(lift.position, 2)

@@ -13,7 +13,10 @@ _AXES = {"x": (1, 2), "y": (2, 0), "z": (0, 1)}
 
 
 class SimulatedMechanism:
-    """It moves at a steady speed. An emulated device calls `command`, and reads the rest."""
+    """One of the config's `[mechanisms]` in simulation. It moves at a steady speed.
+
+    An emulated device calls `command`, and reads the attributes.
+    """
 
     def __init__(self, settings: MechanismSettings) -> None:
         self.settings = settings
@@ -32,18 +35,18 @@ class SimulatedMechanism:
             self._bite = _BITE * min(filter(None, others))
 
     def command(self, target: float, mode: Mode) -> None:
-        """`target` is in the units of its positions, and is kept between their ends."""
+        """Sets the target, in the units of its `positions`. It is limited to their range."""
         if math.isfinite(target):
             self.target, self.mode = min(max(target, self.settings.low), self.settings.high), mode
 
     @property
     def stalled(self) -> bool:
-        """It is driven, and gets no nearer."""
+        """Whether it is driven toward a target but does not move."""
         return self.mode == "drive" and not self.moving and self.position != self.target
 
     @property
     def gripping(self) -> bool:
-        """It is closed far enough, and with the force, to hold a piece."""
+        """Whether it is closed far enough to hold a piece, and not released."""
         return self.mode != "release" and abs(self.position - self._closed) <= self._bite + 1e-9
 
     def advance(self, dt: float, powered: bool) -> None:

@@ -14,7 +14,10 @@ _CYLINDER = np.array([(x, y, z) for z in (-1.0, 1.0) for x, y in _RIM])
 
 
 class RigidPiece(Piece):
-    """`x` and `y` are its centre's; `z`, `height` and the outline those of a prism round it.
+    """A piece of `[table.pieces]`, which the physics engine moves and can tip over.
+
+    `x` and `y` are its centre. `z`, `height` and the outline are those of an upright prism round
+    it.
 
     `flat` is true while it is within 3° of lying on a face.
     """
@@ -40,7 +43,7 @@ class RigidPiece(Piece):
         return math.acos(min(abs(float(self.rotation[2, axis])), 1.0))
 
     def shift(self, dx: float, dy: float) -> None:
-        """Only the physics moves it."""
+        """Does nothing: only the physics engine moves a rigid piece."""
 
     def set_pose(self, pose: list[float]) -> None:
         """From its centre and quaternion, as the physics has them."""

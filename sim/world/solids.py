@@ -16,7 +16,10 @@ STEP = 0.003
 
 
 class Contact(NamedTuple):
-    """Where a solid is nearest to `other`. The normal points toward `other`."""
+    """The place (x, y) where a solid is nearest to `other`, and the `gap` between them, in metres.
+
+    The normal points toward `other`.
+    """
 
     other: "Solid"
     gap: float
@@ -37,7 +40,11 @@ class Touch(NamedTuple):
 
 
 class Solid:
-    """A disc of `radius`, or the polygon `points` about its pose, from `z` up by `height`."""
+    """Anything in the simulated world: a wall, a piece or a robot. In metres and radians.
+
+    Seen from above it is a disc of `radius`, or the polygon `points` in its own frame. Its
+    underside is at `z`, and it is `height` tall.
+    """
 
     rim: bytes = b""
     """Grey levels that are spread evenly round a cylinder's side, counter-clockwise."""
@@ -68,6 +75,7 @@ class Solid:
         self.reshape(points)
 
     def reshape(self, points: Iterable[tuple[float, float]]) -> None:
+        """Gives it a new outline: `points` are corners in its own frame, in metres."""
         self.points = tuple(points)
         self.outline = np.array(self.points or [(0, 0)], np.float64)
         self.swing = max((math.hypot(*point) for point in self.points), default=0.0)
@@ -75,6 +83,7 @@ class Solid:
 
     @classmethod
     def from_shape(cls, kind: str, colour: str, shape: Shape) -> Self:
+        """Makes a solid from a config's `Shape`. `colour` is `#rrggbb`."""
         if shape.circle:
             x, y, radius = shape.circle
             return cls(kind, colour, x, y, radius=radius, height=shape.height)
@@ -85,25 +94,28 @@ class Solid:
 
     @property
     def pose(self) -> Pose:
+        """Its x and y in metres, and its heading in radians."""
         return self.x, self.y, self.heading
 
     @property
     def top(self) -> float:
+        """The height of its top above the floor, in metres."""
         return self.z + self.height
 
     def ahead(self, forward: float, left: float = 0.0) -> tuple[float, float]:
-        """A point of its own frame, on the table."""
+        """Returns the table's (x, y) of the point that is `forward` and `left` metres from it."""
         return ahead_of(self.pose, forward, left)
 
     def locate(self, other: "Solid") -> tuple[float, float]:
-        """How far ahead and to the left the other's centre is."""
+        """Returns how many metres the other's centre is ahead of it, and to its left."""
         return ahead_of((0.0, 0.0, -self.heading), other.x - self.x, other.y - self.y)
 
     def distance(self, other: "Solid") -> float:
-        """Between the centres."""
+        """Returns the distance between the two centres, in metres."""
         return math.hypot(other.x - self.x, other.y - self.y)
 
     def contact(self, other: "Solid") -> Contact:
+        """Returns where it is nearest to `other`, from above. An overlap has a negative gap."""
         gap, nx, ny, x, y = separation(
             self.outline, self.x, self.y, self.heading,
             other.outline, other.x, other.y, other.heading,
@@ -111,14 +123,14 @@ class Solid:
         return Contact(other, gap - self.radius - other.radius, nx, ny, x, y)
 
     def gap(self, other: "Solid", within: float = 0.05) -> float:
-        """Between the outlines. Past `within` it may be understated, which is quicker."""
+        """Returns the metres between the outlines. Above `within` the figure may be too small."""
         rough = math.hypot(other.x - self.x, other.y - self.y) - self.reach - other.reach
         if rough > within or not (self.points or other.points):
             return rough
         return self.contact(other).gap
 
     def covers(self, x: float, y: float, margin: float = 0.0) -> bool:
-        """Whether the point is inside, by at least the margin."""
+        """Whether the point (x, y) is inside its outline, by at least `margin` metres."""
         gap = separation(self.outline, self.x, self.y, self.heading, _POINT, x, y, 0.0)[0]
         return gap - self.radius <= 1e-9 - margin
 
@@ -130,15 +142,17 @@ class Solid:
         return inside and not any(other.covers(x, y, 1e-6) for x, y in dents)
 
     def level_with(self, other: "Solid") -> bool:
+        """Whether the two overlap in height, so that they can hit each other."""
         return other.top > self.z + STEP and self.top > other.z + STEP
 
     def closing_speed(self, contact: Contact) -> float:
-        """How fast this solid's own point at a contact moves along the normal."""
+        """Returns how fast, in m/s, its own point at the contact moves toward the other solid."""
         vx = self.vx - self.turn_rate * (contact.y - self.y)
         vy = self.vy + self.turn_rate * (contact.x - self.x)
         return vx * contact.normal_x + vy * contact.normal_y
 
     def figure(self) -> Figure:
+        """Returns it as a `Figure`, for the monitor to draw."""
         heading = math.remainder(self.heading, math.tau)
         shape = (self.radius, self.points, self.z, self.height)
         return Figure(
@@ -150,7 +164,7 @@ _POINT = np.zeros((1, 2))
 
 
 class Piece(Solid):
-    """A playing piece. In a stack, the lowest one has all the others as its `riders`."""
+    """A playing piece. For a stack, put the upper pieces in the bottom one's `riders`."""
 
     team = ""
     flat = True
@@ -160,15 +174,17 @@ class Piece(Solid):
     """It is carried in the open, so the camera does see it."""
     riders: tuple["Piece", ...] = ()
     counted = True
-    """The scene shows how many pieces its stack has. Clear it if they are one thing's layers."""
+    """Set it to False to hide the label that shows how many pieces the stack has."""
     shoved = 0.0
     """How far our robot has pushed it."""
 
     @property
     def top(self) -> float:
+        """The height of the top of its stack above the floor, in metres."""
         return self.riders[-1].top if self.riders else self.z + self.height
 
     def shift(self, dx: float, dy: float) -> None:
+        """Moves it and its riders by (dx, dy) metres, with no test for collisions."""
         for piece in (self, *self.riders):
             piece.x += dx
             piece.y += dy
@@ -190,4 +206,4 @@ class Mover(Solid):
     """Those of its config's `[mechanisms]`."""
 
     def step(self, dt: float) -> None:
-        """Runs at 50 Hz during the match, for each of `World.actors`."""
+        """Override it to move for `dt` seconds. Each of `World.actors` gets 50 calls a second."""

@@ -10,12 +10,11 @@ import numpy as np
 from configs.colours import zone_colour
 from configs.sections import Shape, Table
 from sim.topics import Figure, Scenery
+from sim.world.border import beacons, walls
 from sim.world.geometry import Floats, Pose, between, placed
 from sim.world.mechanism import SimulatedMechanism
 from sim.world.solids import STEP, Contact, Mover, Piece, Solid, Touch
 
-WALL_THICKNESS = 0.022
-BEACON_HEIGHT = 0.51
 MAST_FOOT = 0.35
 _GLANCING = 0.3  # a mover skids along what it meets at less than about this angle
 _SQUEEZE = 0.002  # how far a jammed piece gives
@@ -27,7 +26,7 @@ _NOTHING: Section = (np.empty((0, 4)), np.empty((0, 3)))
 
 
 class World:
-    """Call `changed` after altering a list or a piece by hand.
+    """The simulated table and all on it, in metres. Call `changed` after you edit it by hand.
 
     `obstacles` maps shapes to colours. They join those of the table, or give them a colour.
     """
@@ -39,7 +38,7 @@ class World:
         self.floor = floor
         self.paint: list[Solid] = []
         shapes = {**dict.fromkeys(table.obstacles, "#8a8f98"), **(obstacles or {})}
-        self.fixtures = [*_walls(table), *_beacons(table)]
+        self.fixtures = [*walls(table), *beacons(table)]
         self.fixtures += [Solid.from_shape("obstacle", shapes[shape], shape) for shape in shapes]
         self.bystanders: list[Solid] = []
         self.pieces: list[Piece] = []
@@ -60,6 +59,7 @@ class World:
 
     @property
     def movers(self) -> list[Mover]:
+        """Our robot and the `actors`."""
         return self._usual_order or ([self.robot, *self.actors] if self.robot else self.actors)
 
     def seen_by(self, robot: Mover, action: Callable[..., R], *arguments: Any) -> R:
@@ -84,18 +84,20 @@ class World:
             piece.shoved, others[piece] = distance, piece.shoved
 
     def changed(self) -> None:
+        """Tells the world that you have changed one of its lists, or moved a piece, by hand."""
         self.version += 1
         self._sections.clear()
         for mover in self.movers:
             mover.slack = 0.0
 
     def add_paint(self, shape: Shape, colour: str) -> None:
+        """Paints a shape on the floor. `colour` is `#rrggbb`."""
         patch = Solid.from_shape("paint", colour, shape)
         patch.height = 0.0
         self.paint.append(patch)
 
     def team_of(self, mirrored: bool) -> str:
-        """The name of the first team or the second."""
+        """Returns the name of the first team, or of the second if `mirrored`."""
         return self.teams[mirrored] if mirrored < len(self.teams) else ("first", "second")[mirrored]
 
     def zone(self, name: str, team: str) -> Solid:
@@ -155,6 +157,7 @@ class World:
         return False
 
     def add(self, piece: Piece, *, loose: bool = True) -> Piece:
+        """Puts a piece on the table and returns it. Only a `loose` piece can be pushed."""
         self.pieces.append(piece)
         if loose:
             self.loose.append(piece)
@@ -177,7 +180,7 @@ class World:
     def put(
         self, stack: Sequence[Piece], x: float, y: float, z: float, safe_drop: float = 0.015
     ) -> None:
-        """Lets go of a stack whose underside is at `z`. It topples if it falls too far."""
+        """Lets go of a stack, underside at `z`. It topples if it falls over `safe_drop` metres."""
         surface, support = self._surface(x, y, z)
         level = surface
         for piece in stack:
@@ -207,7 +210,7 @@ class World:
         self.changed()
 
     def move(self, mover: Mover, goal: Pose) -> float:
-        """Moves as far toward a nearby pose as is possible, and says what share of the way."""
+        """Moves `mover` toward a nearby pose until blocked. Returns the share done, 0 to 1."""
         start = mover.pose
         contact = self._try(mover, start, goal)
         if contact is None:
@@ -225,7 +228,7 @@ class World:
         return share
 
     def move_passively(self, mover: Mover, goal: Pose) -> None:
-        """Moves one that is being pushed. What it runs into is not its own doing."""
+        """Like `move`, for a robot that is being pushed: it is not blamed for what it hits."""
         listener, shoved = self.on_contact, [(piece, piece.shoved) for piece in self.pieces]
         self.on_contact = lambda mover, contact: None
         self.move(mover, goal)
@@ -234,7 +237,7 @@ class World:
             piece.shoved = distance
 
     def shove(self, piece: Piece, dx: float, dy: float, by: Mover | None, depth: int = 0) -> None:
-        """Pushes a loose piece. It pushes others, slides along fixtures and falls off edges."""
+        """Pushes a loose piece by (dx, dy) metres. It pushes others, and may fall off an edge."""
         x, y = piece.x, piece.y
         pusher = by and (by.part_of or by)
         piece.shift(dx, dy)
@@ -381,18 +384,3 @@ def _cut(solids: Iterable[Solid], height: float, onto: Section = _NOTHING) -> Se
         np.concatenate((segments, edges)) if edges else segments,
         np.concatenate((circles, discs)) if discs else circles,
     )
-
-
-def _walls(table: Table) -> list[Solid]:
-    (width, depth), t = table.size, WALL_THICKNESS
-    rects = [(-t, -t, width + t, 0), (-t, depth, width + t, depth + t)]
-    rects += [(-t, 0, 0, depth), (width, 0, width + t, depth)]
-    shapes = (Shape(rect=rect, height=table.wall_height) for rect in rects)
-    return [Solid.from_shape("wall", "#f1f0ea", shape) for shape in shapes]
-
-
-def _beacons(table: Table) -> list[Solid]:
-    half = table.beacon_side / 2
-    rects = ((x - half, y - half, x + half, y + half) for x, y in table.all_beacons())
-    shapes = (Shape(rect=rect, height=BEACON_HEIGHT) for rect in rects)
-    return [Solid.from_shape("beacon", "#26282c", shape) for shape in shapes]
