@@ -11,12 +11,16 @@ import pytest
 
 import games.eurobot.world.rival
 import sim
+from bus import Broker, Service
 from bus.net.keys import BrokerKey, read_key
+from configs.sections import Match
 from dragonbus.config import load_config, shipped_configs
+from drivers.board import TextLines
 from services.support.shadowing import PACKAGES
 from tests.dragonbus.running import run
-from tools.reference import PAGES, ROOT, api, config_keys
+from tools.reference import PAGES, ROOT, api, api_pages, config_keys, signatures, stale_pages
 from tools.reference.promises import FIXTURES, SNAPSHOT, broken, current, parameters
+from tools.reference.source import docstring
 
 
 def test_no_promise_is_broken():
@@ -27,6 +31,26 @@ def test_no_promise_is_broken():
 def test_a_generated_page_is_fresh(path):
     fresh = path.read_text(encoding="utf-8") == PAGES[path]()
     assert fresh, "run: python -m tools.reference"
+
+
+def test_no_page_is_left_of_a_package_that_is_gone():
+    assert stale_pages() == [], "run: python -m tools.reference"
+
+
+def test_every_public_class_function_method_and_property_has_a_docstring():
+    public = dict(api_pages.definitions())
+    assert {"bus.on", "bus.Service", "bus.Service.now", "planner.Grid.empty"} <= set(public)
+    assert [name for name, thing in public.items() if not docstring(thing)] == []
+
+
+def test_a_signature_reads_as_it_is_called():
+    assert signatures.of_function(Service.after) == (
+        "def after(delay: float, callback: Callable[[], object]) -> Timer"
+    )
+    assert signatures.of_function(Service.random) == "random: np.random.Generator"
+    assert "settings: BrokerSettings = BrokerSettings()" in signatures.of_class(Broker)
+    assert re.search(r"longest: int = \d+", signatures.of_class(TextLines))
+    assert signatures.attribute(Match, "duration")[:2] == ("float", "90.0")
 
 
 @pytest.mark.parametrize(
@@ -71,7 +95,8 @@ def test_the_reference_gives_the_defaults_that_a_team_gets():
     keys = {(key.table, key.name): key for key in config_keys.keys_by_config()["reference"]}
     assert keys["robot", "rangefinder.x"].default == "`0.05`"
     assert keys["cand", "inputs.NAME.topic"].default == "required"
-    assert keys["robot", "track"][2:] == ("number > 0", "`0.22`", "Between the driven wheels.")
+    assert keys["robot", "track"][2:4] == ("number > 0", "`0.22`")
+    assert keys["robot", "track"].meaning == "The distance between the driven wheels."
 
 
 def test_the_imports_of_a_copy_of_the_eurobot_folder_work(tmp_path):

@@ -4,7 +4,7 @@ import argparse
 import json
 import sys
 
-from tools.reference import PAGES
+from tools.reference import API_FOLDER, PAGES, stale_pages
 from tools.reference.promises import SNAPSHOT, broken, current
 
 
@@ -14,6 +14,9 @@ def main() -> int:
         "--afresh", action="store_true", help="withdraw broken promises that were never released"
     )
     afresh = parser.parse_args().afresh
+    API_FOLDER.mkdir(exist_ok=True)
+    for path in stale_pages():
+        path.unlink()
     for path, page in PAGES.items():
         path.write_text(page(), encoding="utf-8")
     now = current()

@@ -1,12 +1,10 @@
-"""docs/api.md: the `__all__` of the modules that a team imports."""
+"""Which names are public: the `__all__` of the modules that a team imports."""
 
 import importlib
 import inspect
-from pathlib import Path
 from typing import Any
 
-from tools.reference.markdown import codes, document, table
-from tools.reference.source import attributes, is_ours, summary
+from tools.reference.source import attributes, is_ours
 
 MODULES = {
     "bus": "bus",
@@ -62,21 +60,6 @@ _INTERNAL = {
 }
 """Members that our other modules call, so that they have no underscore, but that no team needs."""
 
-_INTRODUCTION = """
-What this page lists keeps working in later releases. Any other module or name is internal, and so
-is the code in `games/`: copy from it, but do not import it. A class in a shipped config's
-`[services]` or `[match.strategies]` may be named in yours.
-
-Also promised are the commands with their arguments and options, the
-[topics](reference/topics.md) with their messages' fingerprints, the shipped configs with their
-[keys](reference/config-reference.md), and the stored
-formats: configs, calibrations, recordings, keys and what a game stores.
-
-`tests/fixtures/promises.json` is a snapshot of all this, parameters included, and a file of each
-format's every version lies beside it. A test fails when one of these stops working, but not
-when something is added.
-"""
-
 
 def names(module_name: str) -> dict[str, Any]:
     module = importlib.import_module(module_name)
@@ -96,40 +79,3 @@ def members(cls: type) -> dict[str, object]:
 
 def is_class(thing: object) -> bool:
     return inspect.isclass(thing) and is_ours(thing)
-
-
-def page() -> str:
-    public = {thing for name in MODULES for thing in names(name).values() if is_class(thing)}
-    blocks = [_INTRODUCTION]
-    for module, manual in MODULES.items():
-        rows, others = [], []
-        aliases: dict[str, str] = getattr(importlib.import_module(module), "_ALIASES", {})
-        for name, thing in names(module).items():
-            if name in aliases:
-                continue
-            if inspect.isfunction(thing):
-                rows.append((f"`{name}()`", summary(thing), ""))
-            elif is_class(thing) and manual != "topics":
-                rows.append((f"`{name}`", summary(thing), _own_members(thing, public)))
-            else:
-                others.append(name)
-        blocks += [
-            f"## `{module}`",
-            f"See [{manual.replace('-', ' ')}]({_page_of(manual)}).",
-            table(["name", "is", "members"], rows),
-            codes(others),
-            " ".join(f"`{old}` is an alias of `{new}`." for old, new in aliases.items()),
-        ]
-    return document("The public API", *blocks)
-
-
-def _page_of(name: str) -> str:
-    docs = Path(__file__).resolve().parents[2] / "docs"
-    (page,) = docs.glob(f"*/{name}.md")
-    return page.relative_to(docs).as_posix()
-
-
-def _own_members(cls: type, public: set[type]) -> str:
-    base = next((base for base in cls.__mro__[1:] if base in public), None)
-    own = codes(name for name in members(cls) if base is None or name not in members(base))
-    return "; ".join(filter(None, [f"extends `{base.__name__}`" if base else "", own]))

@@ -23,10 +23,23 @@ CORE = "reference"
 
 _LONGEST_DEFAULT = 100
 _INTRODUCTION = """
-[Configuration](../how-to/configuration.md) says how files, `extends` and `--set` work.
-A default here is the value that you get by extending the config under which the key is listed.
-`key[].x` is a key of each table in a list, and `NAME` is a name of your choice. Lengths are in
-metres, times in seconds and angles in radians, unless the key says otherwise.
+This page lists every key that a config file may have, with its default.
+[Configuration](../how-to/configuration.md) explains config files, `extends` and `--set`.
+
+The keys of "The core" work in every config. Each later part lists the keys that one shipped config
+adds. A default is the value that you get when your file extends the config of that part.
+
+| in the tables | means | in your file |
+| --- | --- | --- |
+| `camera.x` under `[robot]` | a key of an inner table | `x = 0.1` under `[robot.camera]` |
+| `proximity[].x` | a key of each table in a list | `proximity = [{ x = 0.1 }, { x = -0.1 }]` |
+| `zones.NAME.rect` | `NAME` is a name that you choose | `rect = ...` under `[table.zones.home]` |
+| [2 of number] | a list of exactly two numbers | `size = [3.0, 2.0]` |
+| default "unset" | the key is optional, and has no value until you give one | |
+| default "see the file" | the default is too long for the table | |
+
+Lengths are in metres, times in seconds and angles in radians, unless the key's name (`_deg`) or its
+description says otherwise.
 """
 
 

@@ -18,12 +18,17 @@ from tools.reference.markdown import document, table
 from tools.reference.source import summary
 
 _INTRODUCTION = """
-[The bus](../explanation/bus.md) explains the promises: *latched*, *reliable*, *exclusive* and
-a *deadline*. A goal
-has a topic for its requests and one for its replies. `dragonbus topics` lists what is on a live
-bus, a team's own topics and CAN frames included. Topics that begin with `_` are internal.
+This page lists the topics of the core and of each game, and the messages that they carry. Import a
+topic by the name in the column "constant", as in `from services.topics import POSE`. To see what is
+on a running bus, your own topics and CAN frames included, run `dragonbus topics`.
 
-In a message, a field with `?` has a default or may be null.
+- The column "promises" gives a topic's delivery options: *latched*, *reliable*, *exclusive* and a
+  *deadline*. [The bus](../explanation/bus.md) explains them.
+- A goal has two topics: one for its requests and one for its replies.
+- A field marked `?` has a default, or may be `None`.
+- The notes on single fields are in the API reference, under
+  [`services.topics`](api/services.md#servicestopics) and [`sim.topics`](api/sim.md#simtopics).
+- Topics whose names begin with `_` are internal, and are not listed.
 """
 
 
