@@ -313,6 +313,8 @@ class Match(Settings):
     """The strategies by name. Each is the root state of a statechart, as `module:Class`."""
     strategy: str = ""
     """The strategy to play, unless another is chosen before the start. Empty means the first."""
+    fastest_opponent: NonNegative = 0.0
+    """m/s of an opponent that may not brake. The guard stops before it hits. 0 turns that off."""
 
     def __post_init__(self) -> None:
         for key, names in (("team", self.teams), ("strategy", tuple(self.strategies))):

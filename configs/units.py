@@ -85,6 +85,7 @@ RANGES: dict[str, Range] = {
     # The three that make the scale come first, so that a slip in them is the one that is named.
     "robot.footprint": Range(METRES, 2, 2),
     "table.size": Range(METRES, 100, 100),
+    "match.fastest_opponent": _SPEED,
     "match.duration": Range(SECONDS, 7200, 86400),
     "robot.*.[xy]": _ON_ROBOT,
     "robot.load": _ON_ARM,

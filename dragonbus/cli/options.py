@@ -51,7 +51,7 @@ Faults = Annotated[
     typer.Option(
         "--fault",
         help="message_loss, message_delay, message_backlog, topic_silence, service_crash[:NAME], "
-        "double_crash, dead_rangefinder, jammed_lift, wheel_slip, board_reset, "
+        "double_crash, dead_rangefinder, jammed_lift, jammed_mechanism, wheel_slip, board_reset, "
         "knocked_table_camera or covered_table_camera; may be repeated.",
     ),
 ]

@@ -53,8 +53,9 @@ class _Config(msgspec.Struct):
 
 
 def motor_filter(recording: Recording) -> Callable[[str], bool]:
-    """Says whether a topic can move a robot: drive commands, and all that goes out over CAN."""
-    patterns = ["act/*", *(topic.name for topic in _MOTOR_TOPICS)]
+    """Says whether a topic can move a robot: drive and mechanism commands, and CAN outputs."""
+    patterns = ["act/*", "mechanisms/request", "mechanisms/*/command"]
+    patterns += [topic.name for topic in _MOTOR_TOPICS]
     with contextlib.suppress(msgspec.DecodeError):
         outputs = msgspec.json.decode(recording.config, type=_Config).tables.cand.outputs
         patterns += [output.topic for output in outputs.values() if output.topic]

@@ -39,7 +39,9 @@ class Decider:
         top_speed = self._braking.rim_speed(robot.max_speed, robot.max_turn_rate)
         horizon = self._braking_for_masts.reach(top_speed) + 0.6 * robot.max_speed
         self._surroundings = Surroundings(guard, horizon)
-        self._oncoming = Oncoming(guard, self._surroundings) if config.opponent_speed else None
+        self._oncoming = (
+            Oncoming(guard, self._surroundings) if config.match.fastest_opponent else None
+        )
 
     def refusal(self) -> GuardState | None:
         """Why nothing at all may move, mechanisms included."""

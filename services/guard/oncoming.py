@@ -19,7 +19,7 @@ from services.guard.settings import GuardSettings
 from services.guard.surroundings import Surroundings
 from services.topics import GuardState
 
-_FAST = 0.5  # of `guard.opponent_speed`: a robot that was seen at this speed is reckoned with
+_FAST = 0.5  # of `match.fastest_opponent`: a robot seen at this speed is reckoned with
 _MEMORY = 100.0  # seconds for which it is
 _IN_VIEW = 0.25  # seconds since a track was seen
 _OLDEST = 0.9  # seconds out of view, after which a track's velocity says nothing
@@ -89,7 +89,7 @@ class Oncoming:
                 if now - self._in_view_at > _OLDEST:  # its velocity is not known yet
                     self._came_into_view = now
                 self._in_view_at = self._tracked_at - track.age
-                if math.hypot(track.vx, track.vy) > _FAST * self._config.opponent_speed:
+                if math.hypot(track.vx, track.vy) > _FAST * self._config.match.fastest_opponent:
                     self._fast_at = now
 
     def _crosses(self, pose: Pose, twist: Twist, now: float) -> bool:
@@ -107,7 +107,7 @@ class Oncoming:
             # It may have gained speed that its track does not show yet, and may gain more.
             time = age + seconds
             mean = speed + _ACCELERATION * (_TRACK_LAG + time / 2)
-            length = min(mean, max(speed, config.opponent_speed)) * time
+            length = min(mean, max(speed, config.match.fastest_opponent)) * time
             room = robot.radius + track.radius + config.margin
             closing = ((here + travel - place) * velocity.conjugate()).real > 0
             if closing and abs(place - here) < length + abs(travel) + room:

@@ -38,7 +38,3 @@ class GuardSettings(Settings):
     """Like `approach_speed` (m/s), for a robot of which a lidar sees only the mast. The higher of
     the two is used for it.
     """
-    opponent_speed: NonNegative = 0.0
-    """The speed, in m/s, of an opponent that may not brake. Our robot then stops before it is hit.
-    0 turns this off.
-    """

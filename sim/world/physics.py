@@ -14,6 +14,7 @@ from sim.world.solids import Mover, Solid, Touch
 _PLAY = 0.0005  # a robot lags by this much before its drive is at its full force
 _JUMP = 0.15  # a robot that is this far off, in one step, was lifted there
 _NOTICED = 2e-5
+_CLEAR_OF_FLOOR = 0.001
 
 
 class Physics:
@@ -71,8 +72,11 @@ class Physics:
         if active:
             mujoco.mj_kinematics(model, data)
             link, pose = data.body(self._links[mechanism]), self._poses[index]
+            # Where no joint gives way, a piece held against the floor wedges and stalls the robot.
+            rigid = self._links[mechanism].startswith("mover")
+            place = pose[:3] + np.array((0.0, 0.0, _CLEAR_OF_FLOOR if rigid else 0.0))
             undo, relative = link.xquat * (1, -1, -1, -1), model.eq_data[weld]
-            mujoco.mju_rotVecQuat(relative[3:6], pose[:3] - link.xpos, undo)
+            mujoco.mju_rotVecQuat(relative[3:6], place - link.xpos, undo)
             mujoco.mju_mulQuat(relative[6:10], undo, pose[3:])
 
     def let_pass(self, piece: RigidPiece, mover: Mover | None) -> None:

@@ -48,7 +48,7 @@ def scan(ahead=math.nan):
 
 class Rig:
     def __init__(self, robot=ROBOT, **changes):
-        settings = GuardSettings(robot=robot, match=MATCH, **changes)
+        settings = GuardSettings(robot=robot, **({"match": MATCH} | changes))
         self.runner = Lockstep([ServiceSpec("guard", Guard, settings)])
         self.outside = self.runner.add(ServiceSpec("outside", Surroundings))
         self.runner.run(0.2)

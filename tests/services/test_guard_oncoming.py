@@ -1,12 +1,13 @@
-"""`guard.opponent_speed`: standing still before a fast robot hits, and while it pushes."""
+"""`match.fastest_opponent`: standing still before a fast robot hits, and while it pushes."""
 
 import math
 
 import pytest
+from msgspec.structs import replace
 
 from services import topics
 from tests.services.motion_rig import Rig as MotionRig
-from tests.services.test_guard import Rig, scan
+from tests.services.test_guard import MATCH, Rig, scan
 
 TURNING = topics.Velocity(0.0, 2.0)
 
@@ -16,8 +17,12 @@ def tracks(x, y, vx, vy, age=0.0):
     return topics.Tracks((topics.Track(1, 1.0 + x, 1.0 + y, 0.15, vx, vy, age),))
 
 
-def wary_rig(**changes):
-    rig = Rig(**({"opponent_speed": 1.0} | changes)).pull_cord()
+def rig_for(fastest_opponent):
+    return Rig(match=replace(MATCH, fastest_opponent=fastest_opponent)).pull_cord()
+
+
+def wary_rig(fastest_opponent=1.0):
+    rig = rig_for(fastest_opponent)
     rig.set(topics.VELOCITY, TURNING)
     rig.set(topics.TRACKS, tracks(1.5, 0.0, 0.9, 0.0), then=0.6)
     assert rig.verdict.scale == 1
@@ -33,7 +38,7 @@ def test_it_stops_turning_for_a_robot_that_comes_at_it_from_any_side(degrees, sp
 
 
 def test_without_the_setting_or_a_fast_robot_it_turns_on():
-    off, calm = wary_rig(opponent_speed=0.0), Rig(opponent_speed=1.0).pull_cord()
+    off, calm = wary_rig(0.0), rig_for(1.0)
     calm.set(topics.VELOCITY, TURNING)
     off.set(topics.TRACKS, tracks(0.0, 0.7, 0.0, -0.9))
     calm.set(topics.TRACKS, tracks(0.0, 0.6, 0.0, -0.4))
@@ -105,7 +110,9 @@ def push(rig):
 
 @pytest.mark.parametrize("moving", [True, False])
 def test_a_push_ends_the_move_or_the_next_blind_one_and_the_pose_follows(moving):
-    rig = MotionRig("guard.opponent_speed=1.0", "sim.opponent=parked", "sim.opponent_at=[2.7,1.8]")
+    rig = MotionRig(
+        "match.fastest_opponent=1.0", "sim.opponent=parked", "sim.opponent_at=[2.7,1.8]"
+    )
     if moving:
         rig.ask("move_by", distance=1.0, max_speed=0.2)
         rig.runner.run(0.5)

@@ -34,6 +34,9 @@ class SmoothError:
         return self._size * sum(rate * math.cos(rate * place + phase) for rate, phase in waves)
 
 
+_NO_ERROR = SmoothError(0.0, np.random.default_rng(0))
+
+
 class Transporter(Mover):
     """`path_error` is in metres to its left, and `speed_error` is a share of its speed."""
 
@@ -45,8 +48,8 @@ class Transporter(Mover):
         circuit: rules.Circuit,
         place: float,
         refill: int,
-        path_error: SmoothError,
-        speed_error: SmoothError,
+        path_error: SmoothError = _NO_ERROR,
+        speed_error: SmoothError = _NO_ERROR,
     ) -> None:
         self.world, self.circuit, self.place = world, circuit, place
         self._path_error, self._speed_error = path_error, speed_error

@@ -177,6 +177,7 @@ def test_play_leaves_out_motor_commands_unless_asked(bus, tmp_path):
         (0.0, topics.VELOCITY, topics.Velocity(1, 0)),
         (0.0, topics.LIFT, topics.Lift(1)),
         (0.0, arm, topics.Lift(1)),
+        (0.0, Topic("mechanisms/claw/command", topics.Lift), topics.Lift(1)),
         (0.1, topics.BATTERY, topics.Battery(12)),
     ]
     path = write_messages(tmp_path / "a.mcap", items, config.to_json())

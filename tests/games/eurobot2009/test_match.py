@@ -66,7 +66,7 @@ def test_100_seeds_are_clean_and_the_robot_is_never_long_idle(opponent, least):
 
 
 def test_shoved_by_a_reckless_robot_it_finds_its_pose_and_plays_on():
-    result, traffic = match("sim.opponent=reckless", "match.seed=2", "match.duration=25")
+    result, traffic = match("sim.opponent=reckless", "match.seed=2", "match.duration=30")
     assert_clean(result)
     assert sum("we were hit" in contact for contact in result.contacts) >= 2
     us, belief = traffic[SCENE][-1][1].robots[0], traffic[topics.POSE][-1][1]

@@ -217,3 +217,14 @@ def test_convex_parts_cover_a_polygon_exactly():
         parts = [shapely.Polygon(part) for part in convex_parts(corners)]
         assert all(part.area == pytest.approx(part.convex_hull.area) for part in parts)
         assert shapely.union_all(parts).symmetric_difference(shapely.Polygon(corners)).area < 1e-9
+
+
+@pytest.mark.parametrize("shape", [{"cylinder": [0.033, 0.06]}, {"box": [0.066, 0.066, 0.06]}])
+def test_a_piece_that_is_gripped_but_not_lifted_does_not_hinder_a_turn(shape):
+    jaws = {"jaws": {**JAWS, "grips": {"when": "closed", "x": 0.25}}}
+    floor = Floor({"can": {**shape, "mass": 0.1, "at": [[0.75, 1.0]]}}, jaws)
+    assert floor.move("jaws", "closed").holding
+    floor.drive(0.3, 1.0)
+    for _ in range(50):
+        floor.step(turn_rate=1.5)
+    assert floor.robot.heading == pytest.approx(1.5, abs=0.05)
