@@ -59,7 +59,9 @@ class Match:
         world.changed()
 
     def _has_stone(self, place):
-        return any(math.dist((piece.x, piece.y), place) < 0.04 for piece in self._sim.world.pieces)
+        """On the floor there: a stack that is carried over an empty quarry does not count."""
+        lowest = (piece for piece in self._sim.world.pieces if piece.z < 0.05 and not piece.carried)
+        return any(math.dist((piece.x, piece.y), place) < 0.04 for piece in lowest)
 
     def _note(self, envelope):
         topic, body = envelope.publication.topic, self._sim.body
