@@ -21,6 +21,7 @@ WALLS = (
     ("wall_middle", 180, (1.25, 0.055)),
 )
 HOME = (0.33, 1.0)
+STABLES = ((0.15, 0.115), (0.15, 1.885), (2.85, 0.115), (2.85, 1.885))
 RUN_UP = 0.18  # metres that the robot reverses to a stack
 LEAVE = 0.13  # metres that it drives straight, to get clear of one
 FARTHEST_QUARRY = 1.8  # the others are among the opponent's walls
@@ -76,6 +77,9 @@ def expect_their_walls(robot: Player) -> None:
         site = robot.table.mirror(*robot.table.zones[zone].centre, math.radians(heading_deg + 90))
         if all(stack.point != site[:2] for stack in robot.pieces):
             robot.pieces.add("stone", site[:2], site[2], count=3)
+    for place in STABLES:  # an empty stack keeps the planner off the small robots that wait there
+        if all(stack.point != place for stack in robot.pieces):
+            robot.pieces.add("stone", place, math.pi / 2, count=0)
 
 
 def is_built(robot: Player, zone: str) -> bool:

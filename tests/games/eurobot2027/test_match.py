@@ -109,3 +109,8 @@ def test_a_new_project_has_its_own_robot_board_and_strategy(tmp_path):
 def test_a_new_projects_own_test_passes(tmp_path):
     create_project(tmp_path, game="eurobot2027")
     subprocess.run([sys.executable, "-m", "unittest"], cwd=tmp_path, check=True, timeout=280)
+
+
+@pytest.mark.slow
+def test_pushed_toward_a_stable_it_keeps_clear_of_the_small_robots():
+    match(4015, "sim.opponent=reckless")
