@@ -11,10 +11,10 @@ from collections import deque
 import numpy as np
 
 from bus import Service
-from planner.geometry import Pose, wrap
+from planner.geometry import Pose
 from planner.kinematics import Twist
 from services import topics
-from services.guard.outline import Edges
+from services.guard.contact import Contact
 from services.guard.settings import GuardSettings
 from services.guard.surroundings import Surroundings
 from services.topics import GuardState
@@ -31,15 +31,13 @@ _COASTING = 0.1  # seconds in which the wheels lose the last of their speed
 _UNSEEN_SPEED, _UNSEEN_TURN_RATE = 0.3, 1.2
 _STRAIGHT = 0.3  # rad/s
 _CLOSING_TIME, _CLOSING = 0.12, 0.03  # a proximity echo that comes this many metres nearer
-_TOUCH, _NEAR, _TRACK_ERROR = 0.03, 0.3, 0.1  # metres
+_NEAR = 0.3  # metres
 _PUSHING_TIME = 1.5  # seconds after a warning in which a touch is a push
-_HOLD, _SETTLING = 0.15, 0.6  # seconds of standing after a warning, and after a push
+_HOLD = 0.15  # seconds of standing after a warning
 _BESIDE, _GLIMPSE = 0.45, 1.0  # metres between the two; seconds for which it may be out of view
 _HIDING = 1.5  # seconds for which a robot that went out of view nearby is taken to be there
 _HEADWAY = 0.3  # metres that our robot drives, after which it is in no stand-off
 _PATIENCE, _PATIENCE_ONCE_SHOVED = 2.5, 15.0  # seconds until it is a stand-off
-_BODY = 0.85  # of `mast_reach`: from the near side of a mast to the rim of a round body under it
-_SHOVE = 0.04  # metres that a push moves any point of the robot
 _STEPS = np.linspace(0.0, 1.0, 8)
 
 _ONCOMING = GuardState(0.0, "obstacle", "a robot is about to run into ours")
@@ -49,14 +47,12 @@ _PUSHED = GuardState(0.0, "stale", "the robot was pushed, so its pose is in doub
 class Oncoming:
     def __init__(self, guard: Service[GuardSettings], surroundings: Surroundings) -> None:
         self._guard, self._config, self._seen = guard, guard.config, surroundings
-        self._outline = Edges([guard.config.robot.footprint])
+        self._contact = Contact(guard.config.robot, surroundings)
         self._tracks: list[topics.Track] = []
         self._tracked_at = self._fast_at = self._in_view_at = -math.inf
-        self._warned_at = self._pushed_at = self._came_into_view = -math.inf
-        self._beside_at = self._beside_since = self._shoved_at = self._hid_at = -math.inf
+        self._warned_at = self._came_into_view = -math.inf
+        self._beside_at = self._beside_since = self._hid_at = -math.inf
         self._met_at = (math.inf, math.inf)
-        self._pushed_from: Pose | None = None
-        self._touched = False
         self._near: deque[tuple[float, complex | None]] = deque(maxlen=8)
         guard.subscribe(topics.TRACKS, self._note_tracks)
 
@@ -72,8 +68,13 @@ class Oncoming:
         patient = not self._is_stand_off(pose, gap, unseen, now)
         if self._sees_it_coming(pose, twist, gap, unseen, patient, now):
             self._warned_at = now
-        self._watch_for_touch(pose, gap, unseen, patient, now)
-        if self._is_pushed(pose, now):
+        contact = self._contact
+        if contact.look(pose, gap, unseen) and patient:
+            self._warned_at = now
+        # A robot that has shoved ours and still touches it may push again with no warning.
+        until = max(self._warned_at + _PUSHING_TIME, contact.shoved_at + _PATIENCE_ONCE_SHOVED)
+        contact.follow_push(pose, now, expected=now < until)
+        if contact.is_pushed(now):
             return _PUSHED
         if now - self._warned_at < _HOLD:
             return _ONCOMING
@@ -90,8 +91,9 @@ class Oncoming:
             self._beside_since, self._met_at = now, pose[:2]
         if len(self._seen.proximity.points()) if unseen else gap < _BESIDE:
             self._beside_at = now
-        patience = _PATIENCE_ONCE_SHOVED if now - self._shoved_at < _MEMORY else _PATIENCE
-        return now - max(self._beside_since, self._shoved_at) > patience
+        shoved_at = self._contact.shoved_at
+        patience = _PATIENCE_ONCE_SHOVED if now - shoved_at < _MEMORY else _PATIENCE
+        return now - max(self._beside_since, shoved_at) > patience
 
     def _sees_it_coming(
         self, pose: Pose, twist: Twist, gap: float, unseen: bool, patient: bool, now: float
@@ -102,28 +104,6 @@ class Oncoming:
         straight_on = twist.ahead >= 0 and not twist.sideways and abs(twist.turn) < _STRAIGHT
         hidden = self._may_hide_beside(pose, gap, unseen, now) and patient and not straight_on
         return closes_in or sudden or hidden or self._crosses(pose, twist, now)
-
-    def _watch_for_touch(
-        self, pose: Pose, gap: float, unseen: bool, patient: bool, now: float
-    ) -> None:
-        may_touch = gap < _TOUCH + _TRACK_ERROR or (unseen and len(self._seen.proximity.points()))
-        was_touched, self._touched = self._touched, bool(may_touch) and self._is_touched(pose)
-        if patient and self._touched and not was_touched:
-            self._warned_at = now
-        # A robot that has shoved ours and still touches it may push again with no warning.
-        expected = max(self._warned_at + _PUSHING_TIME, self._shoved_at + _PATIENCE_ONCE_SHOVED)
-        if self._touched and now < expected:
-            self._pushed_at = now
-
-    def _is_pushed(self, pose: Pose, now: float) -> bool:
-        if now - self._pushed_at >= _SETTLING:
-            self._pushed_from = None
-            return False
-        before = self._pushed_from = self._pushed_from or pose
-        swing = abs(wrap(pose.heading - before.heading)) * self._config.robot.radius
-        if before.distance_to(pose.x, pose.y) + swing > _SHOVE:
-            self._pushed_from, self._shoved_at = pose, now
-        return True
 
     def _note_tracks(self, seen: topics.Tracks) -> None:
         now = self._guard.now
@@ -173,7 +153,7 @@ class Oncoming:
                 self._hid_at = now
         # With no track left, it is what pushes ours, or what the proximity sensors go on seeing.
         still_there = now - self._hid_at < _HIDING and len(self._seen.proximity.points())
-        if unseen and (still_there or now - self._pushed_at < _SETTLING):
+        if unseen and (still_there or self._contact.is_pushed(now)):
             self._hid_at = now
         return now - self._hid_at < _HIDING
 
@@ -187,12 +167,3 @@ class Oncoming:
         if nearest is None:
             return False
         return if_new if earlier is None else abs(earlier - here) - abs(nearest - here) > _CLOSING
-
-    def _is_touched(self, pose: Pose) -> bool:
-        near = self._config.robot.radius + _TOUCH
-        here, unturn = complex(pose.x, pose.y), cmath.exp(-1j * pose.heading)
-        return any(
-            self._outline.distances((points - here) * unturn).min() < _TOUCH + _BODY * reach
-            for points, reach, fixed in self._seen.echoes(pose, near)
-            if not fixed
-        )
