@@ -154,7 +154,7 @@ class TaskChooser:
                 way = _BLOCKED_DETOUR * self._travel.straight(robot.pose[:2], self.home)
             spare = robot.time_left - _HOME_DETOUR * way - (1 - _OVERRUN) * self._margin
             if spare <= 0:
-                return
+                return robot.service.log("it is time to go home, so the tasks end here")
             await sleep(max(spare / 4, _PAUSE / 2))  # driving away uses it up 3 times as fast
 
     def _check(self) -> None:
