@@ -15,7 +15,6 @@ _TOUCHING, _CLEAR = 0.015, 0.05  # metres from the outline to a puck
 _GRAZE = 0.005
 _CELL = 0.035  # the diagonal of the planner's cells
 _TO_PASS = 0.55  # metres between the two robots
-_ACROPOLIS = (*rules.ACROPOLIS_CENTRE, rules.ACROPOLIS_RADIUS)
 _DRIVES = np.array([way * 0.03 * step for step in range(1, 16) for way in (-1, 1)])
 
 
@@ -44,7 +43,7 @@ def way_to_room(lanes: Lanes, pose: Pose, pucks: Sequence[Point], robots: Sequen
     ends, free = _free_drives(lanes, pose, [*discs, *robots])
 
     def room_at(rows: FloatArray) -> FloatArray:
-        to_turn = lanes.turning_room(rows, [*discs, _ACROPOLIS]).clip(max=_CLEAR)
+        to_turn = lanes.turning_room(rows, [*discs, rules.ACROPOLIS_DISC]).clip(max=_CLEAR)
         return np.asarray(to_turn + lanes.turning_gaps(rows, robots).clip(max=_TO_PASS))
 
     gains = np.where(free, room_at(ends) - room_at(np.array([(*pose, 0.0)])), 0.0)
@@ -54,7 +53,7 @@ def way_to_room(lanes: Lanes, pose: Pose, pucks: Sequence[Point], robots: Sequen
 def first_with_room(lanes: Lanes, places: Sequence[Pose], pucks: Sequence[Point]) -> Pose | None:
     """The first of the places at which the robot could turn."""
     rows = np.array([(*place, 0.0) for place in places]).reshape(-1, 4)
-    roomy = lanes.turning_room(rows, [*_discs(pucks), _ACROPOLIS]) > _CELL
+    roomy = lanes.turning_room(rows, [*_discs(pucks), rules.ACROPOLIS_DISC]) > _CELL
     return next(itertools.compress(places, roomy), None)
 
 

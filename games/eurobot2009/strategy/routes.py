@@ -98,8 +98,7 @@ def pickups(lanes: Lanes, cell: rules.Cell) -> list[Pickup]:
     """Those that leave room to turn onto their stretch."""
     puck = rules.cell_position(cell)
     stops = [Pose(*puck, h).moved(-rules.CATCH_X - CREEP) for h in _HEADINGS]
-    acropolis = (*rules.ACROPOLIS_CENTRE, rules.ACROPOLIS_RADIUS)
-    roomy = lanes.turning_room(lanes_to(stops), [acropolis]) > _TURNING_ROOM
+    roomy = lanes.turning_room(lanes_to(stops), [rules.ACROPOLIS_DISC]) > _TURNING_ROOM
     return [Pickup(cell, stop) for stop in itertools.compress(stops, roomy)]
 
 
