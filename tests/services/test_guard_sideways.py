@@ -108,5 +108,6 @@ def test_an_obstacle_that_appears_beside_a_moving_robot_stops_it_short(drive, li
         )
         rig = motion_rig.Rig(*FLOOR, *settings, start=(3, 3, 0), seed=degrees % 360)
         top, gap = stop_for_obstacle(rig, degrees, appears_at=0.85)
+        print(f"toward {degrees}°: {top:.2f} m/s, and {1000 * gap:.0f} mm short")
         assert (rig.collisions, 0.02 < gap < 0.15) == (0, True), (degrees, gap)
         assert top > 0.7 or (lidar == "scip" and top < 0.2), degrees  # a creep, and slip

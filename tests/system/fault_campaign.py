@@ -220,6 +220,10 @@ def main(first: int, last: int) -> None:
         outcomes.append(outcome := play_one(seed))
         if outcome.wrong or seed % 100 == 0:
             print(outcome, flush=True)
+    summarize(outcomes)
+
+
+def summarize(outcomes) -> None:
     print(len(outcomes), "matches,", sum(bool(each.wrong) for each in outcomes), "went wrong")
     print(dict(Counter(fault for each in outcomes for fault in each.faults)))
     for name in ("driven", "nearest"):

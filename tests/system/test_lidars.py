@@ -155,5 +155,6 @@ def test_thirty_matches_with_each_family_of_lidar(protocol):
         match = [f"match.seed={seed}", f"match.team={('green', 'red')[seed % 2]}"]
         settings = [*match, "sim.opponent=roaming", f"rangefinder.protocol={protocol}"]
         results.append(play(load_config("eurobot2009", settings)))
+    print("mean score", mean := np.mean([result.score for result in results]))
     assert [r.seed for r in results if r.collisions or r.violations or r.crashes] == []
-    assert np.mean([result.score for result in results]) >= 18
+    assert mean >= 18

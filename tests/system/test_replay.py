@@ -51,6 +51,8 @@ def test_a_live_match_with_restarted_services_replays(tmp_path):
         robot.verdict()
     (path,) = tmp_path.glob("*.mcap")
     verdict = assert_replays(path)
+    print(sum(service.outputs for service in verdict.services.values()), "outputs")
+    print(f"{path.stat().st_size / 1e6:.1f} MB")
     assert verdict.complete and not verdict.gaps
     assert {name: service.runs for name, service in verdict.services.items()} == {
         **dict.fromkeys(robot.config.services, 1),

@@ -108,6 +108,7 @@ def test_bad_options_are_refused_before_any_match(words, message):
 def test_200_matches_against_a_roaming_opponent():
     entry = Entry("eurobot2009", opponent="roaming", alternate_teams=True)
     summary = run_tournament(entry, range(1, 201)).sides[0].summary
+    print(summary)
     assert summary.bad_seeds == ()
     assert summary.mean_score >= 20
 
@@ -116,4 +117,6 @@ def test_200_matches_against_a_roaming_opponent():
 @pytest.mark.parametrize("fault", [fault for fault in FAULTS if "table_camera" not in fault])
 def test_no_fault_makes_the_robot_unsafe(fault):
     entry = Entry("eurobot2009", opponent="roaming", faults=(fault,), alternate_teams=True)
-    assert run_tournament(entry, range(1, 7)).sides[0].summary.bad_seeds == ()
+    summary = run_tournament(entry, range(1, 7)).sides[0].summary
+    print(summary)
+    assert summary.bad_seeds == ()

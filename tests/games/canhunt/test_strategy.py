@@ -120,5 +120,6 @@ def test_the_emergency_stop_ends_the_activity_of(state):
 @pytest.mark.timeout(1800)
 def test_in_50_rooms_the_can_comes_home_in_95_percent_with_no_collision():
     side = run_tournament(Entry("canhunt"), range(1001, 1051), jobs=1).sides[0]
+    print(side.summary, *(match.details for match in side.matches), sep="\n")
     assert not side.summary.bad_seeds
     assert side.summary.mean_score >= 0.95

@@ -54,11 +54,15 @@ def test_the_monitor_is_shown_what_the_robot_believes_in_the_frame_of_the_table(
     assert (bar.x, bar.y) == pytest.approx((truth.x, truth.y), abs=0.03)
 
 
+# 2009 against `roaming` is among the tournament's tests, with 200 matches.
 @pytest.mark.slow
-@pytest.mark.parametrize("opponent", ["roaming", "rival"])
-@pytest.mark.parametrize("game", YEARS)
+@pytest.mark.parametrize(
+    ("game", "opponent"),
+    [("eurobot2011", "roaming"), ("eurobot2012", "roaming"), *((game, "rival") for game in YEARS)],
+)
 def test_fifty_matches_with_no_collision_and_no_violation(game, opponent):
     standings = run_tournament(Entry(game, opponent=opponent, alternate_teams=True), range(1, 51))
+    print(standings.sides[0].summary)
     assert standings.complete
     assert [match for match in standings.sides[0].matches if not match.clean] == []
 

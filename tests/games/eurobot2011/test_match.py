@@ -20,19 +20,13 @@ def test_it_secures_a_pawn_reads_a_king_and_builds_on_three_squares():
 
 
 @pytest.mark.slow
-def test_nine_draws_in_ten_are_played_completely():
-    standings = run_tournament(Entry("eurobot2011", alternate_teams=True), range(1, 51))
-    matches = standings.sides[0].matches
-    assert standings.clean
-    assert sum(is_complete(match.details) for match in matches) >= 45
-    assert not any(match.details["barcodes_misread"] for match in matches)
-
-
-@pytest.mark.slow
-def test_the_footprint_planner_outscores_the_point_planner():
+def test_nine_draws_in_ten_are_played_completely_and_the_point_planner_scores_less():
     entry = Entry("eurobot2011", alternate_teams=True)
-    standings = run_tournament(
-        entry, range(1, 51), versus=entry.varied(None, ["planner.kind=point"])
-    )
-    footprint, point = (sum(match.score for match in side.matches) for side in standings.sides)
-    assert footprint > point > 0
+    versus = entry.varied(None, ["planner.kind=point"])
+    footprint, point = run_tournament(entry, range(1, 51), versus=versus).sides
+    for side in footprint, point:
+        print(side.summary, sum(is_complete(match.details) for match in side.matches), "complete")
+    assert not footprint.summary.bad_seeds
+    assert sum(is_complete(match.details) for match in footprint.matches) >= 45
+    assert not any(match.details["barcodes_misread"] for match in footprint.matches)
+    assert footprint.summary.mean_score > point.summary.mean_score > 0

@@ -21,8 +21,6 @@ def match(seed, *settings):
     """Colours alternate. Gives the result, and the 95th percentile of the pose's error."""
     settings += f"match.seed={seed}", f"match.team={('yellow', 'blue')[seed % 2]}"
     result, traffic = played("eurobot2027", *settings)
-    assert_clean(result)
-    assert result.details["penalty"] == 0
     times, xs, ys = np.array([(sent, pose.x, pose.y) for sent, pose in traffic[POSE]]).T
     errors = [
         np.hypot(np.interp(sent, times, xs) - us.x, np.interp(sent, times, ys) - us.y)
@@ -30,7 +28,11 @@ def match(seed, *settings):
         for us in scene.robots[:1]
         if scene.time
     ]
-    return result, np.percentile(errors, 95)
+    pose_error = np.percentile(errors, 95)
+    print(f"pose within {1000 * pose_error:.1f} mm", result)
+    assert_clean(result)
+    assert result.details["penalty"] == 0
+    return result, pose_error
 
 
 def own_points(result):

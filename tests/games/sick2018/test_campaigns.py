@@ -14,6 +14,8 @@ def campaign(*overrides, **opponent):
     """Neither robot may cause a collision, or be stood off for over 30 s."""
     entry = Entry("sick2018", overrides=overrides, alternate_teams=True, **opponent)
     side = run_tournament(entry, range(7001, 7009), jobs=1).sides[0]
+    print(side.title, side.summary, lead(side.matches))
+    print("longest stand-off", max(match.details["longest_stand_off"] for match in side.matches))
     assert not side.summary.bad_seeds
     assert side.summary.estimate_error.worst_m < 0.1
     for match in side.matches:
