@@ -72,3 +72,7 @@ def test_one_setting_gives_a_robot_that_drives_and_knows_its_pose(base):
 @pytest.mark.parametrize("base", LEAST_MEAN_SCORES)
 def test_thirty_matches_are_clean_and_score(base):
     check_campaign(range(30), LEAST_MEAN_SCORES[base], base)
+
+
+def test_sideways_with_a_full_load_its_shut_jaws_push_no_puck_of_the_opponent():
+    check_campaign([19], 20, "robot.drive=omni3")

@@ -33,8 +33,9 @@ class Resume(State[Builder], parent=Competition):
         if robot.memory.loading and robot.parts.loaded:
             robot.remember(held=robot.held + 1, loading=False)
         if robot.at_site:
-            await robot.move_by(-BACK_OFF, SLOW)
-        robot.command(act.FreeSpace())
+            await robot.back_away()
+        else:
+            robot.command(act.FreeSpace())
         return Decide
 
 

@@ -24,6 +24,7 @@ from services.topics import GUARD, RECOGNIZE, TRACKS, Ending, GuardState, Recogn
 
 _DISPENSERS = [Shape(circle=tube) for tube in dispensers.TUBES]
 _TOWER_GAP = 2 * rules.PUCK_RADIUS + 0.025
+_JAW_ROOM = rules.PUCK_RADIUS + rules.JAW_REACH - rules.FRONT
 _OPPONENT_MARGIN = 0.1
 _PUSH_PERIOD = 0.04
 _FOR_THE_OPPONENT, _FOR_A_FLOOR = 8.0, 12.0  # seconds of detour
@@ -93,7 +94,19 @@ class Builder(Resumable[Memory]):
 
     async def _drive(self, goal: Pose, ending: Ending | None = None) -> None:
         pucks = [Shape(circle=(*p, rules.PUCK_RADIUS)) for p in self._pucks_except(())]
-        await self.unless_stood_off(self.go_to(goal[:2], ending, avoid=[*pucks, *_DISPENSERS]))
+        avoid = [*pucks, *_DISPENSERS, *self._room_for_jaws(goal)]
+        await self.unless_stood_off(self.go_to(goal[:2], ending, avoid=avoid))
+
+    def _room_for_jaws(self, goal: Pose) -> list[Shape]:
+        """With a full load the jaws stay shut, and reach beyond the outline that is planned for.
+
+        A robot that drives sideways would sweep them through the opponent's pucks.
+        """
+        if self.held < rules.MOST_PUCKS_HELD or self.robot.drive == "differential":
+            return []
+        ends, near = (self.pose, goal), self.robot.radius + _JAW_ROOM + rules.PUCK_RADIUS
+        passed = (p for p in self._their_pucks() if all(e.distance_to(*p) > near for e in ends))
+        return [Shape(circle=(*puck, _JAW_ROOM)) for puck in passed]
 
     async def get_clear(self) -> None:
         """After a push, drives straight away from a puck of the opponent or from a dispenser."""
@@ -128,7 +141,9 @@ class Builder(Resumable[Memory]):
         await self.command(act.Spit())
 
     async def back_away(self) -> None:
-        await self.move_by(-routes.BACK_OFF, routes.SLOW)
+        """It may not have come along the site's lane, so a puck of the opponent can lie behind."""
+        if drive := room.way_back(self._lanes, self.pose, self._their_pucks(), routes.BACK_OFF):
+            await self.move_by(-drive, routes.SLOW)
         self.command(act.FreeSpace())
 
     def note_opponent_at_work(self, place: Point) -> None:

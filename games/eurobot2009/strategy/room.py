@@ -34,6 +34,12 @@ def way_clear(lanes: Lanes, pose: Pose, pucks: Sequence[Point]) -> float | None:
     return 0.0 if gap > _TOUCHING else None
 
 
+def way_back(lanes: Lanes, pose: Pose, pucks: Sequence[Point], most: float) -> float:
+    """Metres that it can reverse without pushing a puck, up to `most`."""
+    _, free = _free_drives(lanes, pose, _discs(pucks))
+    return max((-drive for drive in _DRIVES[free].tolist() if -most <= drive < 0), default=0.0)
+
+
 def way_to_room(lanes: Lanes, pose: Pose, pucks: Sequence[Point], robots: Sequence[Disc]) -> float:
     """Metres to drive straight, to where there is room to turn and for the other robot to pass.
 

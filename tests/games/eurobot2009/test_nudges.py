@@ -6,7 +6,7 @@ from configs.sections import Robot, Table
 from games.eurobot.strategy.lanes import Lanes
 from games.eurobot2009 import rules
 from games.eurobot2009.strategy.nudges import guesses, nudged
-from games.eurobot2009.strategy.room import way_clear, way_to_room
+from games.eurobot2009.strategy.room import way_back, way_clear, way_to_room
 from planner.geometry import Pose
 
 FOOTPRINT = Robot().footprint
@@ -64,3 +64,8 @@ def test_it_backs_away_from_a_dispenser_that_it_was_pushed_against_and_else_stay
 )
 def test_the_way_to_room_gains_some_and_touches_nothing(pose, pucks, robots, least, most):
     assert least <= way_to_room(LANES, pose, pucks, robots) <= most
+
+
+@pytest.mark.parametrize(("behind", "drive"), [(0.5, 0.15), (0.225, 0.09), (0.125, 0.0)])
+def test_the_way_back_ends_before_a_puck(behind, drive):
+    assert way_back(LANES, Pose(1.0, 1.6, 0.0), [(1.0 - behind, 1.6)], 0.15) == pytest.approx(drive)
