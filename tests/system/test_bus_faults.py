@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from services import topics
+from tests.bus.marks import needs_memfd
 from tests.bus.programs import pattern
 from tests.bus.support import PLAIN, Number
 from tests.system.live import live_robot
@@ -34,6 +35,7 @@ def test_a_match_in_which_the_broker_is_killed_replays_byte_for_byte(tmp_path):
     assert verdict.complete and not verdict.gaps
 
 
+@needs_memfd
 def test_nothing_is_left_in_dev_shm_after_kill_9_and_a_new_up(shell, processes):
     before = set(os.listdir("/dev/shm"))
     shell.run("up", "--sim")

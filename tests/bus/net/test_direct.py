@@ -16,6 +16,7 @@ from bus.net.link import Link
 from bus.net.poller import send
 from bus.net.shared_memory import Arena, map_offered
 from bus.topic import Subscription
+from tests.bus.marks import needs_memfd
 from tests.bus.programs import pattern
 from tests.bus.support import (
     OTHER,
@@ -101,6 +102,7 @@ def test_what_was_flushed_arrives_though_its_publisher_has_left(broker, address,
     assert checker.stdout.readline() == "7 True\n"
 
 
+@needs_memfd
 def test_a_stopped_subscriber_holds_up_nobody_and_sees_only_whole_payloads(
     broker, address, processes, connect
 ):
@@ -168,6 +170,7 @@ def test_the_sockets_are_private_and_leave_with_the_last_process(address):
     assert not folder.path.exists()
 
 
+@needs_memfd
 def test_an_offer_opens_nothing_but_that_arena(tmp_path):
     arena = Arena()
     offer = arena.offer(1)

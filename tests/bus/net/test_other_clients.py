@@ -11,6 +11,7 @@ import pytest
 
 from benchmarks.earlier import checkout
 from bus.net.directory import BusFolder
+from tests.bus.marks import needs_memfd
 from tests.bus.programs import pattern
 from tests.bus.support import (
     LATCHED,
@@ -64,6 +65,7 @@ def test_the_first_releases_code_hears_and_is_heard(
 
 
 @pytest.mark.skipif(os.getuid() != 0, reason="only root can become another user")
+@needs_memfd
 def test_another_user_has_the_broker_and_nothing_more(broker, address, processes, connect):
     client, user = connect(), 1_000_000 + secrets.randbelow(1_000_000)
     heard = numbers(client, PLAIN)
