@@ -70,6 +70,8 @@ FRONT = 0.2
 SPOON_X = 0.16
 JAW_REACH = 0.3
 """The tips of shut jaws. They ride on the lift, so raised they reach 0.1 over a raised area."""
+JAWS_HALF_WIDTH = 0.06
+"""Shut jaws push a puck whose centre is this near to their middle."""
 CATCH_HALF_WIDTH = 0.04
 CATCH_X = 0.26
 """Best for loading. The jaws catch from FRONT to JAW_REACH, if they shut after the puck is in."""

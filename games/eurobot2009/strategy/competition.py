@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from fsm import Failure, State
-from games.eurobot2009 import rules
 from games.eurobot2009.strategy import act, dispensers, routes
 from games.eurobot2009.strategy.dispensers import Dispenser
 from games.eurobot2009.strategy.player import Builder
@@ -43,7 +42,7 @@ class Decide(State[Builder], parent=Competition):
     async def run(self) -> type[Collect | Refill | Deposit | Decide | Done]:
         robot, plan = self.context, self.outer(Competition)
         await robot.get_clear()
-        if robot.held < rules.MOST_PUCKS_HELD:
+        if not robot.full:
             pickup = robot.next_pickup()
             if pickup and not (robot.held and robot.time_left < LAST_CALL):
                 plan.pickup = pickup
@@ -108,7 +107,7 @@ class TakePucks(State[Builder], parent=Refill, timeout=40):
     async def run(self) -> type[Decide]:
         robot, dispenser = self.context, self.outer(Competition).dispenser
         await robot.move_by(dispensers.RUN_IN, SLOW)
-        while robot.held < rules.MOST_PUCKS_HELD and robot.memory.stock[dispenser.number]:
+        while not robot.full and robot.memory.stock[dispenser.number]:
             if not (robot.has_time_for(None) and await self._take(dispenser)):
                 break
         await robot.move_by(-dispensers.RUN_IN, SLOW)

@@ -14,7 +14,7 @@ from games.eurobot.rules import mirror
 from games.eurobot.strategy import Resumable
 from games.eurobot.strategy.lanes import Lanes
 from games.eurobot2009 import rules
-from games.eurobot2009.strategy import act, dispensers, nudges, room, routes
+from games.eurobot2009.strategy import act, dispensers, jaws, nudges, room, routes
 from games.eurobot2009.strategy.dispensers import Dispenser
 from games.eurobot2009.strategy.routes import Pickup, Site
 from games.eurobot2009.topics import CARD, MEMORY, Memory
@@ -24,7 +24,6 @@ from services.topics import GUARD, RECOGNIZE, TRACKS, Ending, GuardState, Recogn
 
 _DISPENSERS = [Shape(circle=tube) for tube in dispensers.TUBES]
 _TOWER_GAP = 2 * rules.PUCK_RADIUS + 0.025
-_JAW_ROOM = rules.PUCK_RADIUS + rules.JAW_REACH - rules.FRONT
 _OPPONENT_MARGIN = 0.1
 _PUSH_PERIOD = 0.04
 _FOR_THE_OPPONENT, _FOR_A_FLOOR = 8.0, 12.0  # seconds of detour
@@ -72,6 +71,11 @@ class Builder(Resumable[Memory]):
         return self.memory.held
 
     @property
+    def full(self) -> bool:
+        """The fourth puck rides on the spoon, so the jaws stay shut."""
+        return self.held >= rules.MOST_PUCKS_HELD
+
+    @property
     def at_site(self) -> bool:
         """The robot stands nose to a building area or a dispenser, too near to turn away."""
         places = [site.tower for site in routes.SITES] + [d.place for d in dispensers.DISPENSERS]
@@ -94,23 +98,17 @@ class Builder(Resumable[Memory]):
 
     async def _drive(self, goal: Pose, ending: Ending | None = None) -> None:
         pucks = [Shape(circle=(*p, rules.PUCK_RADIUS)) for p in self._pucks_except(())]
-        avoid = [*pucks, *_DISPENSERS, *self._room_for_jaws(goal)]
+        grown = jaws.shapes_to_avoid(self.robot, (self.pose, goal), self._pucks_for_jaws())
+        avoid = [*pucks, *_DISPENSERS, *grown]
         await self.unless_stood_off(self.go_to(goal[:2], ending, avoid=avoid))
-
-    def _room_for_jaws(self, goal: Pose) -> list[Shape]:
-        """With a full load the jaws stay shut, and reach beyond the outline that is planned for.
-
-        A robot that drives sideways would sweep them through the opponent's pucks.
-        """
-        if self.held < rules.MOST_PUCKS_HELD or self.robot.drive == "differential":
-            return []
-        ends, near = (self.pose, goal), self.robot.radius + _JAW_ROOM + rules.PUCK_RADIUS
-        passed = (p for p in self._their_pucks() if all(e.distance_to(*p) > near for e in ends))
-        return [Shape(circle=(*puck, _JAW_ROOM)) for puck in passed]
 
     async def get_clear(self) -> None:
         """After a push, drives straight away from a puck of the opponent or from a dispenser."""
-        while (drive := room.way_clear(self._lanes, self.pose, self._their_pucks())) is None:
+        while True:
+            ahead = jaws.free_ahead(self.pose, self._pucks_for_jaws())
+            drive = room.way_clear(self._lanes, self.pose, self._their_pucks(), ahead)
+            if drive is not None:
+                break
             await sleep(0.5)  # for another push, or a better pose
         if drive:
             await self.move_by(drive, routes.SLOW)
@@ -119,10 +117,12 @@ class Builder(Resumable[Memory]):
         """After a failed drive: the other robot may be waiting for ours to leave."""
         other = self.robot_nearby
         robots = [(other.x, other.y, other.radius)] if other else []
-        pucks = self._pucks_except(())
-        if drive := room.way_to_room(self._lanes, self.pose, pucks, robots):
+        pucks, theirs = self._pucks_except(()), self._pucks_for_jaws()
+        ahead = jaws.free_ahead(self.pose, theirs)
+        retreats = [place for place in self.retreats() if jaws.fit_at(place, theirs)]
+        if drive := room.way_to_room(self._lanes, self.pose, pucks, robots, ahead):
             await self.move_by(drive)
-        elif place := room.first_with_room(self._lanes, self.retreats(), pucks):
+        elif place := room.first_with_room(self._lanes, retreats, pucks):
             await self._drive(place)
 
     async def fetch_one(self) -> None:
@@ -281,6 +281,10 @@ class Builder(Resumable[Memory]):
 
     def _their_pucks(self) -> list[Point]:
         return [place for places in self._their_places().values() for place in places]
+
+    def _pucks_for_jaws(self) -> list[Point]:
+        """Those that it would be a foul to push, while the jaws are shut."""
+        return self._their_pucks() if self.full else []
 
     async def _approach_any(self, stops: list[Pose]) -> None:
         """Goes to the nearest of the stops that it can reach, however long that takes."""

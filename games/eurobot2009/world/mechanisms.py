@@ -7,7 +7,6 @@ from games.eurobot2009.rules import PUCK_HEIGHT, PUCK_RADIUS
 from sim import Mover, Piece, ReferenceMechanisms, Solid, World
 
 _JAWS_GRIP = 0.8
-_JAWS_HALF_WIDTH = 0.06
 _PLAY = 0.003
 
 
@@ -160,7 +159,7 @@ class PuckHandler(ReferenceMechanisms):
         if advance <= 0:
             return
         reach = rules.JAW_PUSH_X if gripping else self._pusher_x(self._pushed)
-        half_width = _JAWS_HALF_WIDTH if gripping else PUCK_RADIUS
+        half_width = rules.JAWS_HALF_WIDTH if gripping else PUCK_RADIUS
         for piece in [p for p in world.loose if body.distance(p) < reach + half_width]:
             forward, left = body.locate(piece)
             depth = reach - forward

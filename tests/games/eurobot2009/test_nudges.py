@@ -5,6 +5,7 @@ import pytest
 from configs.sections import Robot, Table
 from games.eurobot.strategy.lanes import Lanes
 from games.eurobot2009 import rules
+from games.eurobot2009.strategy.jaws import fit_at, free_ahead
 from games.eurobot2009.strategy.nudges import guesses, nudged
 from games.eurobot2009.strategy.room import way_back, way_clear, way_to_room
 from planner.geometry import Pose
@@ -69,3 +70,13 @@ def test_the_way_to_room_gains_some_and_touches_nothing(pose, pucks, robots, lea
 @pytest.mark.parametrize(("behind", "drive"), [(0.5, 0.15), (0.225, 0.09), (0.125, 0.0)])
 def test_the_way_back_ends_before_a_puck(behind, drive):
     assert way_back(LANES, Pose(1.0, 1.6, 0.0), [(1.0 - behind, 1.6)], 0.15) == pytest.approx(drive)
+
+
+def test_with_shut_jaws_it_stops_that_much_farther_from_a_puck():
+    pose, pucks, behind = Pose(1.0, 1.6, 0.0), [(1.6, 1.65), (1.4, 1.9)], [(0.6, 1.6, 0.15)]
+    reached = 1.0 + rules.JAW_PUSH_X
+    assert reached + way_to_room(LANES, pose, pucks, behind) > 1.6
+    assert 1.4 < reached + way_to_room(LANES, pose, pucks, behind, free_ahead(pose, pucks)) < 1.6
+    assert free_ahead(pose, [(1.25, 1.6)]) == 0
+    assert free_ahead(pose, [(0.7, 1.6), (1.5, 1.7)]) == math.inf
+    assert fit_at(pose, pucks) and not fit_at(pose, [(1.0, 1.3)])
