@@ -8,6 +8,8 @@ from games.eurobot2009 import rules
 from planner.geometry import Point, Pose
 
 _MARGIN = 0.015
+_STANDING = 0.01  # m/s
+_REACTION = 0.1  # seconds
 _GROWN_PUCK = rules.PUCK_RADIUS + rules.JAW_REACH - rules.FRONT
 
 
@@ -16,6 +18,12 @@ def free_ahead(pose: Pose, pucks: Sequence[Point]) -> float:
     places = (pose.local(*puck) for puck in pucks)
     met = [x for x, y in places if x > 0 and abs(y) < rules.JAWS_HALF_WIDTH + _MARGIN]
     return max(min(met, default=math.inf) - rules.JAW_PUSH_X - _MARGIN, 0.0)
+
+
+def about_to_push(robot: Robot, pose: Pose, speed: float, pucks: Sequence[Point]) -> bool:
+    """Whether the robot must brake now."""
+    stopping = speed * _REACTION + speed**2 / (2 * robot.max_acceleration)
+    return speed > _STANDING and free_ahead(pose, pucks) < stopping
 
 
 def fit_at(place: Pose, pucks: Sequence[Point]) -> bool:

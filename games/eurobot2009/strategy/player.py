@@ -9,7 +9,7 @@ import numpy as np
 
 from bus import Timer
 from configs.sections import Shape
-from fsm import Event, Pending, await_optional, sleep
+from fsm import Event, Pending, await_optional, first, sleep
 from games.eurobot.rules import mirror
 from games.eurobot.strategy import Resumable
 from games.eurobot.strategy.lanes import Lanes
@@ -19,8 +19,8 @@ from games.eurobot2009.strategy.dispensers import Dispenser
 from games.eurobot2009.strategy.routes import Pickup, Site
 from games.eurobot2009.topics import CARD, MEMORY, Memory
 from planner.geometry import Point, Pose
-from services.strategy import MoveFailed, Strategy, arrive_along
-from services.topics import GUARD, RECOGNIZE, TRACKS, Ending, GuardState, Recognize, Tracks
+from services.strategy import Blocked, MoveFailed, Strategy, arrive_along
+from services.topics import GUARD, POSE, RECOGNIZE, TRACKS, Ending, GuardState, Recognize, Tracks
 
 _DISPENSERS = [Shape(circle=tube) for tube in dispensers.TUBES]
 _TOWER_GAP = 2 * rules.PUCK_RADIUS + 0.025
@@ -45,6 +45,8 @@ class Builder(Resumable[Memory]):
         self._watching_push: Timer | None = None
         self._pushed_from = Pose(0.0, 0.0, 0.0)
         service.subscribe(GUARD, self._note_guard)
+        self._jaws_near = Pending[bool]()
+        service.subscribe(POSE, self._watch_jaws)
 
     def prepare(self) -> None:
         super().prepare()
@@ -100,7 +102,21 @@ class Builder(Resumable[Memory]):
         pucks = [Shape(circle=(*p, rules.PUCK_RADIUS)) for p in self._pucks_except(())]
         grown = jaws.shapes_to_avoid(self.robot, (self.pose, goal), self._pucks_for_jaws())
         avoid = [*pucks, *_DISPENSERS, *grown]
-        await self.unless_stood_off(self.go_to(goal[:2], ending, avoid=avoid))
+        drive = self.unless_stood_off(self.go_to(goal[:2], ending, avoid=avoid))
+        self._jaws_near = Pending[bool]()
+        if await first(drive, self._jaws_near):
+            await self.stop()
+            await self._reverse()
+            raise Blocked("the jaws would push a puck of the opponent")
+
+    def _watch_jaws(self, _: object) -> None:
+        if self.full and jaws.about_to_push(self.robot, self.pose, self.speed, self._their_pucks()):
+            self._jaws_near.resolve(True)
+
+    async def _reverse(self) -> None:
+        """A little, and not into a puck of the opponent."""
+        if drive := room.way_back(self._lanes, self.pose, self._their_pucks(), routes.BACK_OFF):
+            await self.move_by(-drive, routes.SLOW)
 
     async def get_clear(self) -> None:
         """After a push, drives straight away from a puck of the opponent or from a dispenser."""
@@ -141,9 +157,7 @@ class Builder(Resumable[Memory]):
         await self.command(act.Spit())
 
     async def back_away(self) -> None:
-        """It may not have come along the site's lane, so a puck of the opponent can lie behind."""
-        if drive := room.way_back(self._lanes, self.pose, self._their_pucks(), routes.BACK_OFF):
-            await self.move_by(-drive, routes.SLOW)
+        await self._reverse()
         self.command(act.FreeSpace())
 
     def note_opponent_at_work(self, place: Point) -> None:

@@ -5,7 +5,7 @@ import pytest
 from configs.sections import Robot, Table
 from games.eurobot.strategy.lanes import Lanes
 from games.eurobot2009 import rules
-from games.eurobot2009.strategy.jaws import fit_at, free_ahead
+from games.eurobot2009.strategy.jaws import about_to_push, fit_at, free_ahead
 from games.eurobot2009.strategy.nudges import guesses, nudged
 from games.eurobot2009.strategy.room import way_back, way_clear, way_to_room
 from planner.geometry import Pose
@@ -80,3 +80,18 @@ def test_with_shut_jaws_it_stops_that_much_farther_from_a_puck():
     assert free_ahead(pose, [(1.25, 1.6)]) == 0
     assert free_ahead(pose, [(0.7, 1.6), (1.5, 1.7)]) == math.inf
     assert fit_at(pose, pucks) and not fit_at(pose, [(1.0, 1.3)])
+
+
+@pytest.mark.parametrize(
+    ("speed", "gap", "brakes"),
+    [
+        (0.5, 0.15, True),
+        (0.5, 0.25, False),
+        (0.05, 0.01, True),
+        (0.0, 0.0, False),
+        (-0.2, 0.0, False),
+    ],
+)
+def test_it_brakes_in_time_for_a_puck_before_its_shut_jaws(speed, gap, brakes):
+    puck = (1.0 + rules.JAW_PUSH_X + gap, 1.6)
+    assert about_to_push(Robot(), Pose(1.0, 1.6, 0.0), speed, [puck]) == brakes
