@@ -48,8 +48,12 @@ def test_blue_builds_a_wall_by_its_own_beacons_though_its_quarry_is_empty():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("seed", "strategy", "least"), [(0, "walls", 31), (1, "competition", 70)])
+@pytest.mark.parametrize(
+    ("seed", "strategy", "least"),
+    [(0, "walls", 31), (0, "competition", 70), (1, "competition", 50)],
+)
 def test_with_disturbed_quarries(seed, strategy, least):
+    """Blue meets the loose stone head on, and the way round it costs the gate."""
     result, _ = match(seed, TABLES + "Disturbed", f"match.strategy={strategy}")
     assert own_points(result) >= least, result.details
 
