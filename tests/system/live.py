@@ -25,6 +25,7 @@ WITNESSED = (
 """Overrides for eurobot2009 that `notes` and `command_ages` need."""
 
 _WHEEL_STEP = 0.002  # more than a CAN frame rounds away
+_SEATING = 0.5  # the guard takes a cord that comes out at once for a bouncing one
 
 
 class LiveRobot:
@@ -48,6 +49,8 @@ class LiveRobot:
         self.wait(topics.STRATEGY, lambda status: status.ready)
         self.client.subscribe(topics.START_CORD)
         self.wait(topics.START_CORD, lambda cord: cord.inserted)
+        seated = self.client.now + _SEATING
+        wait_for(lambda: self.client.now - self.client.age(topics.START_CORD) > seated, "the cord")
         self.client.publish(SIM_COMMAND, SimCommand("pull_cord"))
         return self.wait(topics.MATCH, lambda match: match.started is not None)
 
